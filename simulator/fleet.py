@@ -1,0 +1,164 @@
+"""The fleet in motion: all homes advance together, a slot at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator import heat_pump, house
+from simulator import homes as plan
+from simulator.house_types import DAY_AIR, NIGHT_AIR
+from simulator.sun import facade_irradiance_w_m2
+from simulator.tank import START_BELOW_C, STOP_ABOVE_C, Tanks
+from simulator.thermostat import Thermostats
+from simulator.units import DAY_S, STEP_H, STEP_S, STEPS_PER_SLOT, Floats
+from simulator.weather import Weather
+
+SENSOR_NOISE_K = 0.04
+SENSOR_STEP_K = 0.1
+
+
+@dataclass(frozen=True)
+class SlotRecord:
+    """One slot. Powers are means over it, and temperatures are those at its end."""
+
+    time_s: float  # its end
+    outdoor_c: float
+    sensor_c: Floats
+    setpoint_c: Floats
+    power_kw: Floats
+    backup_kw: Floats  # for the rooms; the tank's part is in hot_water_kw
+    hot_water_kw: Floats
+    reactive_kvar: Floats
+    tank_c: Floats
+    # The rest is the truth, which no controller sees.
+    indoor_c: Floats
+    night_c: Floats
+    below_kh: Floats
+    above_kh: Floats
+    starts: Floats
+    stored_kwh: Floats
+
+
+def outside_inputs(weather: Weather, time_s: Floats) -> Floats:
+    """The inputs that all houses share, (times, inputs)."""
+    now = weather.at(time_s)
+    inputs = np.tile(house.still_inputs(0.0), (time_s.size, 1))
+    inputs[:, house.OUTDOOR] = now.outdoor_c
+    inputs[:, house.FACADES] = facade_irradiance_w_m2(time_s, now.solar_w_m2) / 1000
+    return inputs
+
+
+class Fleet:
+    """Homes under their own thermostats, set to `own_c` unless a command is in force.
+
+    `own_c` is (homes,), or (copies, homes) to run copies of the fleet on the same weather, draws
+    and sensor noise.
+    """
+
+    def __init__(self, homes: plan.Homes, weather: Weather, start_s: float, own_c: Floats) -> None:
+        self.homes, self.weather, self.time_s, self.own_c = homes, weather, start_s, own_c
+        self._carry, self._feed = homes.houses.discretise(STEP_H)
+        self._heat_feed = homes.mix_zones(self._feed)
+        lag_h = plan.EMITTER_LAG_H[homes.spec.emitter]
+        self._emitter_keeps = np.exp(-STEP_H / lag_h) if lag_h else 0.0
+
+        self.temperatures_c, heat_kw = self._settled()
+        self._emitted_kw = heat_kw
+        pumps = homes.pumps
+        full_kw = pumps.heat_kw(pumps.rated_kw, weather.at(np.array([start_s])).outdoor_c)
+        self._thermostats = Thermostats(homes.tuning, (heat_kw / full_kw).clip(0, 1))
+        self._staging = heat_pump.Staging(pumps, own_c.shape)
+        rng = np.random.default_rng([homes.spec.seed, 6])
+        initial_c = rng.uniform(START_BELOW_C, STOP_ABOVE_C, homes.spec.homes)
+        self.tanks = Tanks(homes.households.tank_l, pumps, initial_c)
+        self._running = np.ones(own_c.shape, dtype=bool)
+        self._command_c = own_c
+        self._command_until_s = np.full(own_c.shape, -np.inf)
+        self._day = -1
+
+    def command(self, setpoint_c: Floats, valid_until_s: Floats | float) -> None:
+        """Set the thermostats. A home whose setpoint is NaN keeps what it had."""
+        given = ~np.isnan(setpoint_c)
+        self._command_c = np.where(given, setpoint_c, self._command_c)
+        self._command_until_s = np.where(given, valid_until_s, self._command_until_s)
+
+    def advance(self, steps: int = STEPS_PER_SLOT) -> SlotRecord:
+        """Run for `steps` thermostat steps: one slot, unless told otherwise."""
+        sums = np.zeros((7, *self.own_c.shape))
+        for _ in range(steps):
+            setpoint_c = self._step(sums)
+        compressor_kw, backup_kw, tank_kw, tank_heater_kw = sums[:4] / steps
+        step = self._load_day()
+        indoor_c = self.temperatures_c[..., DAY_AIR]
+        sensed_c = indoor_c + self._noise_k[step]
+        return SlotRecord(
+            time_s=self.time_s,
+            outdoor_c=float(np.interp(self.time_s, self.weather.time_s, self.weather.outdoor_c)),
+            sensor_c=(np.round(sensed_c / SENSOR_STEP_K) * SENSOR_STEP_K).round(2),
+            setpoint_c=setpoint_c,
+            power_kw=compressor_kw + backup_kw + tank_kw + tank_heater_kw,
+            backup_kw=backup_kw,
+            hot_water_kw=tank_kw + tank_heater_kw,
+            reactive_kvar=(compressor_kw + tank_kw) * np.tan(np.arccos(heat_pump.POWER_FACTOR)),
+            tank_c=self.tanks.temperature_c,
+            indoor_c=indoor_c,
+            night_c=self.temperatures_c[..., NIGHT_AIR],
+            below_kh=sums[4] * STEP_H,
+            above_kh=sums[5] * STEP_H,
+            starts=sums[6],
+            stored_kwh=(self.temperatures_c * self.homes.houses.capacity_kwh_k).sum(axis=-1),
+        )
+
+    def _step(self, sums: Floats) -> Floats:
+        step = self._load_day()
+        pumps, outdoor_c = self.homes.pumps, self._outdoor_c[step]
+        setpoint_c = np.where(self.time_s < self._command_until_s, self._command_c, self.own_c)
+        error_k = setpoint_c - self.temperatures_c[..., DAY_AIR] - self._noise_k[step]
+
+        tank_kw, tank_heater_kw = self.tanks.step(self._draw_kwh[step], outdoor_c)
+        duty = self._staging.duty(self._thermostats.demand(error_k))
+        compressor_kw = np.minimum(duty * pumps.rated_kw, pumps.rated_kw - tank_kw)
+        backup_kw = self._staging.backup_on(error_k) * (pumps.backup_kw - tank_heater_kw)
+        heat_kw = pumps.heat_kw(compressor_kw, outdoor_c) + backup_kw
+        self._emitted_kw = heat_kw + self._emitter_keeps * (self._emitted_kw - heat_kw)
+
+        self.temperatures_c = (
+            np.einsum("hij,...hj->...hi", self._carry, self.temperatures_c)
+            + self._heat_feed * self._emitted_kw[..., None]
+            + self._push_k[step]
+        )
+        indoor_c = self.temperatures_c[..., DAY_AIR]
+        running = compressor_kw + tank_kw > 0
+        below_k = np.maximum(plan.DAY_MIN_C - indoor_c, 0)
+        above_k = np.maximum(indoor_c - plan.DAY_MAX_C, 0)
+        started = running & ~self._running
+        parts = (compressor_kw, backup_kw, tank_kw, tank_heater_kw, below_k, above_k, started)
+        for total, part in zip(sums, parts, strict=True):
+            total += part
+        self._running = running
+        self.time_s += STEP_S
+        return setpoint_c
+
+    def _load_day(self) -> int:
+        """Prepare all that no thermostat affects, a day at a time. Returns the step in the day."""
+        day, second = divmod(int(self.time_s), DAY_S)
+        if day != self._day:
+            self._day = day
+            middles_s = day * DAY_S + np.arange(STEP_S / 2, DAY_S, STEP_S)
+            outside = outside_inputs(self.weather, middles_s)
+            gains_kw, self._draw_kwh = self.homes.households.day(day)
+            self._outdoor_c = outside[:, house.OUTDOOR]
+            self._push_k = np.einsum("hij,tj->thi", self._feed, outside)
+            self._push_k += self._feed[:, :, house.GAINS] * gains_kw[:, :, None]
+            rng = np.random.default_rng([self.homes.spec.seed, 7, day])
+            self._noise_k = rng.normal(0, SENSOR_NOISE_K, gains_kw.shape)
+        return second // STEP_S
+
+    def _settled(self) -> tuple[Floats, Floats]:
+        """The temperatures and heat of homes that have long had the first day's mean weather."""
+        inputs = outside_inputs(self.weather, self.time_s + np.arange(0.0, DAY_S, 900)).mean(axis=0)
+        inputs[house.GAINS] = 0.5
+        response = self.homes.houses.steady_response()
+        unheated_c, rise_k_kw = response @ inputs, self.homes.mix_zones(response)
+        heat_kw = np.maximum((self.own_c - unheated_c[:, DAY_AIR]) / rise_k_kw[:, DAY_AIR], 0)
+        return unheated_c + rise_k_kw * heat_kw[..., None], heat_kw

@@ -1,0 +1,35 @@
+"""Fully mixed hot-water tanks, each on its own thermostat. Commands do not reach them."""
+
+import numpy as np
+
+from simulator.heat_pump import TANK_SUPPLY_C, HeatPumps, cop
+from simulator.units import STEP_H, Floats
+
+WATER_KWH_L_K = 4.186 / 3600
+LOSS_KW_K = 0.0018
+SURROUNDINGS_C = 18.0
+START_BELOW_C, STOP_ABOVE_C, BACKUP_BELOW_C = 47.0, 52.0, 38.0
+# As in the paper, the tank and the rooms share the compressor. This is the tank's part.
+SHARE_OF_COMPRESSOR = 1 / 3
+
+
+class Tanks:
+    def __init__(self, volume_l: Floats, pumps: HeatPumps, initial_c: Floats) -> None:
+        self.capacity_kwh_k = volume_l * WATER_KWH_L_K
+        self.temperature_c = initial_c
+        self._pumps = pumps
+        self._charging = np.zeros(volume_l.shape, dtype=bool)
+
+    def step(self, draw_kwh: Floats, outdoor_c: float) -> tuple[Floats, Floats]:
+        """Advance one step. Returns the power of the compressor and of the heater, in kW."""
+        tank_c = self.temperature_c
+        self._charging = (tank_c < START_BELOW_C) | (self._charging & (tank_c < STOP_ABOVE_C))
+        compressor_kw = self._charging * SHARE_OF_COMPRESSOR * self._pumps.rated_kw
+        heater_kw = (tank_c < BACKUP_BELOW_C) * self._pumps.backup_kw
+        net_kw = (
+            compressor_kw * cop(outdoor_c, TANK_SUPPLY_C)
+            + heater_kw
+            - LOSS_KW_K * (tank_c - SURROUNDINGS_C)
+        )
+        self.temperature_c = tank_c + (net_kw * STEP_H - draw_kwh) / self.capacity_kwh_k
+        return compressor_kw, heater_kw

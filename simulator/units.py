@@ -1,0 +1,29 @@
+"""Array types and the lengths of time that the simulator counts in."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+HOUR_S = 3600
+DAY_S = 86_400
+SLOT_S = 900
+STEP_S = 180
+SLOT_H = SLOT_S / HOUR_S
+STEP_H = STEP_S / HOUR_S
+STEPS_PER_SLOT = SLOT_S // STEP_S
+SLOTS_PER_DAY = DAY_S // SLOT_S
+SLOTS_PER_WEEK = 7 * SLOTS_PER_DAY
+
+LOCAL_ZONE = ZoneInfo("Europe/Brussels")
+
+
+def slot_of_week(time_s: float) -> int:
+    """Quarter-hours since Monday 00:00 on the occupants' clock."""
+    local = datetime.fromtimestamp(time_s, LOCAL_ZONE)
+    return local.weekday() * SLOTS_PER_DAY + local.hour * 4 + local.minute // 15
