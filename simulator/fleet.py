@@ -36,7 +36,7 @@ class SlotRecord:
     below_kh: Floats
     above_kh: Floats
     starts: Floats
-    stored_kwh: Floats
+    released_kwh: Floats  # by the structure, as it cooled
 
 
 def outside_inputs(weather: Weather, time_s: Floats) -> Floats:
@@ -84,12 +84,13 @@ class Fleet:
 
     def advance(self, steps: int = STEPS_PER_SLOT) -> SlotRecord:
         """Run for `steps` thermostat steps: one slot, unless told otherwise."""
-        sums = np.zeros((7, *self.own_c.shape))
+        sums, before_c = np.zeros((7, *self.own_c.shape)), self.temperatures_c
         for _ in range(steps):
             setpoint_c = self._step(sums)
         compressor_kw, backup_kw, tank_kw, tank_heater_kw = sums[:4] / steps
         step = self._load_day()
         indoor_c = self.temperatures_c[..., DAY_AIR]
+        cooling_k = before_c - self.temperatures_c
         sensed_c = indoor_c + self._noise_k[step]
         return SlotRecord(
             time_s=self.time_s,
@@ -106,7 +107,7 @@ class Fleet:
             below_kh=sums[4] * STEP_H,
             above_kh=sums[5] * STEP_H,
             starts=sums[6],
-            stored_kwh=(self.temperatures_c * self.homes.houses.capacity_kwh_k).sum(axis=-1),
+            released_kwh=(cooling_k * self.homes.houses.capacity_kwh_k).sum(axis=-1),
         )
 
     def _step(self, sums: Floats) -> Floats:

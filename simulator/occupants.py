@@ -28,7 +28,12 @@ ROUTINES = (
     (0.10, 5, (13.0, 14.0), (8.0, 9.5)),  # late shift
     (0.10, 2, (9.0, 14.0), (2.0, 4.0)),  # mostly at home
 )
-DRAWS = ((1.0, 28.0), (6.0, 12.0), (40.0, 73 / 365), (140.0, 52 / 365))  # litres, and how many a day
+DRAWS = (
+    (1.0, 28.0),
+    (6.0, 12.0),
+    (40.0, 73 / 365),
+    (140.0, 52 / 365),
+)  # litres, and how many a day
 TAP_RISE_K = 38.0 - 10.0
 AVERAGE_PEOPLE = 2.5
 

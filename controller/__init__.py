@@ -1,0 +1,1 @@
+"""heatflock: ensemble control of heat-pump homes."""

@@ -1,0 +1,29 @@
+"""The list of commands."""
+
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from controller.cli.demo import demo
+from controller.cli.run import run
+from controller.cli.simulate import simulate
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (demo, run, simulate):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"heatflock {version('heatflock')}")
+        raise typer.Exit
+
+
+@app.callback()
+def heatflock(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Cuts the heating bill of a fleet of heat-pump homes without anyone getting cold."""

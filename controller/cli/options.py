@@ -1,0 +1,77 @@
+"""Options that several commands share."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+from controller.base import InputError
+
+FILES, FLEET = "Price and weather files", "Simulated homes"
+DEFAULT_START = "2025-01-06"
+
+Start = Annotated[
+    str, Option(metavar="DATE", help="A date, or a time. UTC unless it says otherwise.")
+]
+Days = Annotated[int, Option(min=1, max=3660, help="Days to simulate.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+Seed = Annotated[int, Option(min=0, max=2**32, help="Fixes all that is random.")]
+
+HomeCount = Annotated[int, Option(min=1, max=10_000, help="How many.", rich_help_panel=FLEET)]
+House = Annotated[
+    Literal["detached", "terraced", "renovated"], Option(help="The type.", rich_help_panel=FLEET)
+]
+Emitter = Annotated[
+    Literal["floor", "radiator"], Option(help="What gives off the heat.", rich_help_panel=FLEET)
+]
+OptionalEmitter = Annotated[
+    Literal["floor", "radiator"] | None,
+    Option(help="What gives off the heat.", show_default="floor", rich_help_panel=FLEET),
+]
+
+PricesFile = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE", help="A table of prices. Synthetic if not given.", rich_help_panel=FILES
+    ),
+]
+WeatherFile = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE", help="A table of weather. Synthetic if not given.", rich_help_panel=FILES
+    ),
+]
+Timezone = Annotated[
+    str | None, Option(help="The zone of times that have no offset.", rich_help_panel=FILES)
+]
+DateOrder = Annotated[
+    Literal["dmy", "mdy"] | None, Option(help="Day or month first.", rich_help_panel=FILES)
+]
+Decimal = Annotated[
+    Literal[".", ","] | None, Option(help="The decimal mark.", rich_help_panel=FILES)
+]
+Unit = Annotated[
+    str | None, Option(help="The prices' unit, such as EUR/MWh or ct/kWh.", rich_help_panel=FILES)
+]
+
+
+def start_seconds(text: str) -> float:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"--start: {text!r} is not a date such as {DEFAULT_START}") from None
+    if not 1972 <= moment.year < 2180:
+        raise InputError(f"--start: the year {moment.year} is out of range")
+    start_s = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    if start_s % 900:
+        raise InputError(f"--start: {text!r} is not on a quarter of an hour")
+    return start_s
+
+
+def make_folder(path: Path) -> None:
+    """Called before the work, so that a wrong path costs no time."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out: cannot make the folder {path}: {error.strerror}") from None

@@ -1,0 +1,88 @@
+"""heatflock simulate"""
+
+import asyncio
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from controller.base import DAY_S, InputError
+from controller.cli import options, terminal
+from controller.cli.run import until_signalled
+
+
+def simulate(
+    config: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Take the broker, clock and emitter from a daemon's file."),
+    ] = None,
+    host: Annotated[str | None, Option(help="The broker.", show_default="127.0.0.1")] = None,
+    port: Annotated[int | None, Option(min=1, max=65535, show_default="1883")] = None,
+    ensemble: Annotated[str | None, Option(help="The one to join.", show_default="homes")] = None,
+    lockstep: Annotated[
+        bool, Option("--lockstep", help='Drive a daemon that has clock = "mqtt".')
+    ] = False,
+    days: options.Days = 7,
+    start: Annotated[
+        str | None, Option(metavar="DATE", help="In lockstep only.", show_default="2025-01-06")
+    ] = None,
+    seed: options.Seed = 0,
+    homes: options.HomeCount = 52,
+    house: options.House = "detached",
+    emitter: options.OptionalEmitter = None,
+    prices: options.PricesFile = None,
+    weather: options.WeatherFile = None,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    unit: options.Unit = None,
+) -> None:
+    """Put simulated homes, prices and weather on a broker, in real time or in lockstep."""
+    import numpy as np
+
+    from controller.formats.config_file import load_settings
+    from controller.formats.table import Hints
+    from controller.settings import EnsembleSettings, MqttSettings
+    from simulator.fleet import Fleet
+    from simulator.homes import NORMAL_C, FleetSpec, build_homes
+    from simulator.publisher import Address, Publisher, SimulationError
+    from simulator.units import SLOT_S, STEP_S
+    from studies.world import load_world
+
+    settings = load_settings(config) if config else None
+    mqtt = settings.mqtt if settings else MqttSettings()
+    known = settings.ensembles if settings else {ensemble or "homes": EnsembleSettings()}
+    ensemble = ensemble or next(iter(known))
+    if ensemble not in known or set(ensemble) & set("/+#"):
+        raise InputError(f"--ensemble: {ensemble!r} is not the name of a configured ensemble")
+    password = mqtt.password.get_secret_value() if mqtt.password else None
+    address = Address(
+        host or mqtt.host, port or mqtt.port, mqtt.prefix, ensemble, mqtt.username, password
+    )
+    lockstep = lockstep or (settings is not None and settings.clock == "mqtt")
+    if lockstep:
+        start_s = options.start_seconds(start or options.DEFAULT_START)
+    elif start:
+        raise InputError("--start needs --lockstep: a run in real time starts now")
+    else:
+        start_s = (time.time() // STEP_S - 1) * STEP_S  # so that the first report is due at once
+
+    hints = Hints(timezone, date_order, decimal, unit)
+    world = load_world(start_s, start_s + days * DAY_S, prices, weather, hints, seed)
+    spec = FleetSpec(homes, house, emitter or known[ensemble].emitter, seed)
+    fleet = Fleet(build_homes(spec), world.weather, start_s, np.full(homes, NORMAL_C))
+    terminal.start_logging("info")
+    terminal.say(
+        f"{homes} simulated homes in ensemble {ensemble} on {address.host}:{address.port}. "
+        f"Prices: {world.price_source}. Weather: {world.weather_source}."
+    )
+    with terminal.progress(
+        "Simulating", days * DAY_S // (SLOT_S if lockstep else STEP_S)
+    ) as advance:
+        publisher = Publisher(fleet, world.feed(), address, lambda _: advance())
+        run = publisher.run_in_lockstep if lockstep else publisher.run_in_real_time
+        try:
+            asyncio.run(until_signalled(run(world.end_s)))
+        except SimulationError as error:
+            terminal.fail(error)

@@ -1,0 +1,1 @@
+"""Everything that waits: the broker, the clock and InfluxDB."""

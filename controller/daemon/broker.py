@@ -1,0 +1,112 @@
+"""The connection to the broker, which comes back by itself."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+from collections.abc import Awaitable, Callable, Iterable
+from itertools import islice
+
+import aiomqtt
+
+from controller.settings import MqttSettings
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY_S, LAST_RETRY_S = 0.2, 10.0
+PUBLISHERS = 20  # more publishes in flight cost more than they gain
+OFFLINE = '{"online": false}'
+
+Handler = Callable[[str, bytes, bool], None]
+
+
+class Link:
+    """Hands each message's topic, payload and retain flag to `handle` as it arrives."""
+
+    def __init__(
+        self, settings: MqttSettings, status_topic: str, topics: list[str], handle: Handler
+    ) -> None:
+        self._settings, self._status_topic = settings, status_topic
+        self._topics, self._handle = topics, handle
+        self._client: aiomqtt.Client | None = None
+        self.connections = 0
+
+    async def run(self, on_subscribed: Callable[[], Awaitable[None]]) -> None:
+        address = f"{self._settings.host}:{self._settings.port}"
+        retry_s, complaint = FIRST_RETRY_S, ""
+        while True:
+            try:
+                async with self._new_client() as client:
+                    await self._subscribe(client)
+                    log.info("connected to the broker at %s", address)
+                    retry_s, complaint = FIRST_RETRY_S, ""
+                    await self._stay(client, on_subscribed)
+            except aiomqtt.MqttError as error:
+                if str(error) != complaint:
+                    complaint = str(error)
+                    log.warning("no connection to the broker at %s: %s; retrying", address, error)
+            # Closing a broken connection can raise in place of the cancellation.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError
+            await asyncio.sleep(retry_s)
+            retry_s = min(2 * retry_s, LAST_RETRY_S)
+
+    async def publish(self, messages: Iterable[tuple[str, str]], *, retain: bool = False) -> int:
+        """Publish at QoS 1. Returns how many messages the broker acknowledged."""
+        client, remaining, sent = self._client, iter(messages), 0
+        if client is None:
+            return 0
+
+        async def publisher(first: tuple[str, str]) -> None:
+            nonlocal sent
+            message: tuple[str, str] | None = first
+            with contextlib.suppress(aiomqtt.MqttError):
+                while message:
+                    await client.publish(*message, qos=1, retain=retain)
+                    sent += 1
+                    message = next(remaining, None)
+
+        await asyncio.gather(*map(publisher, list(islice(remaining, PUBLISHERS))))
+        return sent
+
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        codes = await client.subscribe([(topic, 1) for topic in self._topics])
+        for topic, code in zip(self._topics, codes, strict=True):
+            if getattr(code, "is_failure", False):
+                raise aiomqtt.MqttError(f"it refused the subscription to {topic}")
+
+    async def _stay(
+        self, client: aiomqtt.Client, on_subscribed: Callable[[], Awaitable[None]]
+    ) -> None:
+        self._client = client
+        self.connections += 1
+        try:
+            await on_subscribed()
+            # Nothing is ever queued, so this only returns control when the connection is lost.
+            await anext(client.messages)
+        finally:
+            self._client = None
+            # A clean disconnect sends no will.
+            with contextlib.suppress(aiomqtt.MqttError):
+                await client.publish(self._status_topic, OFFLINE, qos=1, retain=True, timeout=2)
+
+    def _new_client(self) -> aiomqtt.Client:
+        settings, handle = self._settings, self._handle
+
+        class Direct(asyncio.Queue[aiomqtt.Message]):
+            """Handles a message in place of queueing it: cheaper, and no backlog can grow."""
+
+            def put_nowait(self, message: aiomqtt.Message) -> None:
+                handle(message.topic.value, message.payload, message.retain)
+
+        client = aiomqtt.Client(
+            settings.host,
+            settings.port,
+            username=settings.username,
+            password=settings.password.get_secret_value() if settings.password else None,
+            will=aiomqtt.Will(self._status_topic, OFFLINE, qos=1, retain=True),
+            queue_type=Direct,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        client.pending_calls_threshold = 100 * PUBLISHERS
+        return client

@@ -1,0 +1,129 @@
+"""Routes each incoming message to what it updates, or refuses it."""
+
+import logging
+import time
+from collections.abc import Callable
+from math import isnan
+
+from controller.base import DAY_S, InputError, rfc3339
+from controller.daemon.refusals import Refusals
+from controller.ensemble.intake import Intake, Reading
+from controller.ensemble.prices import KEEP_DAYS, Prices
+from controller.ensemble.weather import Forecast
+from controller.formats import inputs
+from controller.settings import Settings
+
+log = logging.getLogger(__name__)
+
+CLOCK_SKEW_S = 300.0
+LONGEST_NAME = 128
+MOST_HELD = 2_000_000
+
+
+class Inbox:
+    """On the MQTT clock, telemetry is held until the next tick says what time it arrived at."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        on_prices: Callable[[Prices], None],
+        on_tick: Callable[[float], None],
+    ) -> None:
+        self._prefix = f"{settings.mqtt.prefix}/"
+        self._wall = settings.clock == "wall"
+        self._on_prices, self._on_tick = on_prices, on_tick
+        self._tick_s = 0.0
+        self._held: list[tuple[str, str, Reading]] = []
+        self.intakes = {
+            name: Intake(name, ensemble, settings.slot_s)
+            for name, ensemble in settings.ensembles.items()
+        }
+        self.prices, self.forecast = Prices(), Forecast()
+        self.refusals = Refusals()
+        self.messages = self.repeated_readings = 0
+
+    @property
+    def topics(self) -> list[str]:
+        topics = [f"{kind}/{name}/+" for kind in ("profile", "telemetry") for name in self.intakes]
+        topics += ["prices", "weather"] + ([] if self._wall else ["clock"])
+        return [self._prefix + topic for topic in topics]
+
+    def now_s(self) -> float:
+        return time.time() if self._wall else self._tick_s
+
+    def handle(self, topic: str, payload: bytes, retained: bool) -> None:
+        if not topic.startswith(self._prefix):
+            return
+        parts = topic[len(self._prefix) :].split("/")
+        try:
+            match parts:
+                case ["telemetry", ensemble, building] if ensemble in self.intakes:
+                    self._telemetry(ensemble, _checked(building), payload, retained)
+                case ["profile", ensemble, building] if ensemble in self.intakes:
+                    profile = inputs.parse_profile(payload)
+                    self.intakes[ensemble].buildings.set_profile(_checked(building), profile)
+                case ["prices"]:
+                    self._prices(inputs.parse_prices(payload))
+                case ["weather"]:
+                    new = inputs.parse_weather(payload)
+                    self.forecast = self.forecast.updated(new, self.now_s() - DAY_S)
+                case ["clock"] if not self._wall:
+                    self._tick(inputs.parse_clock(payload))
+                case _:
+                    return  # some brokers deliver retained messages that nobody asked for
+        except InputError as error:
+            self.refusals.add(parts[0], topic, str(error))
+        except Exception as error:
+            # Whatever a message holds, it must not take the connection down.
+            log.debug("while handling %r", topic, exc_info=True)
+            self.refusals.add(parts[0], topic, f"unexpected {error!r}")
+        self.messages += 1
+
+    def _telemetry(self, ensemble: str, building: str, payload: bytes, retained: bool) -> None:
+        reading = inputs.parse_telemetry(payload)
+        if retained and isnan(reading.time_s):
+            raise InputError("a retained reading without a time is of unknown age")
+        if self._wall:
+            self._record(ensemble, building, reading)
+        elif len(self._held) < MOST_HELD:
+            self._held.append((ensemble, building, reading))
+        else:
+            raise InputError(f"{MOST_HELD} readings are already waiting for a clock tick")
+
+    def _record(self, ensemble: str, building: str, reading: Reading) -> None:
+        now_s = self.now_s()
+        if isnan(reading.time_s):
+            reading = reading._replace(time_s=now_s)
+        elif reading.time_s > now_s + CLOCK_SKEW_S:
+            raise InputError(
+                f"time: {rfc3339(reading.time_s)} is in the future; it is now {rfc3339(now_s)}"
+            )
+        if not self.intakes[ensemble].record(building, reading):
+            self.repeated_readings += 1
+
+    def _prices(self, new: Prices) -> None:
+        known = self.prices.since(self.now_s() - KEEP_DAYS * DAY_S)
+        if len(known) and new.currency != known.currency:
+            raise InputError(f"unit: earlier prices were in {known.currency}, not {new.currency}")
+        if len(new):
+            self.prices = known.updated(new)
+            self._on_prices(new)
+
+    def _tick(self, time_s: float) -> None:
+        if time_s < self._tick_s:
+            raise InputError(f"time: the clock cannot go back from {rfc3339(self._tick_s)}")
+        self._tick_s = time_s
+        held, self._held = self._held, []
+        for ensemble, building, reading in held:
+            try:
+                self._record(ensemble, building, reading)
+            except InputError as error:
+                topic = f"{self._prefix}telemetry/{ensemble}/{building}"
+                self.refusals.add("telemetry", topic, str(error))
+        self._on_tick(time_s)
+
+
+def _checked(building: str) -> str:
+    if not 0 < len(building) <= LONGEST_NAME or not building.isprintable():
+        raise InputError(f"a building's name must be 1 to {LONGEST_NAME} printable characters")
+    return building

@@ -1,0 +1,110 @@
+"""Which buildings an ensemble has, and what each one's occupants want."""
+
+from dataclasses import dataclass
+from hashlib import blake2b
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.base import Bools, Floats, InputError
+from controller.settings import NARROWEST_BAND_K, EnsembleSettings
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A building's own values. None stands for the ensemble's."""
+
+    comfort_min_c: float | None = None
+    comfort_max_c: float | None = None
+    normal_c: float | None = None
+    rated_kw: float | None = None
+    opt_out: bool = False
+
+
+@dataclass(frozen=True)
+class Roster:
+    """The buildings as rows of arrays. A building keeps its row."""
+
+    names: tuple[str, ...]
+    keys: NDArray[np.uint64]  # from the name, so that draws do not depend on the order of joining
+    comfort_min_c: Floats
+    comfort_max_c: Floats
+    normal_c: Floats
+    rated_kw: Floats
+    opt_out: Bools
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+class Buildings:
+    def __init__(self, ensemble: str, settings: EnsembleSettings) -> None:
+        self._ensemble, self._settings = ensemble, settings
+        self._rows: dict[str, int] = {}
+        self._keys: list[int] = []
+        self._default = self._resolve(Profile())
+        self._own: dict[str, tuple[float, ...]] = {}
+        self._roster: Roster | None = None
+
+    def join(self, name: str) -> int:
+        """The building's row, which is new if the building is."""
+        row = self._rows.get(name)
+        if row is None:
+            row = self._rows[name] = len(self._rows)
+            digest = blake2b(f"{self._ensemble}/{name}".encode(), digest_size=8).digest()
+            self._keys.append(int.from_bytes(digest))
+            self._roster = None
+        return row
+
+    def set_profile(self, name: str, profile: Profile) -> None:
+        """A profile may come before the building's first reading."""
+        values = self._resolve(profile)
+        if values != self._own.get(name, self._default):
+            self._own[name] = values
+            self._roster = None
+
+    def rated_kw(self, name: str) -> float:
+        return self._own.get(name, self._default)[3]
+
+    def roster(self) -> Roster:
+        """The same object until something changes."""
+        if self._roster is None:
+            rows = [self._own.get(name, self._default) for name in self._rows]
+            low, high, normal, rated, opt_out = np.array(rows).reshape(-1, 5).T
+            keys = np.array(self._keys, dtype=np.uint64)
+            self._roster = Roster(tuple(self._rows), keys, low, high, normal, rated, opt_out > 0)
+        return self._roster
+
+    def _resolve(self, profile: Profile) -> tuple[float, ...]:
+        """Fill a profile in. An inherited value that contradicts a given one moves with it."""
+        shared = self._settings
+        low, high, normal = profile.comfort_min_c, profile.comfort_max_c, profile.normal_c
+        width_k = shared.comfort_max_c - shared.comfort_min_c
+        offset_k = shared.normal_c - shared.comfort_min_c
+        if low is None:
+            low = shared.comfort_min_c
+            if normal is not None and normal < low:
+                low = normal - offset_k
+            if high is not None and high - low < NARROWEST_BAND_K:
+                low = high - width_k
+        if high is None:
+            high = shared.comfort_max_c
+            warmest = low if normal is None else max(low, normal - offset_k)
+            if high - warmest < NARROWEST_BAND_K:
+                high = warmest + width_k
+        if normal is None:
+            inside = low + offset_k <= shared.normal_c + 1e-9 and shared.normal_c <= high
+            normal = shared.normal_c if inside else min(low + offset_k, high)
+        if high - low < NARROWEST_BAND_K:
+            raise InputError(
+                f"comfort_max_c ({high:g}) must be at least {NARROWEST_BAND_K} K above "
+                f"comfort_min_c ({low:g})"
+            )
+        if not low <= normal <= high:
+            raise InputError(f"normal_c ({normal:g}) lies outside the band of {low:g} to {high:g}")
+        if not shared.setpoint_min_c <= normal <= shared.setpoint_max_c:
+            raise InputError(
+                f"normal_c ({normal:g}) lies outside setpoint_min_c and setpoint_max_c "
+                f"({shared.setpoint_min_c:g} to {shared.setpoint_max_c:g})"
+            )
+        return low, high, normal, profile.rated_kw or shared.rated_kw, float(profile.opt_out)

@@ -1,0 +1,114 @@
+"""Fits the physical model to recorded slots.
+
+The model's heat balance is linear in all parameters but the structure's lag:
+
+    h = (room′ − room) / (α k) + (room − structure) / k + load
+
+Both sides are smoothed over hours, so that the fit explains what a plan depends on and not the
+sensor's noise. Each parameter is drawn towards its cold-start value and kept within bounds.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import lsq_linear
+from scipy.signal import lfilter
+
+from controller.base import Floats
+from controller.ensemble.history import Record
+from controller.ensemble.physics import RATING_OUTDOOR_C, TYPICAL_COP, Physics
+from controller.ensemble.weather import OUTDOOR
+
+SMOOTHING_H = 1.5
+LEAST_HOURS = 12.0
+STRUCTURE_LAGS_H = (3.0, 4.5, 6.5, 9.0, 12.0, 16.0, 22.0, 30.0)
+# A thermostat cancels every disturbance, so a history without commands says nothing of the mass.
+LEAST_STEERED_SHARE = 0.05
+# Homes share their weather, so each adds less than a fresh sample would.
+INDEPENDENT_PER_DAY = 8.0
+RESIDUAL = 0.06
+COP_SPREAD = 0.005
+GAINS_SPREAD = (0.01, 0.3, 0.3, 0.15, 0.03, 0.03, 0.02, 0.02)
+
+
+def fit_physics(record: Record, prior: Physics) -> Physics:
+    """The model that explains the record best, or the prior if there is too little to go by."""
+    known = ~np.isnan(record.indoor_c)
+    homes = known.sum(axis=0) * prior.slot_h >= LEAST_HOURS
+    if not homes.any():
+        return prior
+    known = known[:, homes]
+    room_c = _filled(record.indoor_c[:, homes])
+    duty, backup = _filled(record.duty[:, homes]), _filled(record.backup[:, homes])
+    typical = (duty * known).sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True).clip(1)
+    size = (((duty * known).sum(axis=0) + 1) / ((typical * known).sum(axis=0) + 1)).clip(0.3, 3)
+    steered = np.nanmean(record.steered[:, homes]) >= LEAST_STEERED_SHARE
+
+    def delayed(values: Floats) -> Floats:
+        return values[1:] - prior.delay * np.diff(values, axis=0)
+
+    usable = known[1:] & known[:-1]
+    days = usable.any(axis=1).sum() * prior.slot_h / 24
+    samples = INDEPENDENT_PER_DAY * days * np.sqrt(homes.sum())
+    weight = np.sqrt(samples / max(usable.sum(), 1)) / RESIDUAL
+
+    def column(values: Floats) -> Floats:
+        return (weight * _smoothed(values * usable, prior.slot_h / SMOOTHING_H))[usable]
+
+    drivers = delayed(record.drivers)
+    outdoor_c, duty = drivers[:, [OUTDOOR]], delayed(duty / size)
+    heat = column(duty + delayed(backup / size) / TYPICAL_COP)
+    terms = [
+        np.zeros_like(duty),  # room − structure, which depends on the lag
+        np.diff(room_c, axis=0) / prior.slot_h,
+        room_c[:-1] - outdoor_c,
+        -duty * (outdoor_c - RATING_OUTDOOR_C),
+        *(-drivers[:, [driver]] for driver in range(OUTDOOR + 1, drivers.shape[1])),
+    ]
+    design = np.stack([column(term) for term in terms], axis=1)
+
+    fits = []
+    for lag_h in STRUCTURE_LAGS_H if steered else (prior.structure_lag_h,):
+        lead_k = room_c - room_c[0] - _smoothed(room_c - room_c[0], prior.slot_h / lag_h)
+        design[:, 0] = column(lead_k[:-1])
+        values, misfit = _regress(design, heat, prior, bool(steered))
+        fits.append((misfit + np.log(lag_h / prior.structure_lag_h) ** 2 / 0.5, lag_h, values))
+    _, lag_h, (conductance, capacity_h, loss, cop_per_k, *gains) = min(fits, key=lambda f: f[0])
+    alpha = min(prior.slot_h * conductance / capacity_h, 0.9)
+    return replace(
+        prior,
+        rise_k=float(1 / conductance),
+        room_lag_h=float(-prior.slot_h / np.log1p(-alpha)),
+        structure_lag_h=lag_h,
+        loss_per_k=float(loss),
+        cop_per_k=float(cop_per_k),
+        gains=tuple(map(float, gains)),
+    )
+
+
+def _regress(design: Floats, heat: Floats, prior: Physics, steered: bool) -> tuple[Floats, float]:
+    """Bounded least squares with a Gaussian prior. Returns the values and their misfit."""
+    dynamics = np.array([1, prior.slot_h / prior.alpha]) / prior.rise_k
+    centre = np.array([*dynamics, prior.loss_per_k, prior.cop_per_k, *prior.gains])
+    spread = np.array([*dynamics * (0.5 if steered else 1e-4), 0.015, COP_SPREAD, *GAINS_SPREAD])
+    low = np.array([0.05, 0.02, 0.004, 0.0, 0.0, 0.0, 0.0, -0.5, *[-0.2] * 4])
+    high = np.array([3.0, 12.0, 0.15, 0.04, 0.1, 3.0, 3.0, 1.0, *[0.2] * 4])
+    # The normal equations are small, whatever the length of the record.
+    normal = design.T @ design + np.diag(spread**-2)
+    moment = design.T @ heat + centre / spread**2
+    root = np.linalg.cholesky(normal)
+    values = lsq_linear(root.T, np.linalg.solve(root, moment), (low, high), method="bvls").x
+    misfit = np.sum((design @ values - heat) ** 2) + np.sum(((values - centre) / spread) ** 2)
+    return values, float(misfit)
+
+
+def _smoothed(values: Floats, rate: float) -> Floats:
+    keep = np.exp(-rate)
+    return np.asarray(lfilter([1 - keep], [1, -keep], values, axis=0))
+
+
+def _filled(values: Floats) -> Floats:
+    """Each home's gaps bridged by straight lines, so that the filters can run across them."""
+    slots = np.arange(len(values))
+    bridged = [np.interp(slots, slots[~np.isnan(home)], home[~np.isnan(home)]) for home in values.T]
+    return np.stack(bridged, axis=1)

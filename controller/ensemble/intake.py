@@ -1,0 +1,111 @@
+"""Aligns readings, which come when they please, to slots."""
+
+from array import array
+from dataclasses import dataclass
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.base import Bools, Floats, InputError, Ints, grown
+from controller.ensemble.buildings import Buildings, Roster
+from controller.settings import EnsembleSettings
+
+# Back-up heaters and tanks add to the rated power, but not this much.
+MOST_TIMES_RATED = 10.0
+LEAST_PLAUSIBLE_LIMIT_KW = 30.0
+
+
+class Reading(NamedTuple):
+    """Powers are means since the building's previous reading. NaN stands for "not reported"."""
+
+    time_s: float
+    indoor_c: float
+    power_kw: float
+    backup_kw: float = nan
+    hot_water_kw: float = nan
+    reactive_kvar: float = nan
+    outdoor_c: float = nan
+    setpoint_c: float = nan
+    tank_c: float = nan
+
+
+TIME, INDOOR, POWERS, WIDTH = 0, 1, slice(2, 6), len(Reading._fields)
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Each building's mean powers over a slot, and its newest values at the slot's end."""
+
+    time_s: float  # its end
+    roster: Roster
+    age_s: Floats  # of the newest reading
+    measured: Bools  # False where no reading fell in the slot, and the last one is repeated
+    indoor_c: Floats
+    power_kw: Floats
+    backup_kw: Floats
+    hot_water_kw: Floats
+    reactive_kvar: Floats
+    outdoor_c: Floats
+    setpoint_c: Floats
+    tank_c: Floats
+
+
+class Intake:
+    def __init__(self, ensemble: str, settings: EnsembleSettings, slot_s: int) -> None:
+        self.buildings = Buildings(ensemble, settings)
+        self._slot_s = slot_s
+        self._pending = array("d")  # a row number and a Reading, end to end
+        self._accepted_s: dict[int, float] = {}
+        self._newest: Floats = np.empty((0, WIDTH))
+
+    def record(self, building: str, reading: Reading) -> bool:
+        """False if the reading is no newer than the building's last, and so was left out."""
+        rated_kw = self.buildings.rated_kw(building)
+        if reading.power_kw > max(MOST_TIMES_RATED * rated_kw, LEAST_PLAUSIBLE_LIMIT_KW):
+            raise InputError(
+                f"power_kw: {reading.power_kw:g} is implausible for rated_kw = {rated_kw:g}; "
+                "is it in watts?"
+            )
+        row = self.buildings.join(building)
+        if reading.time_s <= self._accepted_s.get(row, -np.inf):
+            return False
+        self._accepted_s[row] = reading.time_s
+        self._pending.append(row)
+        self._pending.extend(reading)
+        return True
+
+    def close(self, time_s: float) -> Slot:
+        """The slot that ends at `time_s`. Readings stamped later stay for the next one."""
+        roster = self.buildings.roster()
+        newest = self._newest = grown(self._newest, len(roster), nan)
+        table = np.frombuffer(self._pending).reshape(-1, 1 + WIDTH)
+        table = table[np.argsort(table[:, 0], kind="stable")]
+        rows, readings = table[:, 0].astype(np.intp), table[:, 1:]
+        due = readings[:, TIME] <= time_s
+        self._pending = array("d", table[~due].tobytes())
+
+        means = self._mean_powers(rows, readings, time_s)
+        rows, readings = rows[due], readings[due]
+        last = np.diff(rows, append=-1) != 0
+        newest[rows[last]] = readings[last]
+
+        age_s = np.nan_to_num(time_s - newest[:, TIME], nan=np.inf)
+        values = newest.copy()
+        values[:, POWERS] = np.where(np.isnan(means), newest[:, POWERS], means)
+        return Slot(time_s, roster, age_s, age_s < self._slot_s, *values[:, INDOOR:].T)
+
+    def _mean_powers(self, rows: Ints, readings: Floats, end_s: float) -> Floats:
+        """Each power, weighted by the time for which its reading overlaps the slot."""
+        until_s = readings[:, TIME]
+        first = np.diff(rows, prepend=-1) != 0
+        since_s = np.where(first, self._newest[rows, TIME], np.roll(until_s, 1))
+        # fmax: a building's very first reading counts from the start of the slot.
+        overlap_s = (np.minimum(until_s, end_s) - np.fmax(since_s, end_s - self._slot_s)).clip(0)
+        count = len(self._newest)
+        means = np.full((4, count), nan)
+        for mean, values in zip(means, readings[:, POWERS].T, strict=True):
+            known_s = np.bincount(rows, overlap_s * ~np.isnan(values), count)
+            total = np.bincount(rows, overlap_s * np.nan_to_num(values), count)
+            np.divide(total, known_s, out=mean, where=known_s > 0)
+        return means.T

@@ -1,0 +1,54 @@
+"""Learns an ensemble's model from each slot: the homes' states, the prior, and the counts."""
+
+import numpy as np
+
+from controller.base import HOUR_S, Bools, Ints
+from controller.ensemble.chain import Chain
+from controller.ensemble.fit import fit_physics
+from controller.ensemble.history import History
+from controller.ensemble.intake import Slot
+from controller.ensemble.modes import BOOST_ABOVE_BAND_K, NORMAL
+from controller.ensemble.observer import Observer
+from controller.ensemble.physics import cold_start
+from controller.ensemble.weather import Climate, Forecast
+from controller.settings import EnsembleSettings
+
+REFIT_SLOTS = 24
+
+
+class Learner:
+    def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
+        self._slot_s = slot_s
+        self._cold_start = cold_start(settings.emitter, slot_s / HOUR_S)
+        boost_c = settings.comfort_max_c + BOOST_ABOVE_BAND_K[settings.emitter]
+        self.chain = Chain(self._cold_start, max(boost_c - settings.normal_c, 0))
+        self.climate, self.observer, self._history = Climate(slot_s), Observer(), History()
+        self._last_s = -np.inf
+        self._slots = 0
+
+    def learn(self, slot: Slot, live: Bools, mode: Ints, forecast: Forecast) -> None:
+        """`mode` is the one in force during the slot, or −1 where that is not known."""
+        reported_c = slot.outdoor_c[slot.measured & ~np.isnan(slot.outdoor_c)]
+        outdoor_c = float(np.median(reported_c)) if reported_c.size else np.nan
+        drivers = self.climate.observe(slot.time_s, outdoor_c, forecast)
+        physics = self.chain.physics
+        follows_on = slot.time_s - self._last_s == self._slot_s
+        moves = self.observer.update(slot, live, follows_on, physics, drivers)
+        self._last_s = slot.time_s
+        self._history.add(slot, moves.sound, mode != NORMAL, drivers)
+
+        rows = np.flatnonzero(moves.sound & (mode >= 0))
+        if rows.size:
+            normal_c = slot.roster.normal_c
+            state = np.stack([moves.room_c, moves.structure_c]) - normal_c
+            self.chain.count(
+                mode[rows],
+                state[:, rows],
+                physics.load(moves.room_c[rows], drivers),
+                float(physics.cop_ratio(drivers)),
+                moves.duty[rows],
+                (moves.next_room_c - normal_c)[rows],
+            )
+        self._slots += 1
+        if self._slots % REFIT_SLOTS == 0:
+            self.chain.refresh(fit_physics(self._history.record(), self._cold_start))

@@ -1,0 +1,105 @@
+"""The weather as the model needs it: measured up to now, forecast beyond."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controller.base import DAY_S, HOUR_S, Floats
+
+# What is assumed where neither telemetry nor a forecast tells the outdoor temperature.
+ASSUMED_OUTDOOR_C = 5.0
+LONGEST_FORECAST_GAP_S = 6 * HOUR_S
+FORECAST_ERROR_FADES_H = 10.0
+# Cold and sunshine reach the room partly at once, and partly through the structure.
+SLOW_OUTDOOR_H, SLOW_SOLAR_H = 12.0, 5.0
+DRIVERS = ("outdoor", "slow outdoor", "solar", "slow solar", "1", "sin", "cos", "sin 2", "cos 2")
+OUTDOOR = 0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Points in order of time."""
+
+    time_s: Floats = field(default_factory=lambda: np.empty(0))
+    outdoor_c: Floats = field(default_factory=lambda: np.empty(0))
+    solar_w_m2: Floats = field(default_factory=lambda: np.empty(0))
+
+    def updated(self, new: "Forecast", forget_before_s: float) -> "Forecast":
+        """The new forecast, and the old one where the new one does not reach."""
+        if not new.time_s.size:
+            return self
+        before = (self.time_s >= forget_before_s) & (self.time_s < new.time_s[0])
+        after = self.time_s > new.time_s[-1]
+        pairs = zip(vars(self).values(), vars(new).values(), strict=True)
+        return Forecast(*(np.concatenate([old[before], now, old[after]]) for old, now in pairs))
+
+    def at(self, time_s: Floats) -> Floats:
+        """Temperature and sunshine, (times, 2); NaN where the forecast does not reach."""
+        values = np.full((time_s.size, 2), np.nan)
+        if self.time_s.size > 1:
+            after = np.searchsorted(self.time_s, time_s).clip(1, self.time_s.size - 1)
+            close = self.time_s[after] - self.time_s[after - 1] <= LONGEST_FORECAST_GAP_S
+            for column, series in enumerate((self.outdoor_c, self.solar_w_m2)):
+                between = np.interp(time_s, self.time_s, series, np.nan, np.nan)
+                values[close, column] = between[close]
+        return values
+
+
+class Climate:
+    """Turns measurements and forecasts into the drivers of a home's heat load."""
+
+    def __init__(self, slot_s: int) -> None:
+        self._slot_s = slot_s
+        self._recent: deque[tuple[float, float, float]] = deque(maxlen=DAY_S // slot_s)
+        self._slow = np.array([np.nan, 0.0])
+        self._slow_share = -np.expm1(-slot_s / HOUR_S / np.array([SLOW_OUTDOOR_H, SLOW_SOLAR_H]))
+        self._forecast_error_k = 0.0
+
+    def observe(self, end_s: float, measured_c: float, forecast: Forecast) -> Floats:
+        """The drivers of the slot that has just ended. `measured_c` is NaN if no home reports."""
+        middle_s = np.array([end_s - self._slot_s / 2])
+        now = self._expected(middle_s, forecast)
+        predicted_c = forecast.at(np.array([end_s]))[0, 0]
+        self._forecast_error_k = float(np.nan_to_num(measured_c - predicted_c))
+        if not np.isnan(measured_c):
+            now[0, 0] = measured_c
+        self._recent.append((float(middle_s[0]), float(now[0, 0]), float(now[0, 1])))
+        drivers, self._slow = self._drivers(middle_s, now)
+        return np.asarray(drivers[0])
+
+    def ahead(self, start_s: Floats, forecast: Forecast) -> Floats:
+        """The drivers, (slots, drivers), of the slots that start at these times."""
+        middle_s = start_s + self._slot_s / 2
+        return self._drivers(middle_s, self._expected(middle_s, forecast))[0]
+
+    def _expected(self, time_s: Floats, forecast: Forecast) -> Floats:
+        """The forecast, pulled to the last measurement. Where it ends, yesterday repeats."""
+        values = forecast.at(time_s)
+        fading = np.exp((time_s[0] - time_s) / HOUR_S / FORECAST_ERROR_FADES_H)
+        values[:, 0] += self._forecast_error_k * fading
+        if not np.isnan(values).any():
+            return values
+        repeated = np.tile([ASSUMED_OUTDOOR_C, 0.0], (time_s.size, 1))
+        if self._recent:
+            past_s, *series = np.array(self._recent).T
+            for column, past in enumerate(series):
+                repeated[:, column] = np.interp(time_s, past_s, past, period=DAY_S)
+            repeated[:, 0] += (series[0][-1] - repeated[0, 0]) * fading
+        return np.where(np.isnan(values), repeated, values)
+
+    def _drivers(self, time_s: Floats, weather: Floats) -> tuple[Floats, Floats]:
+        slow = np.empty_like(weather)
+        state = np.where(np.isnan(self._slow), weather[0], self._slow)
+        for row, now in enumerate(weather):
+            state = slow[row] = state + self._slow_share * (now - state)
+        angle = 2 * np.pi * (time_s % DAY_S) / DAY_S
+        columns = [
+            weather[:, 0],
+            slow[:, 0] - weather[:, 0],
+            weather[:, 1] / 1000,
+            slow[:, 1] / 1000,
+            np.ones(time_s.size),
+            *(wave(harmonic * angle) for harmonic in (1, 2) for wave in (np.sin, np.cos)),
+        ]
+        return np.stack(columns, axis=1), state

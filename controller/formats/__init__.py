@@ -1,0 +1,1 @@
+"""Bytes to values and back: messages, files and line protocol."""

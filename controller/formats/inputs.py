@@ -1,0 +1,162 @@
+"""The messages that the daemon reads. Each parser returns values or raises `InputError`."""
+
+import contextlib
+import json
+from datetime import UTC, datetime
+from math import nan
+from typing import Annotated, TypeVar
+
+import numpy as np
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import from_json
+
+from controller.base import InputError
+from controller.ensemble.buildings import Profile
+from controller.ensemble.intake import Reading
+from controller.ensemble.prices import Prices
+from controller.ensemble.weather import Forecast
+from controller.formats.price_units import build_prices, parse_unit
+from controller.formats.validation import explain
+
+NO_VALUE = frozenset({"", "-", "n/a", "n/e", "na", "nan", "none", "null", "unavailable", "unknown"})
+METER_OFFSET_KW = 0.05  # an idle meter may read this far below zero
+
+Time = Annotated[
+    AwareDatetime, Field(ge=datetime(1971, 1, 1, tzinfo=UTC), le=datetime(2200, 1, 1, tzinfo=UTC))
+]
+OutdoorC = Annotated[float, Field(ge=-60, le=55)]
+PowerKw = Annotated[float, Field(ge=-METER_OFFSET_KW, le=1e6)]
+WantedC = Annotated[float, Field(ge=5, le=30)]
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+
+class TelemetryMessage(Message):
+    time: Time | None = None
+    indoor_c: Annotated[float, Field(ge=-10, le=45)]
+    power_kw: PowerKw
+    backup_kw: PowerKw | None = None
+    hot_water_kw: PowerKw | None = None
+    reactive_kvar: Annotated[float, Field(ge=-200, le=200)] | None = None
+    outdoor_c: OutdoorC | None = None
+    setpoint_c: Annotated[float, Field(ge=0, le=45)] | None = None
+    tank_c: Annotated[float, Field(ge=0, le=100)] | None = None
+
+
+class ProfileMessage(Message):
+    comfort_min_c: WantedC | None = None
+    comfort_max_c: WantedC | None = None
+    normal_c: WantedC | None = None
+    rated_kw: Annotated[float, Field(ge=0.1, le=200)] | None = None
+    opt_out: bool | None = None
+
+
+class PriceInterval(Message):
+    start: Time
+    end: Time
+    price: float | None = None
+
+
+class PricesMessage(Message):
+    unit: str
+    prices: list[PriceInterval]
+
+
+class WeatherPoint(Message):
+    time: Time
+    outdoor_c: OutdoorC
+    solar_w_m2: Annotated[float, Field(ge=-20, le=1500)] | None = None
+
+
+class WeatherMessage(Message):
+    forecast: list[WeatherPoint]
+
+
+class ClockMessage(Message):
+    time: Time
+
+
+def parse_telemetry(payload: bytes) -> Reading:
+    """A reading without a time has NaN for it."""
+    message = _validated(TelemetryMessage, payload)
+    return Reading(
+        message.time.timestamp() if message.time else nan,
+        message.indoor_c,
+        max(message.power_kw, 0.0),
+        nan if message.backup_kw is None else max(message.backup_kw, 0.0),
+        nan if message.hot_water_kw is None else max(message.hot_water_kw, 0.0),
+        nan if message.reactive_kvar is None else message.reactive_kvar,
+        nan if message.outdoor_c is None else message.outdoor_c,
+        nan if message.setpoint_c is None else message.setpoint_c,
+        nan if message.tank_c is None else message.tank_c,
+    )
+
+
+def parse_profile(payload: bytes) -> Profile:
+    if not payload.strip():
+        return Profile()
+    return Profile(**_validated(ProfileMessage, payload).model_dump(exclude_none=True))
+
+
+def parse_prices(payload: bytes) -> Prices:
+    message = _validated(PricesMessage, payload)
+    rows = [(row.start.timestamp(), row.end.timestamp(), row.price) for row in message.prices]
+    start_s, end_s, price = np.array(rows, dtype=float).reshape(-1, 3).T
+    return build_prices(start_s, end_s, price, parse_unit(message.unit))
+
+
+def parse_weather(payload: bytes) -> Forecast:
+    points = {
+        point.time.timestamp(): (point.outdoor_c, max(point.solar_w_m2 or 0.0, 0.0))
+        for point in _validated(WeatherMessage, payload).forecast
+    }
+    rows = [(time_s, *points[time_s]) for time_s in sorted(points)]
+    return Forecast(*np.array(rows, dtype=float).reshape(-1, 3).T)
+
+
+def parse_clock(payload: bytes) -> float:
+    return _validated(ClockMessage, payload).time.timestamp()
+
+
+Kind = TypeVar("Kind", bound=Message)
+
+
+def _validated(kind: type[Kind], payload: bytes) -> Kind:
+    # Nearly all messages are clean, and tidying costs more than validating.
+    with contextlib.suppress(ValidationError):
+        return kind.model_validate_json(payload)
+    try:
+        value = from_json(payload.removeprefix(b"\xef\xbb\xbf"))
+    except ValueError as error:
+        raise InputError(f"not valid JSON: {error}") from None
+    try:
+        return kind.model_validate_json(json.dumps(_tidied("", value)))
+    except ValidationError as error:
+        raise InputError(explain(error) + _likely_cause(error)) from None
+
+
+def _tidied(key: str, value: object) -> object:
+    """Devices quote their numbers, and have many ways to say that they have none."""
+    if isinstance(value, dict):
+        tidy = {name: _tidied(name, item) for name, item in value.items()}
+        return {name: item for name, item in tidy.items() if item is not None}
+    if isinstance(value, list):
+        return [_tidied(key, item) for item in value]
+    if not (key == "price" or key.endswith(("_c", "_kw", "_kvar", "_w_m2"))):
+        return value
+    if isinstance(value, str):
+        if value.strip().lower() in NO_VALUE:
+            return None
+        with contextlib.suppress(ValueError):
+            value = float(value)
+    optional_power = key in ("backup_kw", "hot_water_kw")
+    return None if optional_power and isinstance(value, int | float) and value < -0.1 else value
+
+
+def _likely_cause(error: ValidationError) -> str:
+    for detail in error.errors():
+        if detail["type"] == "less_than_equal" and str(detail["loc"][-1]).endswith("_c"):
+            return "; is it in °F?"
+    return ""

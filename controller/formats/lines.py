@@ -1,0 +1,74 @@
+"""InfluxDB line protocol, with times in seconds. Every number is written as a float."""
+
+from collections.abc import Iterator, Mapping
+from math import isfinite
+
+import numpy as np
+
+from controller.ensemble.controller import Outlook
+from controller.ensemble.dispatch import REASONS, Commands
+from controller.ensemble.intake import Reading, Slot
+from controller.ensemble.modes import MODES
+from controller.ensemble.prices import Prices
+
+# InfluxDB 1 cannot escape a backslash in a tag, so it is percent-encoded.
+TAG_ESCAPES = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\=", "\\": "%5C", "%": "%25"})
+Fields = Mapping[str, float | str]
+
+
+def series(measurement: str, **tags: str) -> str:
+    pairs = (f"{key}={tags[key].translate(TAG_ESCAPES)}" for key in sorted(tags))
+    return ",".join([measurement, *pairs])
+
+
+def line(key: str, fields: Fields, time_s: float) -> str:
+    """Numbers that are not finite are left out. Strings must be plain words."""
+    parts = [
+        f'{name}="{value}"' if isinstance(value, str) else f"{name}={value:.8g}"
+        for name, value in fields.items()
+        if isinstance(value, str) or isfinite(value)
+    ]
+    return f"{key} {','.join(parts)} {int(time_s)}"
+
+
+def slot_lines(ensemble: str, slot: Slot) -> Iterator[str]:
+    """One `slot` point for each building that reported, and their totals as `fleet`."""
+    roster, heard = slot.roster, np.flatnonzero(slot.measured)
+    columns = {name: getattr(slot, name) for name in Reading._fields[1:]}
+    columns |= {"comfort_min_c": roster.comfort_min_c, "comfort_max_c": roster.comfort_max_c}
+    table = np.stack(list(columns.values()), axis=1)[heard]
+    for row, values in zip(heard.tolist(), table.tolist(), strict=True):
+        key = series("slot", ensemble=ensemble, building=roster.names[row])
+        yield line(key, dict(zip(columns, values, strict=True)), slot.time_s)
+    totals: dict[str, float] = {"buildings": len(roster), "reporting": heard.size}
+    if heard.size:
+        totals["power_kw"] = slot.power_kw[heard].sum()
+        totals["indoor_c"] = slot.indoor_c[heard].mean()
+        totals["below_band"] = (slot.indoor_c < roster.comfort_min_c)[heard].sum()
+        totals["above_band"] = (slot.indoor_c > roster.comfort_max_c)[heard].sum()
+    yield line(series("fleet", ensemble=ensemble), totals, slot.time_s)
+
+
+def command_lines(ensemble: str, commands: Commands) -> Iterator[str]:
+    columns = commands.mode, commands.setpoint_c, commands.probabilities, commands.reason
+    for name, mode, setpoint_c, chances, reason in zip(
+        commands.names, *(column.tolist() for column in columns), strict=True
+    ):
+        fields = {"mode": MODES[mode], "setpoint_c": setpoint_c, "reason": REASONS[reason]}
+        fields |= {f"p_{each}": chance for each, chance in zip(MODES, chances, strict=True)}
+        yield line(series("command", ensemble=ensemble, building=name), fields, commands.time_s)
+    homes = dict(zip(MODES, np.bincount(commands.mode, minlength=len(MODES)), strict=True))
+    yield line(series("modes", ensemble=ensemble), homes, commands.time_s)
+
+
+def plan_lines(ensemble: str, time_s: float, slot_s: int, outlook: Outlook) -> Iterator[str]:
+    """A point at the start of each slot ahead, which the next plan overwrites."""
+    key, arrays = series("plan", ensemble=ensemble), vars(outlook)
+    for ahead, values in enumerate(zip(*(a.tolist() for a in arrays.values()), strict=True)):
+        yield line(key, dict(zip(arrays, values, strict=True)), time_s + ahead * slot_s)
+
+
+def price_lines(prices: Prices) -> Iterator[str]:
+    key = series("price", currency=prices.currency)
+    for start_s, end_s, price in zip(prices.start_s, prices.end_s, prices.per_mwh, strict=True):
+        yield line(key, {"per_mwh": price, "length_s": end_s - start_s}, start_s)

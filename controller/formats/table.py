@@ -1,0 +1,167 @@
+"""Reads a table as people and spreadsheets save it. What is ambiguous is refused, not guessed."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from controller.base import Floats, InputError
+from controller.formats.inputs import NO_VALUE
+from controller.formats.text import read_text
+
+DELIMITERS = ("\t", ";", ",", "|")
+LINES_TO_JUDGE_BY = 60
+DATA = re.compile(r"""[\s"'=(€£$+−-]*[.,]?\d""")
+DECORATION = re.compile(r"""[\s'’€£$"=]|°[CF]?""")
+THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+BLANK = NO_VALUE | {"#n/a", "--", "–", "—"}
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user has said about a file, for where it is ambiguous."""
+
+    timezone: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    header: list[str]
+    rows: list[list[str]]
+    lines: list[int]  # of each row in the file
+    hints: Hints
+
+    def error(self, cause: str, row: int | None = None) -> InputError:
+        where = "" if row is None else f", line {self.lines[row]}"
+        return InputError(f"{self.path}{where}: {cause}")
+
+    def matching(self, pattern: str) -> list[int]:
+        """The columns whose names, as lower-case words with spaces between, match the pattern."""
+        return [i for i, name in enumerate(self.header) if re.search(pattern, words(name))]
+
+    def column(self, meaning: str, pattern: str) -> int:
+        """The one column that matches."""
+        found = self.matching(pattern)
+        if len(found) != 1:
+            names = ", ".join(repr(self.header[i]) for i in found or range(len(self.header)))
+            problem = "more than one column could be" if found else "no column is"
+            raise self.error(f"{problem} {meaning}, among {names:.300}")
+        return found[0]
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def numbers(self, column: int) -> Floats:
+        """NaN where a cell says that it has no value."""
+        cells = [_bare(cell) for cell in self.cells(column)]
+        decimal = self.hints.decimal or self._decimal_mark(column, cells)
+        thousands = "," if decimal == "." else "."
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            if cell.lower() in BLANK:
+                continue
+            try:
+                if thousands in cell and not THOUSANDS[thousands].fullmatch(cell.split(decimal)[0]):
+                    raise ValueError
+                values[row] = float(cell.replace(thousands, "").replace(decimal, "."))
+                if not np.isfinite(values[row]):
+                    raise ValueError
+            except ValueError:
+                cause = f"{self.rows[row][column]!r:.40} in {self.header[column]!r} is not a number"
+                raise self.error(cause, row) from None
+        return values
+
+    def _decimal_mark(self, column: int, cells: list[str]) -> str:
+        mark = _proven_decimal_mark(cells)
+        if mark is None:
+            others = (_bare(cell) for row in self.rows[:2000] for cell in row)
+            mark = _proven_decimal_mark([c for c in others if re.fullmatch(r"-?\d*[.,]\d+", c)])
+        if mark is None:
+            for row, cell in enumerate(cells):
+                if "," in cell:
+                    raise self.error(
+                        f"the comma of {cell!r} in {self.header[column]!r} may mark decimals or "
+                        "thousands; give the decimal mark with --decimal",
+                        row,
+                    )
+        return mark or "."
+
+
+def words(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def read_table(path: Path, hints: Hints) -> Table:
+    text = read_text(path)
+    if text.lstrip()[:1] in ("{", "[", "<"):
+        raise InputError(f"{path}: expected a table such as CSV, but this looks like JSON or XML")
+    try:
+        delimiter = max(DELIMITERS, key=lambda mark: _fit(text, mark))
+        numbered = _split(text, delimiter)
+    except csv.Error as error:
+        raise InputError(f"{path}: not a readable table: {error}") from None
+
+    def is_data(row: list[str]) -> bool:
+        return sum(map(bool, row)) > 1 and any(DATA.match(cell) for cell in row)
+
+    def is_header(row: list[str]) -> bool:
+        return sum(map(bool, row)) > 1 and not is_data(row)
+
+    # The header is the last row of names before the data. A title may stand above it.
+    starts = (
+        i for i in range(1, len(numbered)) if is_header(numbered[i - 1][1]) and is_data(numbered[i][1])
+    )  # fmt: skip
+    first = next(starts, None)
+    if first is None:
+        raise InputError(f"{path}: found no header row with rows of data below it")
+    header = numbered[first - 1][1]
+    rows, lines = [], []
+    for line, row in numbered[first:]:
+        if any(row[len(header) :]):
+            raise InputError(
+                f"{path}, line {line}: has {len(row)} cells, but the header has {len(header)}"
+            )
+        if row != header and any(character.isdigit() for cell in row for character in cell):
+            rows.append(row + [""] * (len(header) - len(row)))
+            lines.append(line)
+    return Table(path, header, rows, lines, hints)
+
+
+def _split(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
+    return [(line, row) for line, row in rows if any(row) and not row[0].startswith("#")]
+
+
+def _fit(text: str, delimiter: str) -> int:
+    """How many of the first lines this delimiter cuts into the same number of cells."""
+    head = "\n".join(text.split("\n", LINES_TO_JUDGE_BY)[:LINES_TO_JUDGE_BY])
+    widths = Counter(len(row) for _, row in _split(head, delimiter) if len(row) > 1)
+    return max(widths.values(), default=0)
+
+
+def _bare(cell: str) -> str:
+    cell = DECORATION.sub("", cell).replace("−", "-")
+    return f"-{cell[1:-1]}" if cell.startswith("(") and cell.endswith(")") else cell
+
+
+def _proven_decimal_mark(cells: list[str]) -> str | None:
+    for cell in cells:
+        if "." in cell and "," in cell:
+            return max(".,", key=cell.rindex)
+        for mark, other in ".,", ",.":
+            if mark in cell and not THOUSANDS[mark].fullmatch(cell):
+                return mark
+            if cell.count(mark) > 1:
+                return other
+    return None

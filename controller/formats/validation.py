@@ -1,0 +1,26 @@
+"""Turns pydantic's findings into one line that names each key."""
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+MOST_FINDINGS = 5
+SECRET_KEYS = ("password", "token", "url")
+
+
+def explain(error: ValidationError) -> str:
+    findings = [_finding(detail) for detail in error.errors(include_url=False)[:MOST_FINDINGS]]
+    more = error.error_count() - len(findings)
+    return "; ".join(findings) + (f"; and {more} more" if more else "")
+
+
+def _finding(detail: ErrorDetails) -> str:
+    key = ".".join(str(part) for part in detail["loc"] if part != "[key]")
+    kind, value = detail["type"], detail["input"]
+    cause = detail["msg"].removeprefix("Value error, ")
+    if kind == "missing":
+        cause = "is required"
+    elif kind == "extra_forbidden":
+        cause = "is not a known key"
+    elif key and isinstance(value, str | int | float) and not key.endswith(SECRET_KEYS):
+        cause += f" (got {value!r:.40})"
+    return f"{key}: {cause}" if key else cause

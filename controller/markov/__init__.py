@@ -1,0 +1,1 @@
+"""Markov chains and their optimal control. Mathematics only; rows are always "from"."""

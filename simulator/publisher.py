@@ -1,0 +1,198 @@
+"""The fleet on a broker: it publishes telemetry, prices and weather, and obeys commands."""
+
+import asyncio
+import contextlib
+import json
+import logging
+import socket
+import time
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import aiomqtt
+import numpy as np
+
+from simulator.feed import Feed
+from simulator.fleet import Fleet, SlotRecord
+from simulator.homes import DAY_MAX_C, DAY_MIN_C
+from simulator.units import STEP_S
+
+log = logging.getLogger(__name__)
+
+PATIENCE_S = 60.0
+RETRY_S = 2.0
+REPORTED = ("power_kw", "backup_kw", "hot_water_kw", "reactive_kvar", "setpoint_c", "tank_c")
+
+
+class SimulationError(RuntimeError):
+    """The broker or the daemon did not answer."""
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str = "127.0.0.1"
+    port: int = 1883
+    prefix: str = "heatflock"
+    ensemble: str = "homes"
+    username: str | None = None
+    password: str | None = None
+
+
+class Publisher:
+    def __init__(
+        self, fleet: Fleet, feed: Feed, address: Address, on_record: Callable[[SlotRecord], None]
+    ) -> None:
+        self._fleet, self._feed, self._address, self._on_record = fleet, feed, address, on_record
+        self._rows = {name: row for row, name in enumerate(fleet.homes.names)}
+        self._setpoint_c = np.full(len(self._rows), np.nan)
+        self._valid_until_s = np.zeros(len(self._rows))
+        self.modes = ["normal"] * len(self._rows)  # as last commanded
+        self._daemon_online, self._planned = asyncio.Event(), asyncio.Event()
+
+    async def run_in_lockstep(self, end_s: float) -> None:
+        """Drive a daemon that has `clock = "mqtt"`, as fast as it can follow."""
+        try:
+            async with self._connected() as client:
+                await _wait(self._daemon_online, "no daemon came online; is `heatflock run` up?")
+                await self._publish_profiles(client)
+                while self._fleet.time_s < end_s:
+                    await self._publish(client, self._advance(self._fleet.advance))
+                    self._planned.clear()
+                    await self._send(client, "clock", {"time": _rfc3339(self._fleet.time_s)})
+                    await _wait(
+                        self._planned,
+                        f"no plan came for {_rfc3339(self._fleet.time_s)}; the daemon needs "
+                        f'clock = "mqtt" and an ensemble named {self._address.ensemble!r}, and a '
+                        "restart if its clock is already past that time",
+                    )
+        except aiomqtt.MqttError as error:
+            raise SimulationError(self._no_broker(error)) from None
+
+    async def run_in_real_time(self, end_s: float) -> None:
+        """Report every thermostat step as the wall clock passes it."""
+        reached = False
+        while self._fleet.time_s < end_s:
+            try:
+                async with self._connected() as client:
+                    reached = True
+                    await self._publish_profiles(client)
+                    while self._fleet.time_s < end_s:
+                        await asyncio.sleep(self._fleet.time_s + STEP_S - time.time())
+                        await self._publish(client, self._advance(lambda: self._fleet.advance(1)))
+            except aiomqtt.MqttError as error:
+                if not reached:
+                    raise SimulationError(self._no_broker(error)) from None
+                log.warning("%s; retrying", self._no_broker(error))
+                await asyncio.sleep(RETRY_S)
+
+    def _no_broker(self, error: Exception) -> str:
+        return f"no connection to the broker at {self._address.host}:{self._address.port}: {error}"
+
+    def _advance(self, advance: Callable[[], SlotRecord]) -> SlotRecord:
+        self._fleet.command(self._setpoint_c, self._valid_until_s)
+        record = advance()
+        self._on_record(record)
+        return record
+
+    @contextlib.asynccontextmanager
+    async def _connected(self) -> AsyncIterator[aiomqtt.Client]:
+        address, receive = self._address, self._receive
+
+        class Direct(asyncio.Queue[aiomqtt.Message]):
+            def put_nowait(self, message: aiomqtt.Message) -> None:
+                receive(message)
+
+        async with aiomqtt.Client(
+            address.host,
+            address.port,
+            username=address.username,
+            password=address.password,
+            queue_type=Direct,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        ) as client:
+            client.pending_calls_threshold = 2 * len(self._rows) + 10
+            topics = f"command/{address.ensemble}/+", f"plan/{address.ensemble}", "status/+"
+            # At QoS 0 a broker passes each message on at once, so commands precede their plan.
+            await client.subscribe([(f"{address.prefix}/{topic}", 0) for topic in topics])
+            yield client
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        parts = message.topic.value.removeprefix(f"{self._address.prefix}/").split("/")
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            body = json.loads(message.payload)
+            match parts:
+                case ["status", _] if body["online"]:
+                    self._daemon_online.set()
+                case ["plan", self._address.ensemble] if not message.retain:
+                    if _seconds(body["time"]) == self._fleet.time_s:
+                        self._planned.set()
+                case ["command", self._address.ensemble, name] if name in self._rows:
+                    command = float(body["setpoint_c"]), _seconds(body["valid_until"])
+                    row = self._rows[name]
+                    self._setpoint_c[row], self._valid_until_s[row] = command
+                    self.modes[row] = body["mode"]
+
+    async def _publish_profiles(self, client: aiomqtt.Client) -> None:
+        for name, row in self._rows.items():
+            profile = {
+                "comfort_min_c": DAY_MIN_C,
+                "comfort_max_c": DAY_MAX_C,
+                "normal_c": round(self._fleet.own_c[row], 2),
+                "rated_kw": round(self._fleet.homes.pumps.rated_kw[row], 2),
+            }
+            await self._send(client, f"profile/{self._address.ensemble}/{name}", profile, True)
+
+    async def _publish(self, client: aiomqtt.Client, record: SlotRecord) -> None:
+        if market := self._feed.new_prices(record.time_s):
+            intervals = zip(market.start_s, market.end_s, market.price_per_mwh, strict=True)
+            prices = [
+                {"start": _rfc3339(a), "end": _rfc3339(b), "price": p} for a, b, p in intervals
+            ]
+            body = {"unit": f"{market.currency}/MWh", "prices": prices}
+            await self._send(client, "prices", body, True)
+        if weather := self._feed.new_forecast(record.time_s):
+            points = [
+                {
+                    "time": _rfc3339(time_s),
+                    "outdoor_c": round(outdoor_c, 1),
+                    "solar_w_m2": round(sun),
+                }
+                for time_s, outdoor_c, sun in zip(*vars(weather).values(), strict=True)
+            ]
+            await self._send(client, "weather", {"forecast": points}, True)
+
+        shared = {"time": _rfc3339(record.time_s), "outdoor_c": round(record.outdoor_c, 1)}
+        columns = {key: getattr(record, key).round(3).tolist() for key in REPORTED}
+        columns["indoor_c"] = record.sensor_c.tolist()
+        await asyncio.gather(
+            *(
+                self._send(
+                    client,
+                    f"telemetry/{self._address.ensemble}/{name}",
+                    shared | {key: values[row] for key, values in columns.items()},
+                )
+                for name, row in self._rows.items()
+            )
+        )
+
+    async def _send(
+        self, client: aiomqtt.Client, topic: str, body: object, retain: bool = False
+    ) -> None:
+        topic = f"{self._address.prefix}/{topic}"
+        await client.publish(topic, json.dumps(body), qos=int(retain), retain=retain)
+
+
+async def _wait(event: asyncio.Event, otherwise: str) -> None:
+    try:
+        await asyncio.wait_for(event.wait(), PATIENCE_S)
+    except TimeoutError:
+        raise SimulationError(otherwise) from None
+
+
+def _rfc3339(time_s: float) -> str:
+    return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def _seconds(text: str) -> float:
+    return datetime.fromisoformat(text).timestamp()

@@ -1,0 +1,83 @@
+"""The figures of the report."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from controller.ensemble.chain import STATES, Chain
+from controller.ensemble.modes import MODES
+from simulator.homes import DAY_MAX_C, DAY_MIN_C
+from studies.comparison import OURS, THERMOSTATS, Comparison
+
+GREY, GREEN = "#6b7280", "#0f766e"
+MODE_COLOURS = ("#3b82f6", "#d1d5db", "#ea580c")
+
+
+def timeline(comparison: Comparison) -> Figure:
+    """Price, fleet power, temperatures and modes over one time axis."""
+    figure = Figure(figsize=(11, 10), layout="constrained")
+    price, power, warmth, modes = figure.subplots(4, sharex=True, height_ratios=(2, 3, 3, 2))
+    ours, plain = comparison.traces[OURS], comparison.traces[THERMOSTATS]
+    time = ours.time_s.astype("datetime64[s]")
+
+    price.step(time, comparison.world.spot_per_mwh, color="black", linewidth=1)
+    _label(price, "Price", f"{comparison.world.market.currency}/MWh")
+
+    power.step(time, plain.power_kw.sum(axis=1), color=GREY, linewidth=1, label=THERMOSTATS)
+    power.step(time, ours.power_kw.sum(axis=1), color=GREEN, linewidth=1.2, label=OURS)
+    power.set_ylim(bottom=0)
+    _label(power, "Fleet power", "kW")
+
+    warmth.axhspan(DAY_MIN_C, DAY_MAX_C, color="#fef3c7", label="comfort band")
+    coldest, warmest = ours.indoor_c.min(axis=1), ours.indoor_c.max(axis=1)
+    label = "coldest to warmest home"
+    warmth.fill_between(time, coldest, warmest, color=GREEN, alpha=0.25, linewidth=0, label=label)
+    warmth.plot(time, plain.indoor_c.mean(axis=1), color=GREY, linewidth=1, label=THERMOSTATS)
+    warmth.plot(time, ours.indoor_c.mean(axis=1), color=GREEN, linewidth=1.2, label=OURS)
+    _label(warmth, "Indoor temperature", "°C")
+
+    shares = [100 * (comparison.modes == mode).mean(axis=1) for mode in range(len(MODES))]
+    modes.stackplot(time, shares, labels=MODES, colors=MODE_COLOURS, step="pre", linewidth=0)
+    modes.set(ylim=(0, 100), xlim=(time[0], time[-1]), xlabel="UTC")
+    _label(modes, "Modes", "% of homes")
+    modes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))
+    return figure
+
+
+def learned_chain(chain: Chain) -> Figure:
+    """For each mode, where an hour takes the room, and the power that it draws."""
+    figure = Figure(figsize=(11, 5.5), layout="constrained")
+    matrices, duties = figure.subplots(
+        2, len(MODES), sharex=True, sharey="row", height_ratios=(3, 1)
+    )
+    rooms_k, structures_k = STATES.axes
+    shown = np.flatnonzero((rooms_k >= -0.5) & (rooms_k <= 2.2))
+    origins = shown * STATES.shape[1] + np.abs(structures_k - 0.3).argmin()
+    step = chain.step(0.48, 1.0)
+    reached = np.zeros((len(MODES), STATES.size, shown.size))
+    reached[:, origins, np.arange(shown.size)] = 1
+    for _ in range(round(1 / chain.physics.slot_h)):
+        reached = step.kernel.carry(reached)
+    by_room = reached.reshape(len(MODES), *STATES.shape, shown.size).sum(axis=2)[:, shown]
+    for mode, (matrix, duty) in enumerate(zip(matrices, duties, strict=True)):
+        axis_k = rooms_k[shown]
+        mesh = matrix.pcolormesh(axis_k, axis_k, by_room[mode], cmap="Greens", vmin=0, vmax=0.8)
+        matrix.axline((0, 0), slope=1, color=GREY, linewidth=0.6)
+        matrix.set_title(MODES[mode])
+        duty.plot(axis_k, 100 * step.duty[mode, origins], color=GREEN)
+        duty.set(xlabel="room now, K above its normal setpoint", ylim=(-5, 115))
+        duty.grid(alpha=0.3)
+    matrices[0].set_ylabel("room an hour later, K")
+    duties[0].set_ylabel("power, % of rated")
+    figure.colorbar(mesh, ax=matrices, label="probability")
+    return figure
+
+
+def _label(axes: Axes, title: str, unit: str) -> None:
+    axes.set_title(title, loc="left", fontweight="bold")
+    axes.set_ylabel(unit)
+    axes.grid(alpha=0.3)
+    axes.spines[["top", "right"]].set_visible(False)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, frameon=False)

@@ -1,0 +1,76 @@
+"""The prices and weather of a run: from files, or synthetic."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from controller.base import Floats, InputError, rfc3339
+from controller.ensemble.prices import Prices
+from controller.formats.series_files import read_prices, read_weather
+from controller.formats.table import Hints
+from simulator.feed import Feed
+from simulator.market import Market, synthetic_market
+from simulator.units import SLOT_S
+from simulator.weather import Weather, synthetic_weather
+
+LONGEST_WEATHER_GAP_S = 6 * 3600
+
+
+@dataclass(frozen=True)
+class World:
+    start_s: float
+    end_s: float
+    market: Market
+    weather: Weather
+    seed: int
+    price_source: str
+    weather_source: str
+
+    @property
+    def slot_starts_s(self) -> Floats:
+        return np.arange(self.start_s, self.end_s, SLOT_S)
+
+    @property
+    def spot_per_mwh(self) -> Floats:
+        return as_prices(self.market).means(self.slot_starts_s, SLOT_S)
+
+    def feed(self) -> Feed:
+        return Feed(self.market, self.weather, self.seed)
+
+
+def as_prices(market: Market) -> Prices:
+    return Prices(market.start_s, market.end_s, market.price_per_mwh, market.currency)
+
+
+def load_world(
+    start_s: float, end_s: float, prices: Path | None, weather: Path | None, hints: Hints, seed: int
+) -> World:
+    """Raises `InputError` if a file does not cover the run."""
+    starts_s = np.arange(start_s, end_s, SLOT_S)
+    if prices is None:
+        market = synthetic_market(start_s, end_s, seed)
+    else:
+        known = read_prices(prices, hints)
+        missing = np.isnan(known.means(starts_s, SLOT_S))
+        _require(prices, "price", starts_s[missing], known.start_s[0], known.end_s[-1])
+        market = Market(known.start_s, known.end_s, known.per_mwh, known.currency)
+    if weather is None:
+        sky = synthetic_weather(start_s, end_s, seed)
+    else:
+        sky = Weather(**vars(read_weather(weather, hints)))
+        # The last row holds for an hour.
+        edges_s = np.concatenate([[-np.inf], sky.time_s, [sky.time_s[-1] + 3600, np.inf]])
+        missing = np.diff(edges_s)[np.searchsorted(edges_s, starts_s, side="right") - 1]
+        gaps_s = starts_s[missing > LONGEST_WEATHER_GAP_S]
+        _require(weather, "weather", gaps_s, sky.time_s[0], sky.time_s[-1])
+    sources = (path.name if path else "synthetic" for path in (prices, weather))
+    return World(start_s, end_s, market, sky, seed, *sources)
+
+
+def _require(path: Path, what: str, gaps_s: Floats, first_s: float, last_s: float) -> None:
+    if gaps_s.size:
+        raise InputError(
+            f"{path}: has no {what} for {rfc3339(gaps_s[0])}, which the run needs. It goes from "
+            f"{rfc3339(first_s)} to {rfc3339(last_s)}; choose --start and --days to fit"
+        )
