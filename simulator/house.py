@@ -68,7 +68,7 @@ def build_houses(
     def varied(values: tuple[float, ...] | float) -> Floats:
         whole = rng.normal(0, spread * 0.8, (count, 1))
         part = rng.normal(0, spread * 0.6, (count, np.size(values)))
-        return np.asarray(values) * np.exp(whole + part)
+        return np.asarray(np.exp(whole + part) * values)
 
     capacity_kwh_k = varied(kind.capacity_mj_k) / 3.6
     link_kw_k = varied(kind.link_w_k) / 1000

@@ -35,7 +35,7 @@ async def _over_mqtt(
         modes.append([MODES.index(mode) for mode in publisher.modes])
         on_slot()
 
-    async with embedded_broker() as port:
+    with embedded_broker() as port:
         address = Address(LOOPBACK, port)
         # Not Settings(): HEATFLOCK_ variables must not point a demo at a real broker or database.
         settings = Settings.model_construct(

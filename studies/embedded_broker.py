@@ -1,12 +1,15 @@
-"""An MQTT broker on a free loopback port, for the length of a `with` block."""
+"""An MQTT broker on a free loopback port, for the length of a `with` block.
+
+It is a process of its own, so that it works on a second core, and ends when its input closes.
+"""
 
 import asyncio
 import contextlib
 import logging
 import socket
-from collections.abc import AsyncIterator
-
-from amqtt.broker import Broker
+import subprocess
+import sys
+from collections.abc import Iterator
 
 LOOPBACK = "127.0.0.1"
 
@@ -17,23 +20,33 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-@contextlib.asynccontextmanager
-async def embedded_broker() -> AsyncIterator[int]:
+@contextlib.contextmanager
+def embedded_broker() -> Iterator[int]:
     """Yields the port."""
-    for noisy in ("amqtt", "transitions"):
-        logging.getLogger(noisy).setLevel(logging.CRITICAL)
+    # -P: nothing in the working folder or beside this file may shadow a library.
+    command = [sys.executable, "-P", __file__]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as broker:
+        try:
+            port = broker.stdout.readline() if broker.stdout else b""
+            if not port:
+                raise ConnectionError("the embedded broker did not start")
+            yield int(port)
+        finally:
+            broker.kill()
+
+
+async def _serve() -> None:
+    from amqtt.broker import Broker
+
+    logging.disable(logging.CRITICAL)
     port = free_port()
-    broker = Broker(
-        {
-            "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
-            "plugins": {
-                "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}
-            },
-        }
-    )
-    await broker.start()
-    try:
-        yield port
-    finally:
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(broker.shutdown(), 5)
+    anonymous = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
+    listener = {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}
+    await Broker({"listeners": {"default": listener}, "plugins": anonymous}).start()
+    print(port, flush=True)
+    await asyncio.to_thread(sys.stdin.read)
+
+
+if __name__ == "__main__":
+    with contextlib.suppress(KeyboardInterrupt):
+        asyncio.run(_serve())

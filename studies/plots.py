@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from controller.base import Floats
 from controller.ensemble.chain import STATES, Chain
 from controller.ensemble.modes import MODES
 from simulator.homes import DAY_MAX_C, DAY_MIN_C
@@ -55,7 +56,7 @@ def learned_chain(chain: Chain) -> Figure:
     shown = np.flatnonzero((rooms_k >= -0.5) & (rooms_k <= 2.2))
     origins = shown * STATES.shape[1] + np.abs(structures_k - 0.3).argmin()
     step = chain.step(0.48, 1.0)
-    reached = np.zeros((len(MODES), STATES.size, shown.size))
+    reached: Floats = np.zeros((len(MODES), STATES.size, shown.size))
     reached[:, origins, np.arange(shown.size)] = 1
     for _ in range(round(1 / chain.physics.slot_h)):
         reached = step.kernel.carry(reached)

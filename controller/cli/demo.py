@@ -38,7 +38,7 @@ def demo(
     try:
         with terminal.progress("Running over MQTT", world.slot_starts_s.size) as advance:
             comparison = run_demo(fleet, world, advance)
-    except SimulationError as error:
+    except (SimulationError, ConnectionError) as error:
         terminal.fail(error)
     terminal.say(comparison.setting())
     terminal.print_table(comparison.rows())

@@ -6,8 +6,9 @@ import logging
 from base64 import b64encode
 from collections import deque
 from collections.abc import Iterable
+from typing import cast
 
-from influxdb_client import InfluxDBClient
+from influxdb_client import InfluxDBClient, WritePrecision
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
@@ -28,7 +29,7 @@ class InfluxWriter:
         self._settings = settings
         self._client = InfluxDBClient(
             str(settings.url).rstrip("/"),
-            token=settings.token.get_secret_value() if settings.api == "v2" else None,
+            token=settings.token.get_secret_value() if settings.api == "v2" else "",
             org=settings.org,
             timeout=TIMEOUT_MS,
         )
@@ -98,7 +99,7 @@ class InfluxWriter:
     def _write(self, body: str) -> None:
         bucket = self._settings.bucket
         if self._settings.api == "v2":
-            self._write_api.write(bucket, record=body, write_precision="s")
+            self._write_api.write(bucket, record=body, write_precision=cast(WritePrecision, "s"))
             return
         query = [("db", bucket), ("precision", "s")]
         try:

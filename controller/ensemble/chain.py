@@ -24,15 +24,19 @@ from controller.markov.grid import Grid, Spread
 from controller.markov.modal import Kernel
 
 
-def _nodes(*runs: tuple[float, float, float]) -> Floats:
-    return np.unique(np.concatenate([np.arange(a, b + 1e-9, step) for a, b, step in runs]).round(3))
+def _nodes(first: float, *runs: tuple[float, float]) -> Floats:
+    """An axis from `first`, in runs of (step, up to)."""
+    nodes = [first]
+    for step, last in runs:
+        nodes += list(np.linspace(nodes[-1], last, round((last - nodes[-1]) / step) + 1)[1:])
+    return np.array(nodes)
 
 
 # Fine where homes spend their time, and where the band's edges usually are.
 STATES = Grid(
-    _nodes((-7, -4, 1.5), (-4, -2, 0.5), (-2, -0.5, 0.25), (-0.5, 0.4, 0.1), (0.4, 2.2, 0.15), (2.6, 5, 0.8)),
-    _nodes((-7, -3, 2), (-2, -0.8, 0.3), (-0.6, 1.2, 0.1), (1.4, 2, 0.3), (3, 5, 2)),
-)  # fmt: skip
+    _nodes(-7, (1.5, -4), (0.5, -2), (0.25, -0.5), (0.1, 0.4), (0.15, 2.2), (1.4, 5)),
+    _nodes(-7, (2.5, -2), (0.35, -0.6), (0.1, 1.2), (0.3, 2.1), (1.45, 5)),
+)
 # Counts are kept by mode, room temperature, and the duty that would hold the room steady.
 CELLS = Grid([-3, -1.5, -0.6, -0.25, 0, 0.25, 0.6, 1.1, 1.6, 2.2], [-0.2, 0.1, 0.4, 0.7, 1.0, 1.4])
 DUTY_STEPS = Grid([-2.0, -1.0, -0.5, -0.2, 0, 0.2, 0.5, 1.0, 2.0])
@@ -41,7 +45,6 @@ OUTCOMES = (DUTY_STEPS, ROOM_STEPS_K)
 
 THERMOSTAT_GAIN_PER_K = 0.8
 MEMORY_H = 7 * 24.0
-USE = [1.0, 1.0]
 
 
 @dataclass(frozen=True)
@@ -127,8 +130,8 @@ class Chain:
         duty = (duty + more_duty).clip(0)
         room_k, structure_k = physics.step(room_k, structure_k, duty * cop_ratio - loads)
         # The drift is heat taken from the structure. Were it new heat, the plan would seek it out.
-        structure_k = structure_k - USE[1] * drift_k * physics.beta / physics.alpha
-        reached = STATES.spread(room_k + USE[0] * drift_k, structure_k).shifted(mode * STATES.size)
+        structure_k = structure_k - drift_k * physics.beta / physics.alpha
+        reached = STATES.spread(room_k + drift_k, structure_k).shifted(mode * STATES.size)
         starts = np.arange(mode.size + 1, dtype=np.int32) * reached.nodes.shape[1]
         entries = reached.weights.ravel().astype(np.float32), reached.nodes.ravel().astype(np.int32)
         matrix = csr_array((*entries, starts), (mode.size, mode.size))

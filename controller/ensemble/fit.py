@@ -6,6 +6,7 @@ The model's heat balance is linear in all parameters but the structure's lag:
 
 Both sides are smoothed over hours, so that the fit explains what a plan depends on and not the
 sensor's noise. Each parameter is drawn towards its cold-start value and kept within bounds.
+The slope of the COP is not fitted: electric power alone cannot tell it from the heat loss.
 """
 
 from dataclasses import replace
@@ -16,10 +17,10 @@ from scipy.signal import lfilter
 
 from controller.base import Floats
 from controller.ensemble.history import Record
-from controller.ensemble.physics import RATING_OUTDOOR_C, TYPICAL_COP, Physics
+from controller.ensemble.physics import TYPICAL_COP, Physics
 from controller.ensemble.weather import OUTDOOR
 
-SMOOTHING_H = 1.5
+SMOOTHING_H = 3.0
 LEAST_HOURS = 12.0
 STRUCTURE_LAGS_H = (3.0, 4.5, 6.5, 9.0, 12.0, 16.0, 22.0, 30.0)
 # A thermostat cancels every disturbance, so a history without commands says nothing of the mass.
@@ -27,7 +28,6 @@ LEAST_STEERED_SHARE = 0.05
 # Homes share their weather, so each adds less than a fresh sample would.
 INDEPENDENT_PER_DAY = 8.0
 RESIDUAL = 0.06
-COP_SPREAD = 0.005
 GAINS_SPREAD = (0.01, 0.3, 0.3, 0.15, 0.03, 0.03, 0.02, 0.02)
 
 
@@ -53,16 +53,15 @@ def fit_physics(record: Record, prior: Physics) -> Physics:
     weight = np.sqrt(samples / max(usable.sum(), 1)) / RESIDUAL
 
     def column(values: Floats) -> Floats:
-        return (weight * _smoothed(values * usable, prior.slot_h / SMOOTHING_H))[usable]
+        return np.asarray(weight * _smoothed(values * usable, prior.slot_h / SMOOTHING_H)[usable])
 
     drivers = delayed(record.drivers)
-    outdoor_c, duty = drivers[:, [OUTDOOR]], delayed(duty / size)
-    heat = column(duty + delayed(backup / size) / TYPICAL_COP)
+    cop_ratio = prior.cop_ratio(record.drivers)[:, None]
+    heat = column(delayed((duty * cop_ratio + backup / TYPICAL_COP) / size))
     terms = [
-        np.zeros_like(duty),  # room − structure, which depends on the lag
+        np.zeros(usable.shape),  # room − structure, which depends on the lag
         np.diff(room_c, axis=0) / prior.slot_h,
-        room_c[:-1] - outdoor_c,
-        -duty * (outdoor_c - RATING_OUTDOOR_C),
+        room_c[:-1] - drivers[:, [OUTDOOR]],
         *(-drivers[:, [driver]] for driver in range(OUTDOOR + 1, drivers.shape[1])),
     ]
     design = np.stack([column(term) for term in terms], axis=1)
@@ -73,7 +72,7 @@ def fit_physics(record: Record, prior: Physics) -> Physics:
         design[:, 0] = column(lead_k[:-1])
         values, misfit = _regress(design, heat, prior, bool(steered))
         fits.append((misfit + np.log(lag_h / prior.structure_lag_h) ** 2 / 0.5, lag_h, values))
-    _, lag_h, (conductance, capacity_h, loss, cop_per_k, *gains) = min(fits, key=lambda f: f[0])
+    _, lag_h, (conductance, capacity_h, loss, *gains) = min(fits, key=lambda f: f[0])
     alpha = min(prior.slot_h * conductance / capacity_h, 0.9)
     return replace(
         prior,
@@ -81,7 +80,6 @@ def fit_physics(record: Record, prior: Physics) -> Physics:
         room_lag_h=float(-prior.slot_h / np.log1p(-alpha)),
         structure_lag_h=lag_h,
         loss_per_k=float(loss),
-        cop_per_k=float(cop_per_k),
         gains=tuple(map(float, gains)),
     )
 
@@ -89,10 +87,10 @@ def fit_physics(record: Record, prior: Physics) -> Physics:
 def _regress(design: Floats, heat: Floats, prior: Physics, steered: bool) -> tuple[Floats, float]:
     """Bounded least squares with a Gaussian prior. Returns the values and their misfit."""
     dynamics = np.array([1, prior.slot_h / prior.alpha]) / prior.rise_k
-    centre = np.array([*dynamics, prior.loss_per_k, prior.cop_per_k, *prior.gains])
-    spread = np.array([*dynamics * (0.5 if steered else 1e-4), 0.015, COP_SPREAD, *GAINS_SPREAD])
-    low = np.array([0.05, 0.02, 0.004, 0.0, 0.0, 0.0, 0.0, -0.5, *[-0.2] * 4])
-    high = np.array([3.0, 12.0, 0.15, 0.04, 0.1, 3.0, 3.0, 1.0, *[0.2] * 4])
+    centre = np.array([*dynamics, prior.loss_per_k, *prior.gains])
+    spread = np.array([*dynamics * (0.5 if steered else 1e-4), 0.015, *GAINS_SPREAD])
+    low = np.array([0.05, 0.02, 0.004, 0.0, 0.0, 0.0, -0.5, *[-0.2] * 4])
+    high = np.array([3.0, 12.0, 0.15, 0.1, 3.0, 3.0, 1.0, *[0.2] * 4])
     # The normal equations are small, whatever the length of the record.
     normal = design.T @ design + np.diag(spread**-2)
     moment = design.T @ heat + centre / spread**2

@@ -19,7 +19,7 @@ REFIT_SLOTS = 24
 class Learner:
     def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
         self._slot_s = slot_s
-        self._cold_start = cold_start(settings.emitter, slot_s / HOUR_S)
+        self._cold_start = cold_start(settings, slot_s / HOUR_S)
         boost_c = settings.comfort_max_c + BOOST_ABOVE_BAND_K[settings.emitter]
         self.chain = Chain(self._cold_start, max(boost_c - settings.normal_c, 0))
         self.climate, self.observer, self._history = Climate(slot_s), Observer(), History()

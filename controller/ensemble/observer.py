@@ -9,7 +9,7 @@ from controller.ensemble.intake import Slot
 from controller.ensemble.physics import TYPICAL_COP, Physics
 
 ROOM_GAIN = 0.6
-STRUCTURE_GAIN = 0.25
+STRUCTURE_GAIN = 0.15
 # A miss this large is an open window or a moved sensor, not something to learn from.
 SURPRISE_K = 1.5
 SIZE_MEMORY_H = 96.0

@@ -14,6 +14,7 @@ import numpy as np
 
 from controller.base import Floats
 from controller.ensemble.weather import OUTDOOR
+from controller.settings import EnsembleSettings
 
 RATING_OUTDOOR_C = 2.0
 TYPICAL_COP = 3.0
@@ -26,8 +27,8 @@ class Physics:
     room_lag_h: float  # 1/α
     structure_lag_h: float  # 1/β
     delay_h: float  # between the compressor and the first sign at the sensor
+    cop_per_k: float
     loss_per_k: float = 0.03
-    cop_per_k: float = 0.022
     gains: tuple[float, ...] = (0.01, 0.2, 0.4, 0.07, 0.0, 0.0, 0.0, 0.0)  # DRIVERS but the first
 
     @property
@@ -64,8 +65,13 @@ class Physics:
         )
 
 
-def cold_start(emitter: str, slot_h: float) -> Physics:
+def cold_start(settings: EnsembleSettings, slot_h: float) -> Physics:
     """A heavy masonry house, whose compressor is about half loaded at 2 °C."""
-    if emitter == "floor":
-        return Physics(slot_h, rise_k=3.0, room_lag_h=3.0, structure_lag_h=12.0, delay_h=0.15)
-    return Physics(slot_h, rise_k=3.0, room_lag_h=0.5, structure_lag_h=10.0, delay_h=0.15)
+    return Physics(
+        slot_h,
+        rise_k=3.0,
+        room_lag_h=3.0 if settings.emitter == "floor" else 0.5,
+        structure_lag_h=10.0,
+        delay_h=0.15,
+        cop_per_k=settings.cop_per_k,
+    )

@@ -15,7 +15,7 @@ from controller.ensemble.modes import MODES, NORMAL
 from controller.markov.grid import Spread
 from controller.markov.modal import Policy, Stage, backward_induction
 
-COLD_COST_PER_KH = 1.0
+COLD_COST_PER_KH = 0.5
 WARM_COST_PER_KH = 1.0
 ESTIMATE_ERROR_K = 0.03  # rounds the band's edges, since no home's temperature is known exactly
 CHANGE_LOG_ODDS = 6.0  # how sticky π̄ is; γ is the cost of a change divided by this
@@ -88,14 +88,14 @@ def solve(
     duty_factor = cop_bins / cop_ratio
     duty_cost = price * duty_factor * physics.slot_h
     room_k, structure_k = STATES.coordinates()
-    stages, discomfort = [], np.empty(0)
+    stages = []
     for slot, step in enumerate(steps):
         if slot == 0 or (bands.low_k[slot] != bands.low_k[slot - 1]).any():
             discomfort = _discomfort(bands.low_k[slot], bands.high_k) * physics.slot_h
         stages.append(Stage(step.kernel, step.duty * float(duty_cost[slot]), discomfort))
 
     stored_h = physics.room_lag_h * room_k + physics.structure_lag_h * structure_k
-    leftover = -max(np.mean(price / cop_ratio), 0) * stored_h / physics.rise_k
+    leftover = -max(float(np.mean(price / cop_ratio)), 0.0) * stored_h / physics.rise_k
     terminal = np.tile(leftover[:, None], bands.columns).astype(np.float32)
     default = np.where(np.eye(len(MODES)), 1, np.exp(-CHANGE_LOG_ODDS))
     default /= default.sum(axis=1, keepdims=True)

@@ -7,8 +7,8 @@ import numpy as np
 from controller.base import Floats, InputError, rfc3339
 from controller.ensemble.prices import Prices
 
-CURRENCIES = ["EUR", "GBP", "USD", "CHF", "DKK", "NOK", "SEK", "PLN", "CZK", "HUF", "RON", "BGN", "CAD", "AUD", "NZD", "JPY"]
-MONEY = {code.lower(): (code, 1.0) for code in CURRENCIES}
+CURRENCIES = "EUR GBP USD CHF DKK NOK SEK PLN CZK HUF RON BGN CAD AUD NZD JPY"
+MONEY = {code.lower(): (code, 1.0) for code in CURRENCIES.split()}
 MONEY |= {"€": ("EUR", 1.0), "euro": ("EUR", 1.0), "£": ("GBP", 1.0), "$": ("USD", 1.0)}
 MONEY |= dict.fromkeys(("c", "ct", "cent", "cents", "eurct", "eurocent", "c€"), ("EUR", 0.01))
 MONEY |= dict.fromkeys(("p", "pence"), ("GBP", 0.01))

@@ -43,7 +43,7 @@ def read_weather(path: Path, hints: Hints) -> Forecast:
     outdoor_c = table.numbers(column)
     if column in table.matching(r"\b(f|degf|fahrenheit)\b"):
         outdoor_c = (outdoor_c - 32) / 1.8
-    solar_w_m2 = np.zeros(time_s.size)
+    solar_w_m2: Floats = np.zeros(time_s.size)
     sunshine = r"solar|irradia|radiation|ghi"
     if table.matching(sunshine):
         solar_w_m2 = table.numbers(table.column("the irradiance", sunshine))

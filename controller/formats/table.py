@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -118,10 +119,8 @@ def read_table(path: Path, hints: Hints) -> Table:
         return sum(map(bool, row)) > 1 and not is_data(row)
 
     # The header is the last row of names before the data. A title may stand above it.
-    starts = (
-        i for i in range(1, len(numbered)) if is_header(numbered[i - 1][1]) and is_data(numbered[i][1])
-    )  # fmt: skip
-    first = next(starts, None)
+    pairs = enumerate(pairwise(row for _, row in numbered), start=1)
+    first = next((i for i, (above, row) in pairs if is_header(above) and is_data(row)), None)
     if first is None:
         raise InputError(f"{path}: found no header row with rows of data below it")
     header = numbered[first - 1][1]

@@ -33,4 +33,5 @@ class Counts:
         """`prior` is one row for all origins, or a row for each."""
         if not prior_weight > 0:
             raise ValueError(f"the prior's weight must be positive, not {prior_weight}")
-        return (prior_weight * prior + self.table) / (prior_weight + self.visits)[:, None]
+        total = prior_weight + self.visits[:, None]
+        return np.asarray((prior_weight * prior + self.table) / total)

@@ -20,8 +20,9 @@ from scipy.sparse import csr_array
 
 from controller.base import Floats
 
-# Odds below exp(−40) count for nothing, and smaller floats are slow to compute with.
-LOWEST_LOG_ODDS = -40.0
+# Odds and masses below these count for nothing, and denormal floats are slow to compute with.
+LOWEST_LOG_ODDS, LEAST_MASS = -35.0, 1e-15
+FEW_COLUMNS = 4  # up to which SciPy multiplies faster one column at a time
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Kernel:
 
     def carry(self, distribution: Floats) -> Floats:
         """Where a distribution over (mode, state, column) is after one step."""
-        return _times(self._transposed, distribution)
+        return _times(self._transposed, np.maximum(distribution, LEAST_MASS))
 
 
 @dataclass(frozen=True)
@@ -105,4 +106,10 @@ def _mix(matrix: Floats, by_mode: Floats) -> Floats:
 
 
 def _times(matrix: csr_array, array: Floats) -> Floats:
-    return np.asarray(matrix @ array.reshape(matrix.shape[1], -1)).reshape(array.shape)
+    columns = array.reshape(matrix.shape[1], -1)
+    if columns.shape[1] > FEW_COLUMNS:
+        return np.asarray(matrix @ columns).reshape(array.shape)
+    product = np.empty_like(columns)
+    for index, column in enumerate(columns.T):
+        product[:, index] = matrix @ column
+    return product.reshape(array.shape)

@@ -1,0 +1,46 @@
+"""One ensemble's loop, fed by hand."""
+
+import numpy as np
+
+from controller.ensemble.controller import Controller
+from controller.ensemble.dispatch import REASONS
+from controller.ensemble.intake import Intake, Reading
+from controller.ensemble.modes import MODES
+from controller.ensemble.prices import Prices
+from controller.ensemble.weather import Forecast
+from controller.settings import EnsembleSettings
+from tests.wire import T0
+
+
+def hourly(values, start_s=T0):
+    starts_s = start_s + 3600.0 * np.arange(len(values))
+    return Prices(starts_s, starts_s + 3600, np.array(values, dtype=float))
+
+
+DEAR_NOW = hourly([900] * 3 + [50] * 45)
+CHEAP_NOW = hourly([10] * 3 + [300] * 45)
+
+
+class Bench:
+    def __init__(self, prices=CHEAP_NOW, seed=0, **settings):
+        self.settings = EnsembleSettings(**settings)
+        self.intake = Intake("homes", self.settings, 900)
+        self.controller = Controller(self.settings, 900, seed)
+        self.prices, self.forecast, self.time_s = prices, Forecast(), T0 - 900
+
+    def step(self, indoor_c, power_kw=1.5, **values):
+        """One slot, in which home i reports indoor_c[i], or nothing if that is None."""
+        self.time_s += 900
+        for home, room_c in enumerate(indoor_c):
+            if room_c is not None:
+                reading = Reading(self.time_s, room_c, power_kw, **{"outdoor_c": 3.0} | values)
+                self.intake.record(f"h{home}", reading)
+        return self.controller.step(self.intake.close(self.time_s), self.prices, self.forecast)
+
+
+def modes(commands):
+    return [MODES[mode] for mode in commands.mode]
+
+
+def reasons(commands):
+    return [REASONS[reason] for reason in commands.reason]

@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+from tests import servers
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(autouse=True)
+def _own_environment(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("HEATFLOCK_")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        servers.unavailable("the third-party data set is not beside this checkout")
+    return SHARED_DATA
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with servers.Mosquitto(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture
+def influxd(tmp_path):
+    with servers.Influxd(tmp_path) as server:
+        yield server

@@ -1,0 +1,148 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import chisquare
+
+from controller.ensemble.buildings import Profile
+from controller.ensemble.dispatch import PLAN, Dispatcher
+from controller.ensemble.intake import Intake, Reading
+from controller.ensemble.modes import BOOST, COAST
+from controller.ensemble.prices import Prices
+from controller.settings import EnsembleSettings
+from tests.bench import CHEAP_NOW, DEAR_NOW, Bench, hourly, modes, reasons
+
+
+def dispatched(indoor_c, plans, seed=0, **settings):
+    """Commands for any planned probabilities, one set a slot, whatever a model might say."""
+    settings = EnsembleSettings(**settings)
+    intake, dispatcher = Intake("homes", settings, 900), Dispatcher(settings, 900, seed)
+    for number, (rooms_c, planned) in enumerate(zip(indoor_c, plans, strict=True)):
+        for home, room_c in enumerate(rooms_c):
+            intake.record(f"h{home}", Reading(number * 900, room_c, 1.0))
+        slot = intake.close(number * 900)
+        dispatcher.review(slot)
+        yield dispatcher.draw(slot, slot.indoor_c, planned, np.full(len(rooms_c), PLAN))
+
+
+def test_from_a_cold_start_it_boosts_on_cheap_power_and_coasts_on_dear():
+    cheap, dear = Bench(CHEAP_NOW).step([20.5]), Bench(DEAR_NOW).step([20.5])
+    assert (modes(cheap), cheap.setpoint_c, reasons(cheap)) == (["boost"], 22.5, ["plan"])
+    assert (modes(dear), dear.setpoint_c, reasons(dear)) == (["coast"], 19.0, ["plan"])
+
+
+def test_commands_follow_their_published_probabilities():
+    rng = np.random.default_rng(0)
+    indoor_c = rng.uniform(19.5, 22.5, (12, 2000))
+    rounds = list(dispatched(indoor_c, rng.dirichlet(np.ones(3), (12, 2000))))
+    chance = np.concatenate([commands.probabilities for commands in rounds])
+    drawn = np.concatenate([commands.mode for commands in rounds])[:, None] == np.arange(3)
+    assert chance.sum(axis=1) == pytest.approx(1)
+    assert (chance[drawn] > 0).all()
+    for mode in range(3):
+        for low in (0.0, 0.25, 0.5, 0.75):
+            alike = (chance[:, mode] > low) & (chance[:, mode] <= low + 0.25)
+            hits, expected = drawn[alike, mode].sum(), chance[alike, mode].sum()
+            test = chisquare([hits, alike.sum() - hits], [expected, alike.sum() - expected])
+            assert test.pvalue > 1e-3
+
+
+def test_draws_are_fixed_by_the_seed_and_not_by_who_else_is_there():
+    def draws(homes, seed):
+        even = np.full((1, homes, 3), 1 / 3)
+        return list(next(dispatched([[21.0] * homes], even, seed)).mode[:40])
+
+    assert draws(40, 1) == draws(60, 1) != draws(40, 2)
+
+
+@given(st.integers(0, 10_000), st.sampled_from([0, 1800, 7200]))
+def test_whatever_the_plan_a_cold_home_never_coasts_and_a_hot_one_never_boosts(seed, min_mode_s):
+    rng = np.random.default_rng(seed)
+    indoor_c = rng.uniform(18, 24, (6, 30)).round(1)
+    plans = rng.dirichlet([0.2, 0.05, 0.2], (6, 30))
+    rounds = dispatched(indoor_c, plans, seed, min_mode_s=min_mode_s)
+    for rooms_c, commands in zip(indoor_c, rounds, strict=True):
+        for outside, barred in (rooms_c < 20, COAST), (rooms_c > 22, BOOST):
+            assert (commands.mode[outside] != barred).all()
+            assert (commands.probabilities[outside, barred] == 0).all()
+        assert (commands.setpoint_c[rooms_c < 20] >= 20.2).all()
+
+
+def test_the_guard_gives_its_reason():
+    commands = next(dispatched([[19.9, 20.0]], [np.array([[1.0, 0, 0]] * 2)]))
+    assert (modes(commands), reasons(commands)) == (["normal", "coast"], ["comfort", "plan"])
+
+
+def test_a_price_spike_does_not_make_a_cold_home_coast():
+    bench = Bench(hourly([4000] * 2 + [20] * 46))
+    assert "coast" not in modes(bench.step([19.9, 19.0, 12.0, -5.0]))
+
+
+def test_without_prices_homes_stay_on_normal_and_there_is_no_outlook():
+    bench = Bench(Prices())
+    commands = bench.step([20.5])
+    assert (modes(commands), reasons(commands)) == (["normal"], ["no_prices"])
+    assert list(commands.probabilities[0]) == [0, 1, 0]
+    assert bench.controller.outlook().power_kw.size == 0
+
+
+def test_prices_are_estimated_only_for_a_limited_time():
+    bench = Bench(hourly([100]), max_price_gap_h=1)
+    said = [reasons(bench.step([20.3]))[0] == "no_prices" for _ in range(11)]
+    assert said == [False] * 9 + [True] * 2
+
+
+def test_a_silent_home_returns_to_normal_and_comes_back():
+    bench = Bench(CHEAP_NOW)
+    bench.step([20.5, 20.5])
+    assert [reasons(bench.step([20.5, None]))[1] for _ in range(4)] == ["plan"] * 3 + ["stale"]
+    assert bench.step([20.5, None]).setpoint_c[1] == 20.2
+    assert reasons(bench.step([20.5, 20.5])) == ["plan", "plan"]
+
+
+def test_profiles_set_the_band_and_can_opt_out():
+    bench = Bench(CHEAP_NOW)
+    bench.intake.buildings.set_profile("h0", Profile(opt_out=True, normal_c=21.0))
+    bench.intake.buildings.set_profile("h1", Profile(18.0, 20.0, 18.2))
+    commands = bench.step([20.5, 18.5])
+    assert (reasons(commands), list(commands.setpoint_c)) == (["opt_out", "plan"], [21.0, 20.5])
+
+
+def test_setpoints_keep_within_their_limits():
+    assert Bench(CHEAP_NOW, setpoint_max_c=22).step([20.5]).setpoint_c == 22
+    assert Bench(DEAR_NOW, setpoint_min_c=20).step([20.5]).setpoint_c == 20
+
+
+def test_it_solves_on_a_schedule_and_on_new_prices():
+    bench = Bench(CHEAP_NOW)
+    for _ in range(9):
+        bench.step([21.0])
+    assert bench.controller.solves == 2
+    bench.prices = hourly([900] * 5 + [50] * 43)
+    assert modes(bench.step([21.0])) == ["coast"]
+    assert bench.controller.solves == 3
+
+
+def test_the_outlook_spans_36_hours_and_moves_power_to_cheap_slots():
+    bench = Bench(hourly([20] * 4 + [400] * 3 + [100] * 41))
+    bench.step([20.2] * 10)
+    outlook = bench.controller.outlook()
+    assert {array.size for array in vars(outlook).values()} == {144}
+    assert outlook.power_kw[:8] == pytest.approx(35, rel=0.03)
+    assert outlook.power_kw[16:22].mean() < 0.1 * outlook.baseline_kw[16:22].mean()
+    assert outlook.price @ outlook.power_kw < outlook.price @ outlook.baseline_kw
+    assert outlook.reactive_kvar == pytest.approx(outlook.power_kw * 0.3287, rel=1e-3)
+
+
+def test_the_outlook_uses_reported_hot_water_and_reactive_power():
+    bench = Bench(DEAR_NOW)
+    bench.step([21.5] * 4, power_kw=1.0, hot_water_kw=1.0, reactive_kvar=0.5)
+    outlook = bench.controller.outlook()
+    assert (outlook.power_kw[0], outlook.reactive_kvar[0]) == pytest.approx((4, 2), abs=0.01)
+
+
+@pytest.mark.parametrize("prices", [[0] * 48, [-4000] * 48, [4000, -4000] * 24])
+def test_extreme_prices_give_finite_plans(prices):
+    bench = Bench(hourly(prices))
+    assert bench.step([20.5, 30.0]).probabilities.sum(axis=1) == pytest.approx(1)
+    assert np.isfinite(bench.controller.outlook().power_kw).all()

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse import block_diag, csr_array
+from scipy.special import rel_entr
+
+from controller.markov.counts import Counts
+from controller.markov.grid import Grid
+from controller.markov.modal import Kernel, Stage, backward_induction
+
+seeds = st.integers(0, 10_000)
+
+
+@given(seeds, st.integers(1, 3))
+def test_weights_place_a_point_without_moving_it(seed, axes):
+    rng = np.random.default_rng(seed)
+    grid = Grid(*(np.cumsum(rng.uniform(0.1, 1, rng.integers(2, 6))) for _ in range(axes)))
+    points = [rng.uniform(axis[0] - 1, axis[-1] + 1, 20) for axis in grid.axes]
+    spread = grid.spread(*points)
+    assert (spread.weights >= 0).all()
+    assert spread.weights.sum(axis=1) == pytest.approx(1)
+    for axis, nodes, values in zip(grid.axes, grid.coordinates(), points, strict=True):
+        assert spread.read(nodes) == pytest.approx(values.clip(axis[0], axis[-1]))
+
+
+def test_counts_recover_a_known_chain_despite_a_wrong_prior():
+    rng = np.random.default_rng(0)
+    truth, grid, counts = rng.dirichlet(np.ones(5), 5), Grid(range(5)), Counts(5, 5)
+    state = rng.integers(5, size=500)
+    for _ in range(200):
+        following = (rng.random((500, 1)) > truth[state].cumsum(axis=1)).sum(axis=1)
+        counts.add(grid.spread(state), grid.spread(following))
+        state = following
+    assert counts.probabilities(np.eye(5), 20) == pytest.approx(truth, abs=0.015)
+
+
+def test_a_row_never_visited_is_the_prior_and_old_counts_fade():
+    grid, counts, prior = Grid([0, 1]), Counts(2, 2), np.array([0.9, 0.1])
+    counts.add(grid.spread(np.zeros(30)), grid.spread(np.ones(30)))
+    assert counts.probabilities(prior, 10) == pytest.approx(np.array([[9 / 40, 31 / 40], prior]))
+    counts.forget(1 / 3)
+    assert counts.probabilities(prior, 10)[0] == pytest.approx([9 / 20, 11 / 20])
+
+
+def modal_problem(rng, modes=3, states=4, steps=5, columns=2):
+    stages = [
+        Stage(
+            Kernel(csr_array(block_diag(rng.dirichlet(np.ones(states), (modes, states))))),
+            rng.normal(size=(modes, states)),
+            rng.normal(size=(states, columns)),
+        )
+        for _ in range(steps)
+    ]
+    return stages, rng.dirichlet(np.ones(modes), modes), rng.normal(size=(states, columns))
+
+
+def objective(stages, default, gamma, terminal, rules, column):
+    """Expected cost plus γ·KL of any rules (step, last, state, mode), from each (last, state)."""
+    value = np.tile(terminal[:, column], (len(default), 1))
+    for stage, rule in zip(stages[::-1], rules[::-1], strict=True):
+        arrival = (value + stage.arrival_cost[:, column]).ravel()
+        q = stage.cost + (stage.kernel.matrix.toarray() @ arrival).reshape(value.shape)
+        value = (rule * q.T + gamma * rel_entr(rule, default[:, None])).sum(axis=2)
+    return value
+
+
+@given(seeds, st.sampled_from([1e-6, 0.05, 1.0]), st.sampled_from([2, 6]))
+def test_no_other_policy_has_a_lower_objective(seed, gamma, columns):
+    rng = np.random.default_rng(seed)
+    stages, default, terminal = modal_problem(rng, columns=columns)
+    policy = backward_induction(stages, default, gamma, terminal)
+    rules = np.array([[policy.choice(q[..., 1].T, row) for row in default] for q in policy.q])
+    best = objective(stages, default, gamma, terminal, rules, 1)
+    assert best == pytest.approx(policy.value[..., 1], abs=1e-8)
+    nudged = 0.99 * rules + 0.01 * rng.dirichlet(np.ones(3), rules.shape[:-1])
+    assert (objective(stages, default, gamma, terminal, nudged, 1) > best).all()
+
+
+@given(seeds)
+def test_the_forward_pass_keeps_its_mass_and_follows_the_policy(seed):
+    rng = np.random.default_rng(seed)
+    stages, default, terminal = modal_problem(rng)
+    policy = backward_induction(stages, default, 0.5, terminal)
+    initial = np.zeros((3, 4, 2))
+    initial[2, 1, 0] = 1
+    steps = list(policy.forward(initial))
+    assert [step.sum() for step in steps] == pytest.approx([1] * 5)
+    assert steps[0][:, 1, 0] == pytest.approx(policy.choice(policy.q[0, :, [1], 0], default[2])[0])
