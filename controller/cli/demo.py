@@ -7,7 +7,7 @@ from controller.cli import options, terminal
 
 
 def demo(
-    days: options.Days = 5,
+    days: options.Days = 4,
     start: options.Start = options.DEFAULT_START,
     out: options.Out = Path("out"),
     seed: options.Seed = 0,

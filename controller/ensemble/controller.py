@@ -21,6 +21,7 @@ from controller.settings import EnsembleSettings
 HORIZON_SLOTS = 144
 # The policy covers every state, so only news of prices or weather calls for a new one.
 RESOLVE_SLOTS = 8
+ROLL_AGAIN_SLOTS = 20
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Controller:
         self._plan: planner.Plan | None = None
         self._planned_for: tuple[Prices, Forecast] | None = None
         self._position: _Position | None = None
+        self._rolled: tuple[_Position, Floats] | None = None
         self.solves = 0
 
     def step(self, slot: Slot, prices: Prices, forecast: Forecast) -> Commands:
@@ -114,17 +116,25 @@ class Controller:
             return Outlook()
         ahead = np.arange(at.step, at.step + HORIZON_SLOTS)
         hot_water_kw = self._other_loads.hot_water_kw(at.plan.start_s + ahead * self._slot_s)
-        power_kw, baseline_kw = (
-            rooms_kw[:HORIZON_SLOTS] + at.steered.size * hot_water_kw
-            for rooms_kw in at.plan.power_kw(
-                at.step, at.place, at.last_mode, at.scale_kw, at.steered
-            )
-        )
+        power_kw, baseline_kw = self._rooms_kw(at)[:, ahead] + at.steered.size * hot_water_kw
         reactive_kvar = power_kw * self._other_loads.kvar_per_kw
         return Outlook(at.plan.price_per_mwh[ahead], power_kw, reactive_kvar, baseline_kw)
 
     def health(self) -> Health:
         return self.learner.chain.health()
+
+    def _rooms_kw(self, at: _Position) -> Floats:
+        """For every step of the plan. Between solves only the next hours are rolled again."""
+        last = self._rolled
+        if last and last[0].plan is at.plan and np.array_equal(last[0].steered, at.steered):
+            rooms_kw, ahead = last[1], slice(at.step, at.step + ROLL_AGAIN_SLOTS)
+        else:
+            rooms_kw, ahead = np.zeros((2, len(at.plan.steps))), slice(at.step, None)
+        rooms_kw[:, ahead] = at.plan.power_kw(
+            ahead, at.place, at.last_mode, at.scale_kw, at.steered
+        )
+        self._rolled = at, rooms_kw
+        return rooms_kw
 
     def _locate(self, slot: Slot, plan: planner.Plan, steered: Bools) -> _Position:
         observer = self.learner.observer

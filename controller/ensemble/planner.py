@@ -42,9 +42,9 @@ class Plan:
         return self.policy.choice(q, self.policy.default[last_mode].astype(float))
 
     def power_kw(
-        self, step: int, place: Spread, last_mode: Ints, scale_kw: Floats, steered: Bools
-    ) -> tuple[Floats, Floats]:
-        """Expected power for the rooms from this step on: as planned, and with all on normal."""
+        self, ahead: slice, place: Spread, last_mode: Ints, scale_kw: Floats, steered: Bools
+    ) -> Floats:
+        """Expected power for the rooms, (2, steps): as planned, and with all homes on normal."""
         shape = self.policy.q.shape[1:]
         nodes = place.shifted(last_mode * shape[1] * shape[2]).nodes.ravel()
 
@@ -57,15 +57,15 @@ class Plan:
         # On normal the band plays no part, so two columns do: homes left alone, and all homes.
         on_normal = np.zeros((*shape[:2], 2), dtype=np.float32)
         on_normal[NORMAL] = np.stack([left, left + planned], axis=-1).sum(axis=(0, 2))
-        power_kw = np.empty((2, len(self.steps) - step))
-        forward = zip(self.steps[step:], self.policy.forward(planned, step), strict=True)
-        for ahead, (chain_step, chosen) in enumerate(forward):
-            duty = chain_step.duty.ravel()
-            power_kw[:, ahead] = duty @ on_normal.reshape(-1, 2)
-            power_kw[0, ahead] += (duty @ chosen.reshape(duty.size, -1)).sum()
-            on_normal = chain_step.kernel.carry(on_normal)
-        power_kw *= self.duty_factor[step:]
-        return power_kw[0], power_kw[1]
+        steps = self.steps[ahead]
+        power_kw = np.empty((2, len(steps)))
+        forward = self.policy.forward(planned, ahead.start)
+        for slot_kw, step, chosen in zip(power_kw.T, steps, forward, strict=False):
+            duty = step.duty.ravel()
+            slot_kw[:] = duty @ on_normal.reshape(-1, 2)
+            slot_kw[0] += (duty @ chosen.reshape(duty.size, -1)).sum()
+            on_normal = step.kernel.carry(on_normal)
+        return power_kw * self.duty_factor[ahead]
 
 
 def solve(
