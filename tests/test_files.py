@@ -28,6 +28,8 @@ def read(tmp_path):
     [
         (CLEAN, {}),
         (CLEAN.encode("utf-8-sig"), {}),
+        (CLEAN.replace("_eur_mwh", "\n-,EUR/MWh") + "Total,1281.25\n", {}),
+        (CLEAN.replace("mwh\n", "mwh\n2025-01-05T23:00:00Z,\n"), {}),
         (CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"), {}),
         ("Day-ahead, Belgium\n\n" + CLEAN.upper().replace("\n", "\n,\n"), {}),
         ("\n".join(CLEAN.split()[:1] + CLEAN.split()[:0:-1]), {}),
@@ -43,7 +45,7 @@ def read(tmp_path):
         ),
         (f'ts,EUR/MWh\n{T0},"1,204.50"\n{T0 + 3600},−3.25\n{T0 + 7200},80\n', {}),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_prices_read_the_same_however_they_were_saved(read, content, hints):
     prices = read(content, **hints)

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import zip_longest
 from pathlib import Path
 from typing import Literal
 
@@ -18,6 +18,8 @@ from controller.formats.text import read_text
 DELIMITERS = ("\t", ";", ",", "|")
 LINES_TO_JUDGE_BY = 60
 DATA = re.compile(r"""[\s"'=(€£$+−-]*[.,]?\d""")
+UNIT_CELL = re.compile(r"-?|[(\[].*[)\]]|\S*[/°%]\S*|k?Wh?|UTC")
+TOTAL = re.compile(r"(grand )?(total|totaal|sum|summe|average|mean):?", re.IGNORECASE)
 DECORATION = re.compile(r"""[\s'’€£$"=]|°[CF]?""")
 THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 BLANK = NO_VALUE | {"#n/a", "--", "–", "—"}
@@ -112,28 +114,39 @@ def read_table(path: Path, hints: Hints) -> Table:
     except csv.Error as error:
         raise InputError(f"{path}: not a readable table: {error}") from None
 
-    def is_data(row: list[str]) -> bool:
-        return sum(map(bool, row)) > 1 and any(DATA.match(cell) for cell in row)
-
-    def is_header(row: list[str]) -> bool:
-        return sum(map(bool, row)) > 1 and not is_data(row)
-
-    # The header is the last row of names before the data. A title may stand above it.
-    pairs = enumerate(pairwise(row for _, row in numbered), start=1)
-    first = next((i for i, (above, row) in pairs if is_header(above) and is_data(row)), None)
-    if first is None:
-        raise InputError(f"{path}: found no header row with rows of data below it")
-    header = numbered[first - 1][1]
+    first, header = _find_header(path, [row for _, row in numbered])
     rows, lines = [], []
     for line, row in numbered[first:]:
         if any(row[len(header) :]):
             raise InputError(
                 f"{path}, line {line}: has {len(row)} cells, but the header has {len(header)}"
             )
-        if row != header and any(character.isdigit() for cell in row for character in cell):
+        if _is_data(row) and not TOTAL.fullmatch(row[0]):
             rows.append(row + [""] * (len(header) - len(row)))
             lines.append(line)
+    if not rows:
+        raise InputError(f"{path}: has no rows of data")
     return Table(path, header, rows, lines, hints)
+
+
+def _find_header(path: Path, rows: list[list[str]]) -> tuple[int, list[str]]:
+    """The first row of data, and the names above it. A title may stand above those."""
+
+    def has_names(index: int) -> bool:
+        return index >= 0 and sum(map(bool, rows[index])) > 1 and not _is_data(rows[index])
+
+    for first, row in enumerate(rows):
+        if _is_data(row) and has_names(first - 1):
+            above = rows[first - 1]
+            if has_names(first - 2) and all(UNIT_CELL.fullmatch(cell) for cell in above):
+                pairs = zip_longest(rows[first - 2], above, fillvalue="")
+                return first, [f"{name} {unit}".strip() for name, unit in pairs]
+            return first, above
+    raise InputError(f"{path}: found no header of two or more columns with rows of data below it")
+
+
+def _is_data(row: list[str]) -> bool:
+    return any(DATA.match(cell) for cell in row)
 
 
 def _split(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
