@@ -1,9 +1,12 @@
 """The configuration: a TOML file, overridden by HEATFLOCK_* environment variables."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
+from zoneinfo import ZoneInfo
 
 from pydantic import (
+    AfterValidator,
     AnyHttpUrl,
     BaseModel,
     BeforeValidator,
@@ -21,14 +24,33 @@ def _not_a_flag(value: object) -> object:
     return value
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("not a known time zone; use one like Europe/Brussels") from None
+    return name
+
+
+def _clock_time(text: str) -> str:
+    if not re.fullmatch(r"([01]?[0-9]|2[0-3]):[0-5][0-9]|24:00", text):
+        raise ValueError('expected a time of day such as "07:30"')
+    return text.zfill(5)
+
+
 Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=False)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]
 RoomC = Annotated[Number, Field(ge=5, le=30)]
 RatedKw = Annotated[Number, Field(ge=0.1, le=200)]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-][A-Za-z0-9_.-]*$", max_length=64)]
+Zone = Annotated[str, Field(max_length=64), AfterValidator(_known_zone)]
+ClockTime = Annotated[str, AfterValidator(_clock_time)]
+Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
+DAYS: tuple[Day, ...] = get_args(Day)
 NARROWEST_BAND_K = 0.5
+AWAY_C = 16.0
 
 
 class Section(BaseModel):
@@ -51,6 +73,43 @@ class InfluxSettings(Section):
     api: Literal["v1", "v2"] = "v2"
 
 
+class Period(Section):
+    """A weekly stretch of local time. It may run past midnight, into the day after."""
+
+    days: Annotated[tuple[Day, ...], Field(min_length=1)] = DAYS
+    start: ClockTime
+    end: ClockTime
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if self.start in (self.end, "24:00"):
+            raise ValueError('the period is empty; a whole day is from "00:00" to "24:00"')
+        return self
+
+
+class Setback(Period):
+    comfort_min_c: RoomC = AWAY_C
+
+
+class TimedFee(Period):
+    per_kwh: Number
+
+    @model_validator(mode="after")
+    def _on_quarters(self) -> Self:
+        if int(self.start[-2:]) % 15 or int(self.end[-2:]) % 15:
+            raise ValueError("a fee must start and end on a quarter of an hour")
+        return self
+
+
+class TariffSettings(Section):
+    spot_factor: Annotated[Number, Field(ge=0, le=10)] = 1.0
+    fee_per_kwh: Number = 0.0
+    fees: tuple[TimedFee, ...] = ()
+    vat_percent: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    hourly: bool = False
+    floor_per_mwh: Number | None = None
+
+
 class EnsembleSettings(Section):
     emitter: Literal["floor", "radiator"] = "floor"
     policy: Literal["physical"] = "physical"
@@ -67,6 +126,16 @@ class EnsembleSettings(Section):
     change_cost: Annotated[Number, Field(gt=0, le=1)] = 0.011
     max_lead_k: Annotated[Number, Field(ge=0.5, le=20)] = 1.0
     min_mode_s: Annotated[Number, Field(ge=0, le=14_400)] = 1800.0
+    timezone: Zone | None = None
+    schedule: tuple[Setback, ...] = ()
+    tariff: TariffSettings = TariffSettings()
+
+    @model_validator(mode="after")
+    def _schedule_makes_sense(self) -> Self:
+        if (self.schedule or self.tariff.fees) and self.timezone is None:
+            raise ValueError("timezone is required with a schedule or with fees by time of day")
+        check_setbacks(self.schedule, self.comfort_min_c)
+        return self
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -82,6 +151,15 @@ class EnsembleSettings(Section):
                     f"({getattr(self, low):g}) and {high} ({getattr(self, high):g})"
                 )
         return self
+
+
+def check_setbacks(schedule: tuple[Setback, ...], comfort_min_c: float) -> None:
+    for setback in schedule:
+        if setback.comfort_min_c > comfort_min_c:
+            raise ValueError(
+                f"schedule: a period can only lower comfort_min_c ({comfort_min_c:g}), "
+                f"not raise it to {setback.comfort_min_c:g}"
+            )
 
 
 class Settings(BaseSettings):

@@ -10,11 +10,12 @@ from simulator.house_types import DAY_AIR, NIGHT_AIR
 from simulator.sun import facade_irradiance_w_m2
 from simulator.tank import START_BELOW_C, STOP_ABOVE_C, Tanks
 from simulator.thermostat import Thermostats
-from simulator.units import DAY_S, STEP_H, STEP_S, STEPS_PER_SLOT, Floats
+from simulator.units import DAY_S, STEP_H, STEP_S, STEPS_PER_SLOT, Floats, slots_of_week
 from simulator.weather import Weather
 
 SENSOR_NOISE_K = 0.04
 SENSOR_STEP_K = 0.1
+REPORTED = ("power_kw", "backup_kw", "hot_water_kw", "reactive_kvar", "setpoint_c", "tank_c")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,13 @@ class SlotRecord:
     starts: Floats
     released_kwh: Floats  # by the structure, as it cooled
 
+    def telemetry(self) -> list[dict[str, float]]:
+        """What each home reports."""
+        columns = {key: getattr(self, key).round(3).tolist() for key in REPORTED}
+        columns["indoor_c"] = self.sensor_c.tolist()
+        columns["outdoor_c"] = [round(self.outdoor_c, 1)] * self.sensor_c.size
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
 
 def outside_inputs(weather: Weather, time_s: Floats) -> Floats:
     """The inputs that all houses share, (times, inputs)."""
@@ -59,11 +67,10 @@ class Fleet:
         self.homes, self.weather, self.time_s, self.own_c = homes, weather, start_s, own_c
         self._carry, self._feed = homes.houses.discretise(STEP_H)
         self._heat_feed = homes.mix_zones(self._feed)
-        lag_h = plan.EMITTER_LAG_H[homes.spec.emitter]
-        self._emitter_keeps = np.exp(-STEP_H / lag_h) if lag_h else 0.0
+        self._emitter_keeps = homes.emitter_keeps
 
         self.temperatures_c, heat_kw = self._settled()
-        self._emitted_kw = heat_kw
+        self.emitted_kw = heat_kw
         pumps = homes.pumps
         full_kw = pumps.heat_kw(pumps.rated_kw, weather.at(np.array([start_s])).outdoor_c)
         self._thermostats = Thermostats(homes.tuning, (heat_kw / full_kw).clip(0, 1))
@@ -79,7 +86,8 @@ class Fleet:
     def command(self, setpoint_c: Floats, valid_until_s: Floats | float) -> None:
         """Set the thermostats. A home whose setpoint is NaN keeps what it had."""
         given = ~np.isnan(setpoint_c)
-        self._command_c = np.where(given, setpoint_c, self._command_c)
+        ignored_k = (1 - self.homes.spec.follows) * (setpoint_c - self.own_c)
+        self._command_c = np.where(given, setpoint_c - ignored_k, self._command_c)
         self._command_until_s = np.where(given, valid_until_s, self._command_until_s)
 
     def advance(self, steps: int = STEPS_PER_SLOT) -> SlotRecord:
@@ -121,16 +129,14 @@ class Fleet:
         compressor_kw = np.minimum(duty * pumps.rated_kw, pumps.rated_kw - tank_kw)
         backup_kw = self._staging.backup_on(error_k) * (pumps.backup_kw - tank_heater_kw)
         heat_kw = pumps.heat_kw(compressor_kw, outdoor_c) + backup_kw
-        self._emitted_kw = heat_kw + self._emitter_keeps * (self._emitted_kw - heat_kw)
+        self.emitted_kw = heat_kw + self._emitter_keeps * (self.emitted_kw - heat_kw)
 
         self.temperatures_c = (
-            np.einsum("hij,...hj->...hi", self._carry, self.temperatures_c)
-            + self._heat_feed * self._emitted_kw[..., None]
-            + self._push_k[step]
+            self._carried_c() + self._heat_feed * self.emitted_kw[..., None] + self._push_k[step]
         )
         indoor_c = self.temperatures_c[..., DAY_AIR]
         running = compressor_kw + tank_kw > 0
-        below_k = np.maximum(plan.DAY_MIN_C - indoor_c, 0)
+        below_k = np.maximum(self._lower_c[step // STEPS_PER_SLOT] - indoor_c, 0)
         above_k = np.maximum(indoor_c - plan.DAY_MAX_C, 0)
         started = running & ~self._running
         parts = (compressor_kw, backup_kw, tank_kw, tank_heater_kw, below_k, above_k, started)
@@ -140,6 +146,10 @@ class Fleet:
         self.time_s += STEP_S
         return setpoint_c
 
+    def _carried_c(self) -> Floats:
+        by_home = self.temperatures_c.reshape(-1, *self._carry.shape[:2]).swapaxes(0, 1)
+        return (by_home @ self._carry.mT).swapaxes(0, 1).reshape(self.temperatures_c.shape)
+
     def _load_day(self) -> int:
         """Prepare all that no thermostat affects, a day at a time. Returns the step in the day."""
         day, second = divmod(int(self.time_s), DAY_S)
@@ -148,6 +158,7 @@ class Fleet:
             middles_s = day * DAY_S + np.arange(STEP_S / 2, DAY_S, STEP_S)
             outside = outside_inputs(self.weather, middles_s)
             gains_kw, self._draw_kwh = self.homes.households.day(day)
+            self._lower_c = self.homes.lower_c[slots_of_week(middles_s[::STEPS_PER_SLOT])]
             self._outdoor_c = outside[:, house.OUTDOOR]
             self._push_k = np.einsum("hij,tj->thi", self._feed, outside)
             self._push_k += self._feed[:, :, house.GAINS] * gains_kw[:, :, None]

@@ -33,8 +33,11 @@ class HeatPumps:
     cop_droop: float = 0.0  # the share of COP lost between idle and full output
 
     def heat_kw(self, power_kw: Floats, outdoor_c: Floats | float) -> Floats:
-        part_load = 1 + self.cop_droop * (0.5 - power_kw / self.rated_kw)
-        return power_kw * cop(outdoor_c, self.supply_c) * part_load
+        return power_kw * cop(outdoor_c, self.supply_c) * self.part_load(power_kw / self.rated_kw)
+
+    def part_load(self, duty: Floats) -> Floats:
+        """The COP at this duty, relative to that at half output."""
+        return 1 + self.cop_droop * (0.5 - duty)
 
 
 def size_heat_pumps(

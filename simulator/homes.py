@@ -9,7 +9,7 @@ from simulator.house import Emitter, Houses
 from simulator.house_types import HOUSE_TYPES
 from simulator.occupants import Households, draw_households
 from simulator.thermostat import Tuning, draw_tuning
-from simulator.units import Floats
+from simulator.units import LOCAL_ZONE, STEP_H, Floats
 
 DAY_MIN_C, DAY_MAX_C = 20.0, 22.0
 NIGHT_MIN_C, NIGHT_MAX_C = 18.0, 20.0
@@ -25,6 +25,9 @@ class FleetSpec:
     house: str = "detached"
     emitter: Emitter = "floor"
     seed: int = 0
+    schedules: bool = False  # whether the band drops while the occupants are out
+    cop_droop: float = 0.0
+    follows: float = 1.0  # the share of each command that a thermostat applies
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,30 @@ class Homes:
     @property
     def names(self) -> list[str]:
         return [f"home-{number:03d}" for number in range(1, self.spec.homes + 1)]
+
+    @property
+    def emitter_keeps(self) -> float:
+        """The share of a change in heat that the emitter has not passed on after one step."""
+        lag_h = EMITTER_LAG_H[self.spec.emitter]
+        return float(np.exp(-STEP_H / lag_h)) if lag_h else 0.0
+
+    @property
+    def lower_c(self) -> Floats:
+        """The day zone's lower bound, (slots of the week, homes)."""
+        away = ~self.households.present.T & self.spec.schedules
+        return np.where(away, AWAY_MIN_C, DAY_MIN_C)
+
+    def profile(self, row: int, normal_c: float) -> dict[str, object]:
+        """What one home's occupants and installer would tell a controller."""
+        profile: dict[str, object] = {
+            "comfort_min_c": DAY_MIN_C,
+            "comfort_max_c": DAY_MAX_C,
+            "normal_c": round(float(normal_c), 2),
+            "rated_kw": round(float(self.pumps.rated_kw[row]), 2),
+        }
+        if self.spec.schedules:
+            profile |= {"timezone": LOCAL_ZONE.key, "schedule": self.households.absences(row)}
+        return profile
 
     def mix_zones(self, response: Floats) -> Floats:
         """From a response to each input, (homes, nodes, inputs), that to 1 kW of space heat."""
@@ -57,7 +84,9 @@ def build_homes(spec: FleetSpec) -> Homes:
     return Homes(
         spec=spec,
         houses=houses,
-        pumps=heat_pump.size_heat_pumps(peak_kw, heat_pump.SUPPLY_C[spec.emitter], rng),
+        pumps=heat_pump.size_heat_pumps(
+            peak_kw, heat_pump.SUPPLY_C[spec.emitter], rng, spec.cop_droop
+        ),
         tuning=draw_tuning(spec.emitter, spec.homes, rng),
         households=draw_households(spec.homes, spec.seed),
         night_share=(balanced_kw[:, 1] / balanced_kw.sum(axis=1)).clip(0, 0.8),

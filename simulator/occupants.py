@@ -17,7 +17,7 @@ from simulator.units import (
     Bools,
     Floats,
     Ints,
-    slot_of_week,
+    slots_of_week,
 )
 
 # Share of households, working days out, and the earliest and latest hour of leaving and length.
@@ -36,6 +36,7 @@ DRAWS = (
 )  # litres, and how many a day
 TAP_RISE_K = 38.0 - 10.0
 AVERAGE_PEOPLE = 2.5
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,20 @@ class Households:
     def tank_l(self) -> Floats:
         return np.where(self.people > 2, 300.0, 200.0)
 
+    def absences(self, row: int) -> list[dict[str, object]]:
+        """One household's times out, in the form of a profile's schedule."""
+        periods: list[dict[str, object]] = []
+        for day, present in zip(WEEKDAYS, self.present[row].reshape(7, -1), strict=True):
+            edges = np.flatnonzero(np.diff(present, prepend=True, append=True))
+            clocks = [f"{edge // 4:02d}:{edge % 4 * 15:02d}" for edge in edges]
+            pairs = zip(clocks[::2], clocks[1::2], strict=True)
+            periods += [{"days": [day], "start": start, "end": end} for start, end in pairs]
+        return periods
+
     def day(self, day: int) -> tuple[Floats, Floats]:
         """Internal gains (kW) and hot-water draws (kWh), (steps, homes), in one UTC day."""
         rng = np.random.default_rng([self.seed, 1, day])
-        slots = np.array([slot_of_week(day * DAY_S + i * SLOT_S) for i in range(SLOTS_PER_DAY)])
+        slots = slots_of_week(day * DAY_S + np.arange(0.0, DAY_S, SLOT_S))
         hour = (slots % SLOTS_PER_DAY / 4)[:, None]
         present = self.present[:, slots].T
         awake = present & ((hour - self.wake_h) % 24 < 16.5)

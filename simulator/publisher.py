@@ -15,14 +15,12 @@ import numpy as np
 
 from simulator.feed import Feed
 from simulator.fleet import Fleet, SlotRecord
-from simulator.homes import DAY_MAX_C, DAY_MIN_C
 from simulator.units import STEP_S
 
 log = logging.getLogger(__name__)
 
 PATIENCE_S = 60.0
 RETRY_S = 2.0
-REPORTED = ("power_kw", "backup_kw", "hot_water_kw", "reactive_kvar", "setpoint_c", "tank_c")
 
 
 class SimulationError(RuntimeError):
@@ -135,12 +133,7 @@ class Publisher:
 
     async def _publish_profiles(self, client: aiomqtt.Client) -> None:
         for name, row in self._rows.items():
-            profile = {
-                "comfort_min_c": DAY_MIN_C,
-                "comfort_max_c": DAY_MAX_C,
-                "normal_c": round(self._fleet.own_c[row], 2),
-                "rated_kw": round(self._fleet.homes.pumps.rated_kw[row], 2),
-            }
+            profile = self._fleet.homes.profile(row, self._fleet.own_c[row])
             await self._send(client, f"profile/{self._address.ensemble}/{name}", profile, True)
 
     async def _publish(self, client: aiomqtt.Client, record: SlotRecord) -> None:
@@ -162,18 +155,10 @@ class Publisher:
             ]
             await self._send(client, "weather", {"forecast": points}, True)
 
-        shared = {"time": _rfc3339(record.time_s), "outdoor_c": round(record.outdoor_c, 1)}
-        columns = {key: getattr(record, key).round(3).tolist() for key in REPORTED}
-        columns["indoor_c"] = record.sensor_c.tolist()
+        stamp, topic = {"time": _rfc3339(record.time_s)}, f"telemetry/{self._address.ensemble}"
+        readings = zip(self._rows, record.telemetry(), strict=True)
         await asyncio.gather(
-            *(
-                self._send(
-                    client,
-                    f"telemetry/{self._address.ensemble}/{name}",
-                    shared | {key: values[row] for key, values in columns.items()},
-                )
-                for name, row in self._rows.items()
-            )
+            *(self._send(client, f"{topic}/{name}", stamp | values) for name, values in readings)
         )
 
     async def _send(

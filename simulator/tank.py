@@ -9,6 +9,7 @@ WATER_KWH_L_K = 4.186 / 3600
 LOSS_KW_K = 0.0018
 SURROUNDINGS_C = 18.0
 START_BELOW_C, STOP_ABOVE_C, BACKUP_BELOW_C = 47.0, 52.0, 38.0
+LOWEST_C, HIGHEST_C = 50.0, 60.0  # the paper's bounds, for the linear program
 # As in the paper, the tank and the rooms share the compressor. This is the tank's part.
 SHARE_OF_COMPRESSOR = 1 / 3
 

@@ -24,7 +24,7 @@ SLOTS_PER_WEEK = 7 * SLOTS_PER_DAY
 LOCAL_ZONE = ZoneInfo("Europe/Brussels")
 
 
-def slot_of_week(time_s: float) -> int:
+def slots_of_week(time_s: Floats) -> Ints:
     """Quarter-hours since Monday 00:00 on the occupants' clock."""
-    local = datetime.fromtimestamp(time_s, LOCAL_ZONE)
-    return local.weekday() * SLOTS_PER_DAY + local.hour * 4 + local.minute // 15
+    local = [datetime.fromtimestamp(moment_s, LOCAL_ZONE) for moment_s in time_s]
+    return np.array([t.weekday() * SLOTS_PER_DAY + t.hour * 4 + t.minute // 15 for t in local])

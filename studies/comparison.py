@@ -1,64 +1,113 @@
 """Controllers side by side on the same homes, weather and draws."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 
-from controller.base import Floats, Ints, rfc3339
-from controller.ensemble.controller import Controller
-from simulator.homes import DAY_MAX_C, DAY_MIN_C, Homes
-from studies.score import Score, Trace, score
-from studies.world import World
+from controller.base import Floats, rfc3339
+from studies.closed_loop import Run
+from studies.rule import Rule
+from studies.scenario import Scenario
+from studies.score import Trace, score
 
-THERMOSTATS, OURS = "thermostats", "heatflock"
+THERMOSTATS, RULE, OURS, BOUND = ORDER = "thermostats", "rule", "heatflock", "bound"
+Figures = dict[str, float | None]
+
+# A label, a key of `Comparison.results`, and a format.
+TABLE = (
+    ("Cost, {currency}", "cost", ",.2f"),
+    ("Saving, %", "saving_percent", ".1f"),
+    ("Share of the bound's saving, %", "share_percent", ".0f"),
+    ("Spot cost alone, {currency}", "spot_cost", ",.2f"),
+    ("Saving on the spot cost, %", "spot_saving_percent", ".1f"),
+    ("Energy, kWh", "energy_kwh", ",.0f"),
+    ("Back-up heat, kWh", "backup_kwh", ",.1f"),
+    ("Below the band, K·h a day", "below_kh_day", ".3f"),
+    ("  in the worst home", "worst_below_kh_day", ".3f"),
+    ("Above the band, K·h a day", "above_kh_day", ".3f"),
+    ("  in the worst home", "worst_above_kh_day", ".3f"),
+    ("Bedrooms below 18 °C, K·h a day", "night_below_kh_day", ".3f"),
+    ("Fleet peak, kW", "peak_kw", ",.1f"),
+    ("Compressor starts a day", "starts_day", ".1f"),
+    ("Setpoint changes a day", "changes_day", ".1f"),
+)
 
 
 @dataclass(frozen=True)
 class Comparison:
-    homes: Homes
-    world: World
+    scenario: Scenario
     own_c: Floats
     traces: dict[str, Trace]
-    modes: Ints  # in force under our controller: (slots, homes)
-    controller: Controller
+    ours: Run
+    rule: Rule | None = None
 
     @cached_property
-    def scores(self) -> dict[str, Score]:
-        price = self.world.spot_per_mwh
-        return {name: score(trace, self.homes, price) for name, trace in self.traces.items()}
+    def results(self) -> dict[str, Figures]:
+        """Each controller's figures. None marks one that does not apply."""
+        names = [name for name in ORDER if name in self.traces]
+        scores = {name: score(self.traces[name], self.scenario) for name in names}
+        plain, plain_trace = scores[THERMOSTATS], self.traces[THERMOSTATS]
+        possible = plain.cost - scores[BOUND].cost if BOUND in scores else 0.0
+        results: dict[str, Figures] = {}
+        for name, each in scores.items():
+            added_kh = (self.traces[name].below_kh - plain_trace.below_kh).sum(axis=0)
+            results[name] = asdict(each) | {
+                "saving_percent": _percent(plain.cost - each.cost, plain.cost),
+                "spot_saving_percent": _percent(plain.spot_cost - each.spot_cost, plain.spot_cost),
+                "share_percent": _percent(plain.cost - each.cost, possible),
+                "added_below_kh_day": float(added_kh.mean() / plain_trace.days),
+                "worst_added_below_kh_day": float(added_kh.max() / plain_trace.days),
+            }
+        return results
 
-    def saving_percent(self, name: str) -> float:
-        baseline = self.scores[THERMOSTATS].cost
-        return 100 * (baseline - self.scores[name].cost) / max(abs(baseline), 1e-9)
+    def headline(self) -> str:
+        ours, plain = self.results[OURS], self.results[THERMOSTATS]
+        saving, share = ours["saving_percent"] or 0.0, ours["share_percent"]
+        text = (
+            f"In simulation, heatflock cost {abs(saving):.1f} % {'more' if saving < 0 else 'less'}"
+        )
+        text += " than plain thermostats"
+        text += "." if share is None else f", which is {share:.0f} % of what foresight could save."
+        return (
+            f"{text} Homes were {ours['below_kh_day']:.2f} K·h a day below their band, against "
+            f"{plain['below_kh_day']:.2f}, and the fleet peaked at {ours['peak_kw']:.0f} kW, "
+            f"against {plain['peak_kw']:.0f}."
+        )
 
     def setting(self) -> str:
-        spec, world = self.homes.spec, self.world
-        emitter = {"floor": "floor heating", "radiator": "radiators"}[spec.emitter]
-        return (
-            f"{spec.homes} simulated {spec.house} homes with {emitter}, "
-            f"{self.traces[OURS].days:g} days from {rfc3339(world.start_s)[:10]}, cold start. "
-            f"Prices: {world.price_source}. Weather: {world.weather_source}. "
-            f"The comfort band is {DAY_MIN_C:g}–{DAY_MAX_C:g} °C, and each thermostat is set as "
-            f"low as keeps it ({self.own_c.mean():.2f} °C on average)."
+        text = (
+            f"{self.scenario.describe()} Each thermostat is set as low as keeps the band "
+            f"({self.own_c.mean():.2f} °C on average)."
         )
+        if self.rule:
+            text += f" The best rule is {self.rule}."
+        if BOUND in self.traces:
+            text += " The bound knows the true houses and the whole future."
+        return text
 
     def rows(self) -> list[list[str]]:
         """The table of results, header first."""
-        figures = (
-            (f"Cost, {self.world.market.currency}", "cost", ",.2f"),
-            ("Energy, kWh", "energy_kwh", ",.0f"),
-            ("Back-up heat, kWh", "backup_kwh", ",.1f"),
-            ("Below the band, K·h a day", "below_kh_day", ".3f"),
-            ("  in the worst home", "worst_below_kh_day", ".3f"),
-            ("Above the band, K·h a day", "above_kh_day", ".3f"),
-            ("  in the worst home", "worst_above_kh_day", ".3f"),
-            ("Bedrooms below 18 °C, K·h a day", "night_below_kh_day", ".3f"),
-            ("Fleet peak, kW", "peak_kw", ",.1f"),
-            ("Compressor starts a day", "starts_day", ".1f"),
-            ("Setpoint changes a day", "changes_day", ".1f"),
-        )
-        rows = [
-            [label, *(format(getattr(each, key), style) for each in self.scores.values())]
-            for label, key, style in figures
-        ]
-        rows.insert(1, ["Saving, %", *(f"{self.saving_percent(name):.1f}" for name in self.scores)])
-        return [["", *self.scores], *rows]
+        rows = [["", *self.results]]
+        for label, key, style in TABLE:
+            values = [figures[key] for figures in self.results.values()]
+            repeats = key.startswith("spot") and not self.scenario.has_tariff
+            if not repeats and any(value is not None for value in values):
+                cells = ("–" if value is None else format(value, style) for value in values)
+                rows.append([label.format(currency=self.scenario.world.market.currency), *cells])
+        return rows
+
+    def as_json(self) -> dict[str, object]:
+        scenario = self.scenario
+        return {
+            "setting": self.setting(),
+            "start": rfc3339(scenario.scored_starts_s[0]),
+            "days": self.ours.trace.days,
+            "learn_days": scenario.learn_days,
+            "fleet": asdict(scenario.homes.spec),
+            "currency": scenario.world.market.currency,
+            "results": self.results,
+            "model": asdict(self.ours.controller.health()),
+        }
+
+
+def _percent(part: float, whole: float) -> float | None:
+    return 100 * part / abs(whole) if abs(whole) > 1e-6 else None

@@ -8,25 +8,26 @@ import numpy as np
 from controller.base import Floats
 from controller.daemon.service import Daemon
 from controller.ensemble.modes import MODES
-from controller.settings import EnsembleSettings, MqttSettings, Settings
-from simulator.fleet import Fleet, SlotRecord
-from simulator.homes import Homes
+from controller.settings import MqttSettings, Settings
+from simulator.fleet import SlotRecord
 from simulator.publisher import Address, Publisher
+from studies.closed_loop import Run
 from studies.comparison import OURS, THERMOSTATS, Comparison
 from studies.embedded_broker import LOOPBACK, embedded_broker
+from studies.scenario import Scenario
 from studies.score import Trace
-from studies.thermostats import lowest_setpoints, run_thermostats
-from studies.world import World
+from studies.thermostats import lowest_programme
 
 
-def run_demo(homes: Homes, world: World, on_slot: Callable[[], None]) -> Comparison:
-    own_c = lowest_setpoints(homes, world)
-    return asyncio.run(_over_mqtt(homes, world, own_c, on_slot))
+def run_demo(scenario: Scenario, on_slot: Callable[[], None]) -> Comparison:
+    programme = lowest_programme(scenario)
+    run = asyncio.run(_over_mqtt(scenario, programme.own_c, on_slot))
+    traces = {THERMOSTATS: programme.trace(scenario), OURS: run.trace}
+    return Comparison(scenario, programme.own_c, traces, run)
 
 
-async def _over_mqtt(
-    homes: Homes, world: World, own_c: Floats, on_slot: Callable[[], None]
-) -> Comparison:
+async def _over_mqtt(scenario: Scenario, own_c: Floats, on_slot: Callable[[], None]) -> Run:
+    world = scenario.world
     records: list[SlotRecord] = []
     modes: list[list[int]] = []
 
@@ -42,17 +43,14 @@ async def _over_mqtt(
             clock="mqtt",
             seed=world.seed,
             mqtt=MqttSettings(host=LOOPBACK, port=port),
-            ensembles={address.ensemble: EnsembleSettings(emitter=homes.spec.emitter)},
+            ensembles={address.ensemble: scenario.settings},
         )
         daemon = Daemon(settings)
-        fleet = Fleet(homes, world.weather, world.start_s, own_c)
-        publisher = Publisher(fleet, world.feed(), address, keep)
+        publisher = Publisher(scenario.fleet(own_c), world.feed(), address, keep)
         serving = asyncio.create_task(daemon.run())
         try:
             await publisher.run_in_lockstep(world.end_s)
         finally:
             serving.cancel()
             await asyncio.wait([serving])
-    traces = {THERMOSTATS: run_thermostats(homes, world, own_c), OURS: Trace.of(records)}
-    controller = daemon.controllers[address.ensemble]
-    return Comparison(homes, world, own_c, traces, np.array(modes), controller)
+    return Run(Trace.of(records), np.array(modes), daemon.controllers[address.ensemble])

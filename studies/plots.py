@@ -22,15 +22,16 @@ def timeline(comparison: Comparison) -> Figure:
     ours, plain = comparison.traces[OURS], comparison.traces[THERMOSTATS]
     time = ours.time_s.astype("datetime64[s]")
 
-    price.step(time, comparison.world.spot_per_mwh, color="black", linewidth=1)
-    _label(price, "Price", f"{comparison.world.market.currency}/MWh")
+    price.step(time, comparison.scenario.billed_per_mwh, color="black", linewidth=1)
+    _label(price, "Price", f"{comparison.scenario.world.market.currency}/MWh")
 
     power.step(time, plain.power_kw.sum(axis=1), color=GREY, linewidth=1, label=THERMOSTATS)
     power.step(time, ours.power_kw.sum(axis=1), color=GREEN, linewidth=1.2, label=OURS)
     power.set_ylim(bottom=0)
     _label(power, "Fleet power", "kW")
 
-    warmth.axhspan(DAY_MIN_C, DAY_MAX_C, color="#fef3c7", label="comfort band")
+    band = "band when occupied" if comparison.scenario.homes.spec.schedules else "comfort band"
+    warmth.axhspan(DAY_MIN_C, DAY_MAX_C, color="#fef3c7", label=band)
     coldest, warmest = ours.indoor_c.min(axis=1), ours.indoor_c.max(axis=1)
     label = "coldest to warmest home"
     warmth.fill_between(time, coldest, warmest, color=GREEN, alpha=0.25, linewidth=0, label=label)
@@ -38,7 +39,7 @@ def timeline(comparison: Comparison) -> Figure:
     warmth.plot(time, ours.indoor_c.mean(axis=1), color=GREEN, linewidth=1.2, label=OURS)
     _label(warmth, "Indoor temperature", "°C")
 
-    shares = [100 * (comparison.modes == mode).mean(axis=1) for mode in range(len(MODES))]
+    shares = [100 * (comparison.ours.modes == mode).mean(axis=1) for mode in range(len(MODES))]
     modes.stackplot(time, shares, labels=MODES, colors=MODE_COLOURS, step="pre", linewidth=0)
     modes.set(ylim=(0, 100), xlim=(time[0], time[-1]), xlabel="UTC")
     _label(modes, "Modes", "% of homes")

@@ -3,23 +3,12 @@
 from pathlib import Path
 
 from studies import plots
-from studies.comparison import OURS, THERMOSTATS, Comparison
+from studies.comparison import Comparison
 from studies.page import Section, write_page
 
 
-def headline(comparison: Comparison) -> str:
-    ours, plain = comparison.scores[OURS], comparison.scores[THERMOSTATS]
-    saving = comparison.saving_percent(OURS)
-    return (
-        f"In simulation, heatflock cost {abs(saving):.1f} % {'less' if saving >= 0 else 'more'} "
-        f"than plain thermostats. Homes were {ours.below_kh_day:.2f} K·h a day below their band, "
-        f"against {plain.below_kh_day:.2f}, and the fleet peaked at {ours.peak_kw:.0f} kW, "
-        f"against {plain.peak_kw:.0f}."
-    )
-
-
 def write_report(comparison: Comparison, folder: Path) -> Path:
-    health = comparison.controller.health()
+    health = comparison.ours.controller.health()
     sections = [
         Section(
             "Results",
@@ -39,9 +28,9 @@ def write_report(comparison: Comparison, folder: Path) -> Path:
             "transitions over a physical prior. It is shown for an ordinary winter's load and a "
             "structure 0.3 K above the normal setpoint. Above the diagonal the room warms, and "
             "below it the room cools.",
-            figures=[plots.learned_chain(comparison.controller.learner.chain)],
+            figures=[plots.learned_chain(comparison.ours.controller.learner.chain)],
         ),
     ]
     path = folder / "report.html"
-    write_page(path, "heatflock report", headline(comparison), sections)
+    write_page(path, "heatflock report", comparison.headline(), sections)
     return path

@@ -9,6 +9,7 @@ from simulator.fleet import SlotRecord
 from simulator.heat_pump import cop
 from simulator.homes import NIGHT_MIN_C, Homes
 from simulator.units import SLOT_H, SLOTS_PER_DAY
+from studies.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,11 @@ class Trace:
     def days(self) -> float:
         return len(self.time_s) / SLOTS_PER_DAY
 
-    def since(self, slot: int) -> "Trace":
-        return Trace(**{name: array[slot:] for name, array in vars(self).items()})
-
 
 @dataclass(frozen=True)
 class Score:
-    cost: float  # of the whole fleet, in the prices' currency
+    cost: float  # the whole fleet's bill, in the prices' currency
+    spot_cost: float
     energy_kwh: float
     backup_kwh: float
     peak_kw: float
@@ -52,8 +51,8 @@ class Score:
     above_kh_day: float
     worst_above_kh_day: float
     night_below_kh_day: float
-    starts_day: float
-    changes_day: float
+    starts_day: float | None
+    changes_day: float | None
 
 
 def stored_heat_value(homes: Homes, outdoor_c: Floats, price_per_mwh: Floats) -> float:
@@ -68,13 +67,15 @@ def cost(trace: Trace, homes: Homes, price_per_mwh: Floats) -> Floats:
     return np.asarray(bill + value * trace.released_kwh.sum(axis=0))
 
 
-def score(trace: Trace, homes: Homes, price_per_mwh: Floats) -> Score:
+def score(trace: Trace, scenario: Scenario) -> Score:
     def daily(per_slot: Floats) -> Floats:
         return np.asarray(per_slot.sum(axis=0) / trace.days)
 
+    real = not np.isnan(trace.starts).any()
     below, above = daily(trace.below_kh), daily(trace.above_kh)
     return Score(
-        cost=float(cost(trace, homes, price_per_mwh).sum()),
+        cost=float(cost(trace, scenario.homes, scenario.billed_per_mwh).sum()),
+        spot_cost=float(cost(trace, scenario.homes, scenario.spot_per_mwh).sum()),
         energy_kwh=float(trace.power_kw.sum() * SLOT_H),
         backup_kwh=float(trace.backup_kw.sum() * SLOT_H),
         peak_kw=float(trace.power_kw.sum(axis=1).max()),
@@ -83,6 +84,8 @@ def score(trace: Trace, homes: Homes, price_per_mwh: Floats) -> Score:
         above_kh_day=float(above.mean()),
         worst_above_kh_day=float(above.max()),
         night_below_kh_day=float(daily((NIGHT_MIN_C - trace.night_c).clip(0) * SLOT_H).mean()),
-        starts_day=float(daily(trace.starts).mean()),
-        changes_day=float(daily((np.diff(trace.setpoint_c, axis=0) != 0) * 1.0).mean()),
+        starts_day=float(daily(trace.starts).mean()) if real else None,
+        changes_day=float(daily((np.diff(trace.setpoint_c, axis=0) != 0) * 1.0).mean())
+        if real
+        else None,
     )

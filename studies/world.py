@@ -31,10 +31,6 @@ class World:
     def slot_starts_s(self) -> Floats:
         return np.arange(self.start_s, self.end_s, SLOT_S)
 
-    @property
-    def spot_per_mwh(self) -> Floats:
-        return as_prices(self.market).means(self.slot_starts_s, SLOT_S)
-
     def feed(self) -> Feed:
         return Feed(self.market, self.weather, self.seed)
 

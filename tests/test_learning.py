@@ -25,7 +25,7 @@ def test_the_chain_learns_what_thermostats_really_do():
         duty, load = rng.choice([0.0, 1.0], 50, p=[0.4, 0.6]), 0.4 + PRIOR.loss_per_k * state[0]
         chain.count(np.full(50, BOOST), state, load, 1.0, duty, PRIOR.step(*state, duty - load)[0])
     chain.refresh(PRIOR)
-    step, health = chain.step(0.4, 1.0), chain.health()
+    step, health = chain.step(0.4, 1.0), chain.scorecard.health()
     assert node.read(step.duty[BOOST]) == pytest.approx(0.6, abs=0.04)
     assert (step.duty[COAST] == 0).all()
     assert step.kernel.matrix.sum(axis=1) == pytest.approx(1, abs=1e-6)

@@ -5,12 +5,13 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.backtest import backtest
 from controller.cli.demo import demo
 from controller.cli.run import run
 from controller.cli.simulate import simulate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, run, simulate):
+for command in (demo, run, simulate, backtest):
     app.command()(command)
 
 

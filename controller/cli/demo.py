@@ -23,10 +23,12 @@ def demo(
 ) -> None:
     """Run the daemon on simulated homes over an embedded broker, and write a report."""
     from controller.formats.table import Hints
+    from controller.settings import EnsembleSettings
     from simulator.homes import FleetSpec, build_homes
     from simulator.publisher import SimulationError
     from studies.demo import run_demo
-    from studies.report import headline, write_report
+    from studies.report import write_report
+    from studies.scenario import Scenario
     from studies.world import load_world
 
     start_s = options.start_seconds(start)
@@ -37,10 +39,9 @@ def demo(
     fleet = build_homes(FleetSpec(homes, house, emitter, seed))
     try:
         with terminal.progress("Running over MQTT", world.slot_starts_s.size) as advance:
-            comparison = run_demo(fleet, world, advance)
+            comparison = run_demo(
+                Scenario(fleet, world, EnsembleSettings(emitter=emitter)), advance
+            )
     except (SimulationError, ConnectionError) as error:
         terminal.fail(error)
-    terminal.say(comparison.setting())
-    terminal.print_table(comparison.rows())
-    terminal.say(headline(comparison))
-    terminal.say(f"Report: {write_report(comparison, out)}")
+    terminal.print_comparison(comparison, write_report(comparison, out))

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from collections.abc import Collection
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -28,6 +29,9 @@ Emitter = Annotated[
 OptionalEmitter = Annotated[
     Literal["floor", "radiator"] | None,
     Option(help="What gives off the heat.", show_default="floor", rich_help_panel=FLEET),
+]
+Schedules = Annotated[
+    bool, Option("--schedules", help="Allow 16 °C while nobody is in.", rich_help_panel=FLEET)
 ]
 
 PricesFile = Annotated[
@@ -67,6 +71,12 @@ def start_seconds(text: str) -> float:
     if start_s % 900:
         raise InputError(f"--start: {text!r} is not on a quarter of an hour")
     return start_s
+
+
+def pick_ensemble(configured: Collection[str], name: str | None) -> str:
+    if name is not None and name not in configured:
+        raise InputError(f"--ensemble: {name!r} is not among {', '.join(configured)}")
+    return name or next(iter(configured))
 
 
 def make_folder(path: Path) -> None:

@@ -31,6 +31,7 @@ def simulate(
     homes: options.HomeCount = 52,
     house: options.House = "detached",
     emitter: options.OptionalEmitter = None,
+    schedules: options.Schedules = False,
     prices: options.PricesFile = None,
     weather: options.WeatherFile = None,
     timezone: options.Timezone = None,
@@ -53,9 +54,9 @@ def simulate(
     settings = load_settings(config) if config else None
     mqtt = settings.mqtt if settings else MqttSettings()
     known = settings.ensembles if settings else {ensemble or "homes": EnsembleSettings()}
-    ensemble = ensemble or next(iter(known))
-    if ensemble not in known or set(ensemble) & set("/+#"):
-        raise InputError(f"--ensemble: {ensemble!r} is not the name of a configured ensemble")
+    ensemble = options.pick_ensemble(known, ensemble)
+    if set(ensemble) & set("/+#"):
+        raise InputError(f"--ensemble: {ensemble!r} cannot be part of a topic")
     password = mqtt.password.get_secret_value() if mqtt.password else None
     address = Address(
         host or mqtt.host, port or mqtt.port, mqtt.prefix, ensemble, mqtt.username, password
@@ -70,7 +71,7 @@ def simulate(
 
     hints = Hints(timezone, date_order, decimal, unit)
     world = load_world(start_s, start_s + days * DAY_S, prices, weather, hints, seed)
-    spec = FleetSpec(homes, house, emitter or known[ensemble].emitter, seed)
+    spec = FleetSpec(homes, house, emitter or known[ensemble].emitter, seed, schedules)
     fleet = Fleet(build_homes(spec), world.weather, start_s, np.full(homes, NORMAL_C))
     terminal.start_logging("info")
     terminal.say(

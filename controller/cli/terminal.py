@@ -4,7 +4,8 @@ import contextlib
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from typing import NoReturn
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
 
 import typer
 from rich import box
@@ -12,6 +13,9 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
 from rich.table import Table
+
+if TYPE_CHECKING:
+    from studies.comparison import Comparison
 
 
 @contextlib.contextmanager
@@ -43,6 +47,13 @@ def print_table(rows: list[list[str]]) -> None:
     for row in rows[1:]:
         table.add_row(*map(escape, row))
     Console(width=None if sys.stdout.isatty() else 160).print(table)
+
+
+def print_comparison(comparison: "Comparison", report: Path) -> None:
+    say(comparison.setting())
+    print_table(comparison.rows())
+    say(comparison.headline())
+    say(f"Report: {report}")
 
 
 def start_logging(level: str) -> None:

@@ -53,6 +53,7 @@ class Daemon:
         self._solving = asyncio.Lock()
         self._version = version("heatflock")
         self._slots = self._errors = 0
+        self._distrusted: set[str] = set()
         self._ensembles: dict[str, dict[str, object]] = {name: {} for name in self.controllers}
 
     async def run(self) -> None:
@@ -120,6 +121,12 @@ class Daemon:
     async def _report(self, name: str, slot: Slot, commands: Commands, outlook: Outlook) -> None:
         controller = self.controllers[name]
         health = asdict(controller.health())
+        if health["trusted"] == (name in self._distrusted):
+            self._distrusted ^= {name}
+            verdict = (
+                "is trusted again" if health["trusted"] else "predicts badly; all go to normal"
+            )
+            log.warning("the model of ensemble %s %s: %s", name, verdict, health)
         counts = np.bincount(commands.reason, minlength=len(REASONS)).tolist()
         self._ensembles[name] = {
             "time": rfc3339(slot.time_s),

@@ -26,24 +26,43 @@ class Bands:
         return self.high_k.size
 
 
-def group_bands(roster: Roster, slots: int) -> Bands:
+def group_bands(roster: Roster, start_s: Floats, slot_s: int) -> Bands:
+    """A column has the narrowest band and the least setback of its homes."""
     low_k = roster.comfort_min_c - roster.normal_c
     width_k = roster.comfort_max_c - roster.comfort_min_c
-    step_k = FINEST_STEP_K
+    first, kind = _distinct(roster.schedules.number, roster.comfort_min_c, low_k, width_k)
+    # A slot's end is also the next one's start, so it must suit both.
+    setback_c = roster.schedules.setback_c(np.append(start_s, start_s[-1] + slot_s))
+    setback_c = np.maximum(setback_c[:, :-1], setback_c[:, 1:])[roster.schedules.number[first]]
+    depth_k = (roster.comfort_min_c[first, None] - setback_c).clip(0)
+
+    step_k, block = FINEST_STEP_K, 1
     while True:
-        # A band may only be rounded inwards, and the shift makes its lower bound exact.
-        key = (low_k / step_k - 1e-6).round() * 4096 + np.floor(width_k / step_k + 1e-6)
-        _, column = np.unique(key, return_inverse=True)
-        if column.max() < MOST_COLUMNS:
+        coarse_k = np.minimum.reduceat(depth_k, np.arange(0, start_s.size, block), axis=1)
+        features = np.column_stack([step_k / 2 - low_k[first], width_k[first], coarse_k])
+        bins = np.floor(features / step_k + 1e-6)
+        group = np.unique(bins, axis=0, return_inverse=True)[1].ravel()
+        if group.max() < MOST_COLUMNS:
             break
-        step_k *= 2
+        step_k, block = 1.5 * step_k, 2 * block
+
+    least_k = np.full((group.max() + 1, 1 + start_s.size), np.inf)
+    np.minimum.at(least_k, group, np.column_stack([width_k[first], depth_k]))
+    column = group[kind]
     column_low_k = np.bincount(column, low_k) / np.bincount(column)
-    column_width_k = np.full(column_low_k.size, np.inf)
-    np.minimum.at(column_width_k, column, width_k)
     return Bands(
         roster,
-        np.tile(column_low_k, (slots, 1)),
-        column_low_k + column_width_k,
+        column_low_k - least_k[:, 1:].T,
+        column_low_k + least_k[:, 0],
         column,
         low_k - column_low_k[column],
     )
+
+
+def _distinct(schedule: Ints, *temperatures: Floats) -> tuple[Ints, Ints]:
+    """One home of each kind, and each home's kind. Temperatures count to 0.02 K."""
+    key = schedule.astype(np.int64)
+    for values in temperatures:
+        key = key * 4096 + (values * 50).round().astype(np.int64) + 2048
+    _, first, kind = np.unique(key, return_index=True, return_inverse=True)
+    return first, kind

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.base import Bools, Floats, InputError
-from controller.settings import NARROWEST_BAND_K, EnsembleSettings
+from controller.ensemble.schedules import Schedule, Schedules
+from controller.settings import NARROWEST_BAND_K, EnsembleSettings, Setback, check_setbacks
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Profile:
     normal_c: float | None = None
     rated_kw: float | None = None
     opt_out: bool = False
+    timezone: str | None = None
+    schedule: tuple[Setback, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,15 @@ class Roster:
     normal_c: Floats
     rated_kw: Floats
     opt_out: Bools
+    schedules: Schedules
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def lower_c(self, time_s: float) -> Floats:
+        """Each home's lower bound at this time."""
+        setback_c = self.schedules.setback_c(np.array([time_s]))[self.schedules.number, 0]
+        return np.asarray(np.minimum(self.comfort_min_c, setback_c))
 
 
 class Buildings:
@@ -43,7 +52,7 @@ class Buildings:
         self._rows: dict[str, int] = {}
         self._keys: list[int] = []
         self._default = self._resolve(Profile())
-        self._own: dict[str, tuple[float, ...]] = {}
+        self._own: dict[str, tuple[tuple[float, ...], Schedule]] = {}
         self._roster: Roster | None = None
 
     def join(self, name: str) -> int:
@@ -64,19 +73,36 @@ class Buildings:
             self._roster = None
 
     def rated_kw(self, name: str) -> float:
-        return self._own.get(name, self._default)[3]
+        return self._own.get(name, self._default)[0][3]
 
     def roster(self) -> Roster:
         """The same object until something changes."""
         if self._roster is None:
             rows = [self._own.get(name, self._default) for name in self._rows]
-            low, high, normal, rated, opt_out = np.array(rows).reshape(-1, 5).T
+            low, high, normal, rated, opt_out = np.array([row[0] for row in rows]).reshape(-1, 5).T
             keys = np.array(self._keys, dtype=np.uint64)
-            self._roster = Roster(tuple(self._rows), keys, low, high, normal, rated, opt_out > 0)
+            schedules = Schedules([row[1] for row in rows])
+            self._roster = Roster(
+                tuple(self._rows), keys, low, high, normal, rated, opt_out > 0, schedules
+            )
         return self._roster
 
-    def _resolve(self, profile: Profile) -> tuple[float, ...]:
-        """Fill a profile in. An inherited value that contradicts a given one moves with it."""
+    def _resolve(self, profile: Profile) -> tuple[tuple[float, ...], Schedule]:
+        shared = self._settings
+        low, high, normal = self._band(profile)
+        zone = profile.timezone or shared.timezone
+        setbacks = shared.schedule if profile.schedule is None else profile.schedule
+        if setbacks and zone is None:
+            raise InputError("timezone: is required with a schedule, since the ensemble has none")
+        try:
+            check_setbacks(profile.schedule or (), low)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        numbers = low, high, normal, profile.rated_kw or shared.rated_kw, float(profile.opt_out)
+        return numbers, Schedule(zone, setbacks) if zone and setbacks else Schedule()
+
+    def _band(self, profile: Profile) -> tuple[float, float, float]:
+        """Fill a band in. An inherited value that contradicts a given one moves with it."""
         shared = self._settings
         low, high, normal = profile.comfort_min_c, profile.comfort_max_c, profile.normal_c
         width_k = shared.comfort_max_c - shared.comfort_min_c
@@ -107,4 +133,4 @@ class Buildings:
                 f"normal_c ({normal:g}) lies outside setpoint_min_c and setpoint_max_c "
                 f"({shared.setpoint_min_c:g} to {shared.setpoint_max_c:g})"
             )
-        return low, high, normal, profile.rated_kw or shared.rated_kw, float(profile.opt_out)
+        return low, high, normal

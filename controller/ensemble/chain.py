@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from controller.base import Floats, Ints
-from controller.ensemble.health import Health, Scorecard
+from controller.ensemble.health import Scorecard
 from controller.ensemble.modes import BOOST, COAST, MODES
 from controller.ensemble.physics import Physics
 from controller.markov.counts import Counts
@@ -56,10 +56,10 @@ class Step:
 
 
 class Chain:
-    def __init__(self, physics: Physics, boost_k: float) -> None:
+    def __init__(self, physics: Physics, boost_k: float, counts: bool = True) -> None:
         self._boost_k = boost_k  # the boost setpoint, above the normal one
         self.counts = [Counts(len(MODES) * CELLS.size, outcomes.size) for outcomes in OUTCOMES]
-        self._scorecard = Scorecard(physics.slot_h)
+        self.scorecard = Scorecard(physics.slot_h, counts)
         self.refresh(physics)
 
     def count(
@@ -76,7 +76,7 @@ class Chain:
         cells, prior_duty = self._prior(mode, state, load, cop_ratio)
         explained_k = physics.step(room_k, structure_k, duty * cop_ratio - load)[0]
         displacement = np.stack([duty - prior_duty, next_room_k - explained_k], axis=1)
-        self._scorecard.add(
+        self.scorecard.add(
             displacement,
             cells.read(np.stack([self._means(w) for w in Scorecard.PRIOR_WEIGHTS], axis=1)),
             cells.read(self.counts[0].visits),
@@ -90,7 +90,7 @@ class Chain:
     def refresh(self, physics: Physics) -> None:
         """Take up a new prior, and all that has been counted since the last refresh."""
         self.physics = physics
-        self._displacement = self._means(self._scorecard.prior_weight)
+        self._displacement = self._means(self.scorecard.prior_weight)
         self._steps: dict[tuple[float, float], Step] = {}
 
     def step(self, load: float, cop_ratio: float) -> Step:
@@ -98,9 +98,6 @@ class Chain:
         if (load, cop_ratio) not in self._steps:
             self._steps[load, cop_ratio] = self._build(load, cop_ratio)
         return self._steps[load, cop_ratio]
-
-    def health(self) -> Health:
-        return self._scorecard.health()
 
     def _means(self, prior_weight: float) -> Floats:
         """The mean displacement of duty and room in each cell. The prior's is zero."""

@@ -14,6 +14,7 @@ from controller.ensemble.learner import Learner
 from controller.ensemble.modes import MODES, NORMAL
 from controller.ensemble.other_loads import OtherLoads
 from controller.ensemble.prices import Prices
+from controller.ensemble.tariff import billed_per_mwh
 from controller.ensemble.weather import Forecast
 from controller.markov.grid import Spread
 from controller.settings import EnsembleSettings
@@ -47,9 +48,15 @@ class _Position:
 
 
 class Controller:
-    def __init__(self, settings: EnsembleSettings, slot_s: int = 900, seed: int = 0) -> None:
+    def __init__(
+        self,
+        settings: EnsembleSettings,
+        slot_s: int = 900,
+        seed: int = 0,
+        learner: Learner | None = None,
+    ) -> None:
         self._settings, self._slot_s = settings, slot_s
-        self.learner = Learner(settings, slot_s)
+        self.learner = learner or Learner(settings, slot_s)
         self._dispatcher = Dispatcher(settings, slot_s, seed)
         self._other_loads = OtherLoads(slot_s, settings.power_factor)
         self._slot: Slot | None = None
@@ -67,10 +74,11 @@ class Controller:
         self._other_loads.observe(slot)
         self.replan(prices, forecast)
 
+        for_all = dispatch.PLAN if self.health().trusted else dispatch.MODEL
         withheld = np.select(
-            [roster.opt_out, ~live, np.full(len(roster), self._plan is None)],
-            [dispatch.OPT_OUT, dispatch.STALE, dispatch.NO_PRICES],
-            dispatch.PLAN,
+            [roster.opt_out, ~live],
+            [dispatch.OPT_OUT, dispatch.STALE],
+            dispatch.NO_PRICES if self._plan is None else for_all,
         )
         planned = np.tile(np.eye(len(MODES))[NORMAL], (len(roster), 1))
         self._position = None
@@ -99,10 +107,10 @@ class Controller:
         start_s = slot.time_s + self._slot_s * np.arange(HORIZON_SLOTS + RESOLVE_SLOTS - 1.0)
         self._plan = planner.solve(
             slot.time_s,
-            prices.estimated(start_s, self._slot_s),
+            billed_per_mwh(self._settings, prices, start_s, self._slot_s),
             self.learner.climate.ahead(start_s, forecast),
             float(slot.roster.normal_c.mean()),
-            group_bands(slot.roster, start_s.size),
+            group_bands(slot.roster, start_s, self._slot_s),
             self.learner.chain,
             self._settings.change_cost,
         )
@@ -121,7 +129,7 @@ class Controller:
         return Outlook(at.plan.price_per_mwh[ahead], power_kw, reactive_kvar, baseline_kw)
 
     def health(self) -> Health:
-        return self.learner.chain.health()
+        return self.learner.chain.scorecard.health()
 
     def _rooms_kw(self, at: _Position) -> Floats:
         """For every step of the plan. Between solves only the next hours are rolled again."""

@@ -7,12 +7,18 @@ import numpy as np
 from controller.base import Floats
 
 MEMORY_H = 24.0
+# A model is not trusted if it errs by more than a sensor's noise and by more than "no change"
+# would; if it errs a lot, whatever "no change" would do; or if readings keep jumping.
+TOLERABLE_K, TIMES_PERSISTENCE, INTOLERABLE_K, MOST_SURPRISES = 0.12, 1.25, 0.5, 0.25
+TRUSTED_AGAIN_BELOW = 0.8  # of these limits
+SLOTS_TO_JUDGE = 8
 
 
 @dataclass(frozen=True)
 class Health:
     """Errors are root mean squares, one slot ahead, over about the last day."""
 
+    trusted: bool  # if not, every home is on normal
     transitions: int  # counted since the start
     error_k: float  # of the room's temperature, under the chain
     prior_error_k: float  # under the prior alone
@@ -27,13 +33,17 @@ class Scorecard:
 
     PRIOR_WEIGHTS = (20.0, 100.0, 500.0, 1e9)
 
-    def __init__(self, slot_h: float) -> None:
+    def __init__(self, slot_h: float, counts: bool = True) -> None:
+        self._counts = counts
         self._keep = np.exp(-slot_h / MEMORY_H)
         self._transitions = 0
         self._weight = 0.0
         self._squares = np.zeros((3, len(self.PRIOR_WEIGHTS)))  # room, duty, and their sum in K
         self._covered = np.zeros(len(self.PRIOR_WEIGHTS))
         self._persistence = 0.0
+        self._readings = np.zeros(2)  # surprises, and all
+        self._judged = 0
+        self._trusted = True
 
     @property
     def prior_weight(self) -> float:
@@ -41,7 +51,7 @@ class Scorecard:
 
     @property
     def _best(self) -> int:
-        return int(self._squares[2].argmin())
+        return int(self._squares[2].argmin()) if self._counts else -1
 
     def add(
         self, seen: Floats, predicted: Floats, visits: Floats, moved_k: Floats, k_per_duty: float
@@ -57,10 +67,24 @@ class Scorecard:
         self._weight = self._keep * self._weight + len(seen)
         self._transitions += len(seen)
 
+    def judge(self, surprised: int, followed: int) -> None:
+        """Once a slot, with the numbers of readings that the observer could and could not follow."""
+        self._readings = self._keep * self._readings + [surprised, surprised + followed]
+        self._judged += surprised + followed > 0
+        if self._judged >= SLOTS_TO_JUDGE:
+            now = self.health()
+            limit_k = np.clip(
+                TIMES_PERSISTENCE * now.persistence_error_k, TOLERABLE_K, INTOLERABLE_K
+            )
+            surprises = self._readings[0] / max(self._readings[1], 1e-9)
+            badness = max(now.error_k / limit_k, surprises / MOST_SURPRISES)
+            self._trusted = bool(badness < (1 if self._trusted else TRUSTED_AGAIN_BELOW))
+
     def health(self) -> Health:
         weight = max(self._weight, 1e-9)
         room_k, duty, _ = np.sqrt(self._squares / weight).round(4).tolist()
         return Health(
+            trusted=self._trusted,
             transitions=self._transitions,
             error_k=room_k[self._best],
             prior_error_k=room_k[-1],

@@ -9,7 +9,7 @@ from controller.ensemble.history import History
 from controller.ensemble.intake import Slot
 from controller.ensemble.modes import BOOST_ABOVE_BAND_K, NORMAL
 from controller.ensemble.observer import Observer
-from controller.ensemble.physics import cold_start
+from controller.ensemble.physics import Physics, cold_start
 from controller.ensemble.weather import Climate, Forecast
 from controller.settings import EnsembleSettings
 
@@ -17,11 +17,20 @@ REFIT_SLOTS = 24
 
 
 class Learner:
-    def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
-        self._slot_s = slot_s
-        self._cold_start = cold_start(settings, slot_s / HOUR_S)
+    def __init__(
+        self,
+        settings: EnsembleSettings,
+        slot_s: int,
+        prior: Physics | None = None,
+        *,
+        fits: bool = True,
+        counts: bool = True,
+    ) -> None:
+        """`fits` and `counts` switch off either kind of learning, to measure what it is worth."""
+        self._slot_s, self._fits = slot_s, fits
+        self._prior = prior or cold_start(settings, slot_s / HOUR_S)
         boost_c = settings.comfort_max_c + BOOST_ABOVE_BAND_K[settings.emitter]
-        self.chain = Chain(self._cold_start, max(boost_c - settings.normal_c, 0))
+        self.chain = Chain(self._prior, max(boost_c - settings.normal_c, 0), counts)
         self.climate, self.observer, self._history = Climate(slot_s), Observer(), History()
         self._last_s = -np.inf
         self._slots = 0
@@ -49,6 +58,8 @@ class Learner:
                 moves.duty[rows],
                 (moves.next_room_c - normal_c)[rows],
             )
+        self.chain.scorecard.judge(int(moves.surprised.sum()), int(moves.sound.sum()))
         self._slots += 1
         if self._slots % REFIT_SLOTS == 0:
-            self.chain.refresh(fit_physics(self._history.record(), self._cold_start))
+            fitted = fit_physics(self._history.record(), self._prior) if self._fits else physics
+            self.chain.refresh(fitted)

@@ -1,4 +1,4 @@
-"""The three modes, and the setpoint that each aims at."""
+"""The three modes, and where their setpoints lie."""
 
 MODES = ("coast", "normal", "boost")
 COAST, NORMAL, BOOST = range(3)

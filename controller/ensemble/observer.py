@@ -21,6 +21,7 @@ class Transitions:
     """What each home did in one slot. Only the rows marked `sound` are fit to learn from."""
 
     sound: Bools
+    surprised: Bools  # the reading was too far from its prediction to follow
     room_c: Floats
     structure_c: Floats
     next_room_c: Floats
@@ -60,7 +61,8 @@ class Observer:
         )
         sensed_c = next_c - physics.delay * (next_c - room_c)
         miss_k = np.where(slot.measured, slot.indoor_c - sensed_c, 0.0)
-        tracked = live & follows_on & ~np.isnan(room_c) & (np.abs(miss_k) < SURPRISE_K)
+        expected = live & follows_on & ~np.isnan(room_c)
+        tracked = expected & (np.abs(miss_k) < SURPRISE_K)
         anew_c = np.where(live, slot.indoor_c, np.nan)
         self.room_c = np.where(tracked, next_c + ROOM_GAIN * miss_k, anew_c)
         self.indoor_c = np.where(tracked, sensed_c + ROOM_GAIN * miss_k, anew_c)
@@ -68,7 +70,7 @@ class Observer:
 
         sound = tracked & slot.measured & grown(self._measured, count, False)
         self._measured = slot.measured
-        return Transitions(sound, room_c, structure_c, self.room_c, duty)
+        return Transitions(sound, expected & ~tracked, room_c, structure_c, self.room_c, duty)
 
     def _resize(self, slot: Slot, compressor_kw: Floats, slot_h: float) -> None:
         """A home's own losses, gains and sizing must not pass for randomness in the chain."""

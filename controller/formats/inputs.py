@@ -17,6 +17,7 @@ from controller.ensemble.prices import Prices
 from controller.ensemble.weather import Forecast
 from controller.formats.price_units import build_prices, parse_unit
 from controller.formats.validation import explain
+from controller.settings import Setback, Zone
 
 NO_VALUE = frozenset({"", "-", "n/a", "n/e", "na", "nan", "none", "null", "unavailable", "unknown"})
 METER_OFFSET_KW = 0.05  # an idle meter may read this far below zero
@@ -45,12 +46,18 @@ class TelemetryMessage(Message):
     tank_c: Annotated[float, Field(ge=0, le=100)] | None = None
 
 
+class SetbackMessage(Setback):
+    model_config = ConfigDict(extra="ignore")
+
+
 class ProfileMessage(Message):
     comfort_min_c: WantedC | None = None
     comfort_max_c: WantedC | None = None
     normal_c: WantedC | None = None
     rated_kw: Annotated[float, Field(ge=0.1, le=200)] | None = None
     opt_out: bool | None = None
+    timezone: Zone | None = None
+    schedule: Annotated[tuple[SetbackMessage, ...], Field(max_length=100)] | None = None
 
 
 class PriceInterval(Message):
@@ -97,7 +104,8 @@ def parse_telemetry(payload: bytes) -> Reading:
 def parse_profile(payload: bytes) -> Profile:
     if not payload.strip():
         return Profile()
-    return Profile(**_validated(ProfileMessage, payload).model_dump(exclude_none=True))
+    given = vars(_validated(ProfileMessage, payload))
+    return Profile(**{key: value for key, value in given.items() if value is not None})
 
 
 def parse_prices(payload: bytes) -> Prices:

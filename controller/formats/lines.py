@@ -35,7 +35,8 @@ def slot_lines(ensemble: str, slot: Slot) -> Iterator[str]:
     """One `slot` point for each building that reported, and their totals as `fleet`."""
     roster, heard = slot.roster, np.flatnonzero(slot.measured)
     columns = {name: getattr(slot, name) for name in Reading._fields[1:]}
-    columns |= {"comfort_min_c": roster.comfort_min_c, "comfort_max_c": roster.comfort_max_c}
+    lower_c = roster.lower_c(slot.time_s)
+    columns |= {"comfort_min_c": lower_c, "comfort_max_c": roster.comfort_max_c}
     table = np.stack(list(columns.values()), axis=1)[heard]
     for row, values in zip(heard.tolist(), table.tolist(), strict=True):
         key = series("slot", ensemble=ensemble, building=roster.names[row])
@@ -44,7 +45,7 @@ def slot_lines(ensemble: str, slot: Slot) -> Iterator[str]:
     if heard.size:
         totals["power_kw"] = slot.power_kw[heard].sum()
         totals["indoor_c"] = slot.indoor_c[heard].mean()
-        totals["below_band"] = (slot.indoor_c < roster.comfort_min_c)[heard].sum()
+        totals["below_band"] = (slot.indoor_c < lower_c)[heard].sum()
         totals["above_band"] = (slot.indoor_c > roster.comfort_max_c)[heard].sum()
     yield line(series("fleet", ensemble=ensemble), totals, slot.time_s)
 

@@ -1,0 +1,97 @@
+"""heatflock backtest"""
+
+import json
+from math import isnan
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from controller.base import DAY_S, InputError
+from controller.cli import options, terminal
+from controller.cli.options import FLEET
+
+TARIFF = "Controller and tariff"
+SIMULATED_KEYS = ("comfort_min_c", "comfort_max_c", "normal_c", "schedule")
+
+
+def backtest(
+    start: Annotated[
+        str, Option(metavar="DATE", help="The first scored day. Learning comes before it.")
+    ] = options.DEFAULT_START,
+    days: Annotated[int, Option(min=1, max=366, help="Days to score.")] = 28,
+    learn_days: Annotated[int, Option(min=0, max=366, help="Days to learn first.")] = 7,
+    bound: Annotated[bool, Option(help="Solve the perfect-foresight bound.")] = True,
+    as_json: Annotated[bool, Option("--json", help="Print JSON in place of the table.")] = False,
+    out: options.Out = Path("out"),
+    seed: options.Seed = 0,
+    config: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Take the tariff and tuning from here.", rich_help_panel=TARIFF
+        ),
+    ] = None,
+    ensemble: Annotated[
+        str | None,
+        Option(help="Which one in that file.", show_default="the first", rich_help_panel=TARIFF),
+    ] = None,
+    fee: Annotated[
+        float | None, Option(min=-10, max=1000, help="A flat fee per kWh.", rich_help_panel=TARIFF)
+    ] = None,
+    homes: options.HomeCount = 52,
+    house: options.House = "detached",
+    emitter: options.OptionalEmitter = None,
+    schedules: options.Schedules = False,
+    cop_droop: Annotated[
+        float,
+        Option(
+            min=0, max=0.6, help="The share of COP lost from idle to full.", rich_help_panel=FLEET
+        ),
+    ] = 0.0,
+    prices: options.PricesFile = None,
+    weather: options.WeatherFile = None,
+    timezone: options.Timezone = None,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    unit: options.Unit = None,
+) -> None:
+    """Compare the controller with thermostats, a simple rule and perfect foresight."""
+    from controller.formats.config_file import load_settings
+    from controller.formats.table import Hints
+    from controller.settings import EnsembleSettings
+    from simulator.homes import FleetSpec, build_homes
+    from studies.backtest import run_backtest, run_references
+    from studies.report import write_report
+    from studies.scenario import Scenario
+    from studies.world import load_world
+
+    if isnan(cop_droop + (fee or 0)):
+        raise InputError("--fee and --cop-droop must be numbers")
+    settings = EnsembleSettings()
+    if config:
+        known = load_settings(config).ensembles
+        settings = known[options.pick_ensemble(known, ensemble)]
+    tariff = settings.tariff.model_copy(update={} if fee is None else {"fee_per_kwh": fee})
+    # The simulated homes have their own band and schedules.
+    own = {key: getattr(EnsembleSettings(), key) for key in SIMULATED_KEYS}
+    settings = settings.model_copy(
+        update=own | {"tariff": tariff, "emitter": emitter or settings.emitter}
+    )
+    start_s = options.start_seconds(start)
+    hints = Hints(timezone, date_order, decimal, unit)
+    world = load_world(
+        start_s - learn_days * DAY_S, start_s + days * DAY_S, prices, weather, hints, seed
+    )
+    options.make_folder(out)
+    spec = FleetSpec(homes, house, settings.emitter, seed, schedules, cop_droop)
+    scenario = Scenario(build_homes(spec), world, settings, learn_days)
+    try:
+        references = run_references(scenario, terminal.progress, bound)
+    except ArithmeticError as error:
+        terminal.fail(error)
+    comparison = run_backtest(scenario, references, terminal.progress)
+    report = write_report(comparison, out)
+    if as_json:
+        print(json.dumps(comparison.as_json() | {"report": str(report)}, indent=2))
+    else:
+        terminal.print_comparison(comparison, report)

@@ -1,0 +1,65 @@
+"""Turns modes into setpoints that do not call in the back-up heater.
+
+A heater comes in when the room lags far behind its setpoint. In a home that has one, a rising
+setpoint therefore climbs in stairs, a limited lead ahead of the room.
+"""
+
+import numpy as np
+
+from controller.base import Bools, Floats, Ints, grown
+from controller.ensemble.intake import Slot
+from controller.ensemble.modes import BOOST, BOOST_ABOVE_BAND_K, COAST_BELOW_BAND_K, NORMAL
+from controller.ensemble.observer import room_power_kw
+from controller.settings import EnsembleSettings
+
+LEAST_LEAD_K = 0.2  # with less, a thermostat eases off
+NARROWEST_LIMIT_K = 0.5
+LEAD_NOISE_K = 0.1
+BACKUP_SUSPECTED_TIMES_RATED = 1.3
+SAME_SETPOINT_K = 0.3
+
+
+class Setpoints:
+    def __init__(self, settings: EnsembleSettings) -> None:
+        self._settings = settings
+        self._sent_c: Floats = np.empty(0)
+        self._limit_k: Floats = np.empty(0)
+
+    def review(self, slot: Slot, commanded: Ints) -> Ints:
+        """Take note of back-up heat, and return the mode that each home says was in force."""
+        self._sent_c = grown(self._sent_c, len(slot.roster), np.nan)
+        self._note_backup(slot, (commanded == BOOST) & slot.measured)
+        asked_k, taken_k = (c - slot.roster.normal_c for c in (self._sent_c, slot.setpoint_c))
+        obeyed = ~(np.abs(taken_k - asked_k) > SAME_SETPOINT_K)
+        ignored = np.abs(taken_k) <= SAME_SETPOINT_K
+        in_part = np.abs(2 * taken_k - asked_k) <= np.abs(asked_k)
+        return np.select([obeyed, ignored, in_part], [commanded, NORMAL, commanded], -1)
+
+    def choose(
+        self, slot: Slot, indoor_c: Floats, mode: Ints, last_mode: Ints, steered: Bools
+    ) -> Floats:
+        roster, settings = slot.roster, self._settings
+        lower_c = roster.lower_c(slot.time_s)
+        boost_c = roster.comfort_max_c + BOOST_ABOVE_BAND_K[settings.emitter]
+        aims_c = lower_c - COAST_BELOW_BAND_K, roster.normal_c, np.maximum(boost_c, roster.normal_c)
+        aim_c = np.choose(mode, aims_c)
+
+        lead_k = self._sent_c - indoor_c
+        enough = (lead_k > LEAST_LEAD_K) | (self._sent_c >= aim_c - 0.01)
+        stays = (mode == last_mode) & enough & (lead_k < self._limit_k + LEAD_NOISE_K)
+        stair_c = np.where(stays, self._sent_c, np.round(indoor_c + self._limit_k - 0.05, 1))
+        # A cold home gets its normal setpoint at once, back-up heat or not.
+        stair_c = np.where(slot.indoor_c < lower_c, np.fmax(stair_c, roster.normal_c), stair_c)
+        setpoint_c = np.where(steered, np.fmin(aim_c, stair_c), aim_c)
+        self._sent_c = setpoint_c.clip(settings.setpoint_min_c, settings.setpoint_max_c).round(2)
+        return self._sent_c
+
+    def _note_backup(self, slot: Slot, boosted: Bools) -> None:
+        """Limit the lead in homes that have a heater, and further if a boost still calls it in."""
+        compressor_kw, backup_kw = room_power_kw(slot)
+        suspected = boosted & (compressor_kw > BACKUP_SUSPECTED_TIMES_RATED * slot.roster.rated_kw)
+        limit_k = grown(self._limit_k, len(slot.roster), np.inf)
+        has_one = suspected | ~np.isnan(slot.backup_kw)
+        limit_k = np.where(has_one, np.minimum(limit_k, self._settings.max_lead_k), limit_k)
+        called = boosted & (backup_kw > 0.05 * slot.roster.rated_kw)
+        self._limit_k = np.where(called, np.maximum(limit_k - 0.1, NARROWEST_LIMIT_K), limit_k)

@@ -1,0 +1,25 @@
+"""Things that repeat weekly on a local clock, as tables of quarter-hours from Monday 00:00."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.base import Floats, Ints
+from controller.settings import DAYS, Period
+
+QUARTERS_A_DAY = 96
+QUARTERS = 7 * QUARTERS_A_DAY
+
+
+def quarters_at(time_s: Floats, zone: str) -> Ints:
+    local = [datetime.fromtimestamp(moment_s, ZoneInfo(zone)) for moment_s in time_s.tolist()]
+    return np.array([t.weekday() * QUARTERS_A_DAY + t.hour * 4 + t.minute // 15 for t in local])
+
+
+def quarters_in(period: Period) -> Ints:
+    """The quarter-hours that lie wholly in a period. One that ends before it starts runs overnight."""
+    start, end = (int(clock[:-3]) * 60 + int(clock[-2:]) for clock in (period.start, period.end))
+    within = np.arange(-(-start // 15), (end if end > start else end + 24 * 60) // 15)
+    days = np.array([DAYS.index(day) for day in set(period.days)])
+    return np.asarray((days[:, None] * QUARTERS_A_DAY + within).ravel() % QUARTERS)

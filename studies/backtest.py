@@ -1,0 +1,60 @@
+"""Our controller between the two ends of the scale: plain thermostats, and perfect foresight."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from controller.ensemble.controller import Controller
+from simulator.units import SLOT_S
+from studies.bound import run_bound
+from studies.closed_loop import run_controller
+from studies.comparison import BOUND, OURS, RULE, THERMOSTATS, Comparison
+from studies.rule import Rule, best_rule
+from studies.scenario import Scenario
+from studies.score import Trace
+from studies.thermostats import Programme, lowest_programme
+
+# Given a label and a number of steps, yields the function that counts a step.
+Progress = Callable[[str, int], contextlib.AbstractContextManager[Callable[[], None]]]
+
+
+@contextlib.contextmanager
+def silently(label: str, steps: int) -> Iterator[Callable[[], None]]:
+    yield lambda: None
+
+
+@dataclass(frozen=True)
+class References:
+    """All of a backtest that does not depend on our controller."""
+
+    programme: Programme
+    rule: Rule
+    traces: dict[str, Trace]
+
+
+def run_references(
+    scenario: Scenario, progress: Progress = silently, bound: bool = True
+) -> References:
+    with progress("Tuning the thermostats and the rule", 2) as advance:
+        programme = lowest_programme(scenario)
+        traces = {THERMOSTATS: programme.trace(scenario)}
+        advance()
+        rule, traces[RULE] = best_rule(scenario, programme)
+        advance()
+    if bound:
+        with progress("Solving the bound", scenario.homes.spec.homes) as advance:
+            traces[BOUND] = run_bound(scenario, programme, traces[THERMOSTATS], advance)
+    return References(programme, rule, traces)
+
+
+def run_backtest(
+    scenario: Scenario,
+    references: References,
+    progress: Progress = silently,
+    controller: Controller | None = None,
+) -> Comparison:
+    own_c = references.programme.own_c
+    controller = controller or Controller(scenario.settings, SLOT_S, scenario.world.seed)
+    with progress("Running heatflock", scenario.world.slot_starts_s.size) as advance:
+        run = run_controller(scenario, own_c, controller, advance)
+    return Comparison(scenario, own_c, references.traces | {OURS: run.trace}, run, references.rule)

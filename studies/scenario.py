@@ -1,0 +1,65 @@
+"""What controllers are compared on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from controller.base import Floats, rfc3339
+from controller.ensemble.tariff import billed_per_mwh
+from controller.settings import EnsembleSettings, TariffSettings
+from simulator.fleet import Fleet
+from simulator.homes import AWAY_MIN_C, DAY_MAX_C, DAY_MIN_C, Homes
+from simulator.units import SLOT_S, SLOTS_PER_DAY
+from studies.world import World, as_prices
+
+
+@dataclass(frozen=True)
+class Scenario:
+    homes: Homes
+    world: World
+    settings: EnsembleSettings
+    learn_days: int = 0  # at the start of the world, which are not scored
+
+    @property
+    def first_slot(self) -> int:
+        return self.learn_days * SLOTS_PER_DAY
+
+    @property
+    def scored_starts_s(self) -> Floats:
+        return self.world.slot_starts_s[self.first_slot :]
+
+    @cached_property
+    def spot_per_mwh(self) -> Floats:
+        """This and the next are for the scored slots."""
+        return as_prices(self.world.market).means(self.scored_starts_s, SLOT_S)
+
+    @cached_property
+    def billed_per_mwh(self) -> Floats:
+        spot = as_prices(self.world.market)
+        return billed_per_mwh(self.settings, spot, self.scored_starts_s, SLOT_S)
+
+    @property
+    def has_tariff(self) -> bool:
+        return self.settings.tariff != TariffSettings()
+
+    def fleet(self, own_c: Floats) -> Fleet:
+        return Fleet(self.homes, self.world.weather, self.world.start_s, own_c)
+
+    def describe(self) -> str:
+        spec, world, starts_s = self.homes.spec, self.world, self.scored_starts_s
+        emitter = {"floor": "floor heating", "radiator": "radiators"}[spec.emitter]
+        learning = f"after {self.learn_days} to learn" if self.learn_days else "from a cold start"
+        text = (
+            f"{spec.homes} simulated {spec.house} homes with {emitter}. "
+            f"{starts_s.size // SLOTS_PER_DAY} days from {rfc3339(starts_s[0])[:10]}, {learning}. "
+            f"Prices: {world.price_source}. Weather: {world.weather_source}. "
+            f"The comfort band is {DAY_MIN_C:g}–{DAY_MAX_C:g} °C"
+        )
+        text += f", and from {AWAY_MIN_C:g} °C while nobody is in." if spec.schedules else "."
+        if spec.cop_droop:
+            text += f" The COP falls by {spec.cop_droop:.0%} from idle to full output."
+        if self.has_tariff:
+            text += (
+                f" The tariff averages {self.billed_per_mwh.mean():.0f} {world.market.currency}/MWh,"
+                f" and the spot price {self.spot_per_mwh.mean():.0f}."
+            )
+        return text
