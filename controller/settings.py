@@ -123,7 +123,7 @@ class EnsembleSettings(Section):
     cop_per_k: Annotated[Number, Field(ge=0, le=0.05)] = 0.022
     max_data_age_s: Positive = 2700.0
     max_price_gap_h: Annotated[Number, Field(ge=0, le=168)] = 24.0
-    change_cost: Annotated[Number, Field(gt=0, le=1)] = 0.011
+    changes_per_day: Annotated[Number, Field(ge=1, le=96)] = 11.0
     max_lead_k: Annotated[Number, Field(ge=0.5, le=20)] = 1.0
     min_mode_s: Annotated[Number, Field(ge=0, le=14_400)] = 1800.0
     timezone: Zone | None = None

@@ -27,6 +27,7 @@ class FleetSpec:
     seed: int = 0
     schedules: bool = False  # whether the band drops while the occupants are out
     cop_droop: float = 0.0
+    spread: float = 0.15  # between the houses; 0 makes them alike
     follows: float = 1.0  # the share of each command that a thermostat applies
 
 
@@ -75,7 +76,7 @@ class Homes:
 
 def build_homes(spec: FleetSpec) -> Homes:
     rng = np.random.default_rng([spec.seed, 5])
-    houses = house.build_houses(HOUSE_TYPES[spec.house], spec.emitter, spec.homes, rng)
+    houses = house.build_houses(HOUSE_TYPES[spec.house], spec.emitter, spec.homes, rng, spec.spread)
     design = house.still_inputs(heat_pump.DESIGN_OUTDOOR_C)
     peak_kw = houses.holding_heat_kw(DAY_MIN_C, NIGHT_MIN_C, design).sum(axis=1)
     # The installer balances the circuits for mid-band bedrooms on an ordinary winter's day.

@@ -21,6 +21,7 @@ FACADES = slice(5, 9)
 INPUTS = 9
 GROUND_C = 10.0
 DAY_SHARE_OF_GAINS = 0.75
+UNSHADED = 0.65
 # A heated floor gives off 10.8 W/m²K, where the source's cold floor has 3.56.
 HEATED_FLOOR_FACTOR = 10.8 / 3.56
 
@@ -61,7 +62,7 @@ def build_houses(
     emitter: Emitter,
     count: int,
     rng: np.random.Generator,
-    spread: float = 0.15,
+    spread: float,
 ) -> Houses:
     """Houses of one type. Mass, losses, links and windows each vary by about `spread`."""
 
@@ -74,7 +75,9 @@ def build_houses(
     link_kw_k = varied(kind.link_w_k) / 1000
     outdoor_kw_k = varied(kind.outdoor_w_k) / 1000
     ground_kw_k = varied(kind.ground_w_k)[:, 0] / 1000
-    aperture_m2 = varied(kind.aperture_m2) * rng.uniform(0.5, 0.8, (count, 1))  # shading
+    aperture_m2 = varied(kind.aperture_m2) * rng.uniform(
+        UNSHADED - spread, UNSHADED + spread, (count, 1)
+    )
     facade_share = varied(kind.facade_share)
     facade_share /= facade_share.sum(axis=1, keepdims=True)
 

@@ -2,18 +2,19 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from controller.base import DAY_S, Floats, Ints
 from controller.ensemble.controller import Controller
+from controller.ensemble.health import Health
 from controller.ensemble.intake import Intake, Reading
 from controller.ensemble.modes import NORMAL
 from controller.ensemble.prices import KEEP_DAYS, Prices
 from controller.ensemble.weather import Forecast
 from controller.formats.inputs import parse_profile
-from simulator.units import SLOT_S
+from simulator.units import SLOT_S, SLOTS_PER_DAY
 from studies.scenario import Scenario
 from studies.score import Trace
 from studies.world import as_prices
@@ -24,6 +25,7 @@ class Run:
     trace: Trace
     modes: Ints  # in force: (slots, homes)
     controller: Controller
+    daily_health: list[Health] = field(default_factory=list)
 
 
 def run_controller(
@@ -38,7 +40,7 @@ def run_controller(
         intake.buildings.set_profile(name, profile)
 
     prices, forecast = Prices(), Forecast()
-    records, modes = [], [np.full(len(names), NORMAL)]
+    records, health, modes = [], [], [np.full(len(names), NORMAL)]
     for _ in scenario.world.slot_starts_s:
         record = fleet.advance()
         now_s = record.time_s
@@ -52,6 +54,8 @@ def run_controller(
         fleet.command(commands.setpoint_c, commands.valid_until_s)
         records.append(record)
         modes.append(commands.mode)
+        if len(records) > scenario.first_slot and len(records) % SLOTS_PER_DAY == 0:
+            health.append(controller.health())
         on_slot()
     scored = slice(scenario.first_slot, len(records))
-    return Run(Trace.of(records[scored]), np.array(modes[scored]), controller)
+    return Run(Trace.of(records[scored]), np.array(modes[scored]), controller, health)

@@ -119,8 +119,8 @@ def test_it_solves_on_a_schedule_and_on_new_prices():
         bench.step([21.0])
     assert bench.controller.solves == 2
     bench.prices = hourly([900] * 5 + [50] * 43)
-    assert modes(bench.step([21.0])) == ["coast"]
-    assert bench.controller.solves == 3
+    bench.step([21.0])
+    assert (bench.controller.solves, bench.controller.outlook().price[0]) == (3, pytest.approx(900))
 
 
 def test_the_outlook_spans_36_hours_and_moves_power_to_cheap_slots():

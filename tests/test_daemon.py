@@ -45,7 +45,7 @@ def test_it_speaks_the_contract(mosquitto, probe, tmp_path):
             "reason": "plan",
         }
         assert probe.wait("command/homes/b")["reason"] == "opt_out"
-        assert probe.wait("command/flats/a")["setpoint_c"] == 21.8
+        assert probe.wait("command/flats/a")["setpoint_c"] == 21.9
         plan = probe.wait("plan/homes")
         assert (plan["step_s"], plan["buildings"], plan["commands"]) == (900, 2, 2)
         for key in ("price", "power_kw", "reactive_kvar", "baseline_kw"):

@@ -17,7 +17,7 @@ PRIOR = cold_start(EnsembleSettings(), 0.25)
 
 
 def test_the_chain_learns_what_thermostats_really_do():
-    rng, chain = np.random.default_rng(0), Chain(PRIOR, boost_k=2.3)
+    rng, chain = np.random.default_rng(0), Chain(PRIOR, np.array([-np.inf, 0, 2.3]))
     node = STATES.spread(np.array([0.7]), np.array([0.2]))
     assert node.read(chain.step(0.4, 1.0).duty[BOOST]) == pytest.approx(1)
     for _ in range(100):

@@ -41,7 +41,7 @@ def test_the_house_loses_350_watts_per_kelvin_and_stores_38_6_kwh(emitter):
 )
 def test_the_house_conserves_energy(seed, kind, emitter):
     rng = np.random.default_rng(seed)
-    houses = house.build_houses(HOUSE_TYPES[kind], emitter, 1, rng)
+    houses = house.build_houses(HOUSE_TYPES[kind], emitter, 1, rng, 0.15)
     inputs = rng.uniform([0, 0, 0, -10, 5, 0, 0, 0, 0], [8, 4, 1, 15, 12, 0.1, 0.3, 0.6, 0.3])
     carry, feed = (matrix[0] for matrix in houses.discretise(0.01))
     path_c = [rng.uniform(15, 25, 9)]

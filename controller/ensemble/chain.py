@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 
 from controller.base import Floats, Ints
 from controller.ensemble.health import Scorecard
-from controller.ensemble.modes import BOOST, COAST, MODES
+from controller.ensemble.modes import MODES
 from controller.ensemble.physics import Physics
 from controller.markov.counts import Counts
 from controller.markov.grid import Grid, Spread
@@ -56,8 +56,8 @@ class Step:
 
 
 class Chain:
-    def __init__(self, physics: Physics, boost_k: float, counts: bool = True) -> None:
-        self._boost_k = boost_k  # the boost setpoint, above the normal one
+    def __init__(self, physics: Physics, setpoints_k: Floats, counts: bool = True) -> None:
+        self.setpoints_k = setpoints_k  # of each mode, above the normal one
         self.counts = [Counts(len(MODES) * CELLS.size, outcomes.size) for outcomes in OUTCOMES]
         self.scorecard = Scorecard(physics.slot_h, counts)
         self.refresh(physics)
@@ -114,8 +114,7 @@ class Chain:
         physics, (room_k, structure_k) = self.physics, state
         holding = physics.holding_heat(room_k, structure_k, load) / cop_ratio
         gain = min(THERMOSTAT_GAIN_PER_K, 0.7 / (physics.alpha * physics.rise_k))
-        duty = (holding + gain * ((mode == BOOST) * self._boost_k - room_k)).clip(0, 1)
-        duty[mode == COAST] = 0
+        duty = (holding + gain * (self.setpoints_k[mode] - room_k)).clip(0, 1)
         return CELLS.spread(room_k, holding).shifted(mode * CELLS.size), duty
 
     def _build(self, load: float, cop_ratio: float) -> Step:

@@ -112,7 +112,7 @@ class Controller:
             float(slot.roster.normal_c.mean()),
             group_bands(slot.roster, start_s, self._slot_s),
             self.learner.chain,
-            self._settings.change_cost,
+            self._dispatcher.change_cost,
         )
         self._planned_for = prices, forecast
         self.solves += 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.base import HOUR_S, Floats, Ints, grown
+from controller.base import DAY_S, HOUR_S, Floats, Ints, grown
 from controller.ensemble.intake import Slot
 from controller.ensemble.modes import BOOST, COAST, MODES, NORMAL
 from controller.ensemble.setpoints import Setpoints
@@ -17,6 +17,9 @@ VALID_SLOTS = 2
 
 # A home that has been cold keeps further from the band's edge for a while.
 MARGIN_PER_KH, MARGIN_FADES_H, WIDEST_MARGIN_K = 0.2, 48.0, 0.6
+# What a change of mode must save, in the planner's unit of cost.
+LEAST_CHANGE_COST, FIRST_CHANGE_COST, MOST_CHANGE_COST = 0.004, 0.011, 0.2
+CHANGE_COST_GAIN = 0.08
 # No home is assumed to warm faster than this, whatever the model says.
 RECOVERY_K_H = {"floor": 1.0, "radiator": 3.0}
 
@@ -36,6 +39,7 @@ class Dispatcher:
     def __init__(self, settings: EnsembleSettings, slot_s: int, seed: int) -> None:
         self._settings, self._slot_s, self._seed = settings, slot_s, seed
         self.mode: Ints = np.empty(0, dtype=np.intp)
+        self.change_cost = FIRST_CHANGE_COST
         self.margin_k: Floats = np.empty(0)
         self._since_s: Floats = np.empty(0)
         self._setpoints = Setpoints(settings)
@@ -80,11 +84,20 @@ class Dispatcher:
         overruled = [withheld != PLAN, mode != unguarded[homes, drawn], mode != drawn]
         reason = np.select(overruled, [withheld, COMFORT, MIN_TIME], PLAN)
 
-        setpoint_c = self._setpoints.choose(slot, indoor_c, mode, self.mode, withheld == PLAN)
+        before_c, steered = self._setpoints.sent_c, withheld == PLAN
+        setpoint_c = self._setpoints.choose(slot, indoor_c, mode, self.mode, steered)
+        if steered.any():
+            self._price_changes(float((np.abs(setpoint_c - before_c) > 0)[steered].mean()))
         self._since_s = np.where(mode != self.mode, slot.time_s, self._since_s)
         self.mode = mode
         until_s = slot.time_s + VALID_SLOTS * self._slot_s
         return Commands(slot.time_s, until_s, roster.names, mode, setpoint_c, probabilities, reason)
+
+    def _price_changes(self, changed_share: float) -> None:
+        """Make a change dearer while there are more than the day's allowance, and cheaper if not."""
+        excess = changed_share - self._settings.changes_per_day * self._slot_s / DAY_S
+        cost = self.change_cost * np.exp(CHANGE_COST_GAIN * excess)
+        self.change_cost = float(np.clip(cost, LEAST_CHANGE_COST, MOST_CHANGE_COST))
 
     def _guard_c(self, slot: Slot) -> Floats:
         """Below this a home may not coast: its lower bound, and a ramp up to a setback's end."""

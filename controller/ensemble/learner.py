@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from controller.base import HOUR_S, Bools, Ints
+from controller.base import HOUR_S, Bools, Floats, Ints
+from controller.ensemble import modes
 from controller.ensemble.chain import Chain
 from controller.ensemble.fit import fit_physics
 from controller.ensemble.history import History
 from controller.ensemble.intake import Slot
-from controller.ensemble.modes import BOOST_ABOVE_BAND_K, NORMAL
+from controller.ensemble.modes import NORMAL
 from controller.ensemble.observer import Observer
 from controller.ensemble.physics import Physics, cold_start
 from controller.ensemble.weather import Climate, Forecast
@@ -27,10 +28,9 @@ class Learner:
         counts: bool = True,
     ) -> None:
         """`fits` and `counts` switch off either kind of learning, to measure what it is worth."""
-        self._slot_s, self._fits = slot_s, fits
+        self._settings, self._slot_s, self._fits = settings, slot_s, fits
         self._prior = prior or cold_start(settings, slot_s / HOUR_S)
-        boost_c = settings.comfort_max_c + BOOST_ABOVE_BAND_K[settings.emitter]
-        self.chain = Chain(self._prior, max(boost_c - settings.normal_c, 0), counts)
+        self.chain = Chain(self._prior, self._setpoints_k(bool(settings.schedule)), counts)
         self.climate, self.observer, self._history = Climate(slot_s), Observer(), History()
         self._last_s = -np.inf
         self._slots = 0
@@ -60,6 +60,16 @@ class Learner:
             )
         self.chain.scorecard.judge(int(moves.surprised.sum()), int(moves.sound.sum()))
         self._slots += 1
-        if self._slots % REFIT_SLOTS == 0:
+        setpoints_k = self._setpoints_k(slot.roster.schedules.has_setbacks)
+        if self._slots % REFIT_SLOTS == 0 or (setpoints_k != self.chain.setpoints_k).any():
+            self.chain.setpoints_k = setpoints_k
             fitted = fit_physics(self._history.record(), self._prior) if self._fits else physics
             self.chain.refresh(fitted)
+
+    def _setpoints_k(self, setbacks: bool) -> Floats:
+        settings = self._settings
+        coast_c = -np.inf
+        if modes.coasts_at_edge(settings.emitter, setbacks):
+            coast_c = settings.comfort_min_c - modes.EDGE_BELOW_BAND_K
+        boost_c = settings.comfort_max_c + modes.BOOST_ABOVE_BAND_K[settings.emitter]
+        return np.array([coast_c - settings.normal_c, 0, max(boost_c - settings.normal_c, 0)])

@@ -33,6 +33,7 @@ class Schedules:
         self.number: Ints = np.array(
             [numbers.setdefault(schedule, len(numbers)) for schedule in by_home], dtype=np.intp
         )
+        self.has_setbacks = any(each.setbacks for each in numbers)
         self._weeks_c = np.array([each.week_c for each in numbers]).reshape(-1, week.QUARTERS)
         self._zones, self._zone = np.unique([each.zone for each in numbers], return_inverse=True)
 

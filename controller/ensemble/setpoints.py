@@ -7,8 +7,9 @@ setpoint therefore climbs in stairs, a limited lead ahead of the room.
 import numpy as np
 
 from controller.base import Bools, Floats, Ints, grown
+from controller.ensemble import modes
 from controller.ensemble.intake import Slot
-from controller.ensemble.modes import BOOST, BOOST_ABOVE_BAND_K, COAST_BELOW_BAND_K, NORMAL
+from controller.ensemble.modes import BOOST, NORMAL
 from controller.ensemble.observer import room_power_kw
 from controller.settings import EnsembleSettings
 
@@ -22,14 +23,14 @@ SAME_SETPOINT_K = 0.3
 class Setpoints:
     def __init__(self, settings: EnsembleSettings) -> None:
         self._settings = settings
-        self._sent_c: Floats = np.empty(0)
+        self.sent_c: Floats = np.empty(0)
         self._limit_k: Floats = np.empty(0)
 
     def review(self, slot: Slot, commanded: Ints) -> Ints:
         """Take note of back-up heat, and return the mode that each home says was in force."""
-        self._sent_c = grown(self._sent_c, len(slot.roster), np.nan)
+        self.sent_c = grown(self.sent_c, len(slot.roster), np.nan)
         self._note_backup(slot, (commanded == BOOST) & slot.measured)
-        asked_k, taken_k = (c - slot.roster.normal_c for c in (self._sent_c, slot.setpoint_c))
+        asked_k, taken_k = (c - slot.roster.normal_c for c in (self.sent_c, slot.setpoint_c))
         obeyed = ~(np.abs(taken_k - asked_k) > SAME_SETPOINT_K)
         ignored = np.abs(taken_k) <= SAME_SETPOINT_K
         in_part = np.abs(2 * taken_k - asked_k) <= np.abs(asked_k)
@@ -40,19 +41,21 @@ class Setpoints:
     ) -> Floats:
         roster, settings = slot.roster, self._settings
         lower_c = roster.lower_c(slot.time_s)
-        boost_c = roster.comfort_max_c + BOOST_ABOVE_BAND_K[settings.emitter]
-        aims_c = lower_c - COAST_BELOW_BAND_K, roster.normal_c, np.maximum(boost_c, roster.normal_c)
+        boost_c = roster.comfort_max_c + modes.BOOST_ABOVE_BAND_K[settings.emitter]
+        at_edge = modes.coasts_at_edge(settings.emitter, roster.schedules.has_setbacks)
+        coast_c = lower_c - (modes.EDGE_BELOW_BAND_K if at_edge else modes.OFF_BELOW_BAND_K)
+        aims_c = coast_c, roster.normal_c, np.maximum(boost_c, roster.normal_c)
         aim_c = np.choose(mode, aims_c)
 
-        lead_k = self._sent_c - indoor_c
-        enough = (lead_k > LEAST_LEAD_K) | (self._sent_c >= aim_c - 0.01)
+        lead_k = self.sent_c - indoor_c
+        enough = (lead_k > LEAST_LEAD_K) | (self.sent_c >= aim_c - 0.01)
         stays = (mode == last_mode) & enough & (lead_k < self._limit_k + LEAD_NOISE_K)
-        stair_c = np.where(stays, self._sent_c, np.round(indoor_c + self._limit_k - 0.05, 1))
+        stair_c = np.where(stays, self.sent_c, np.round(indoor_c + self._limit_k - 0.05, 1))
         # A cold home gets its normal setpoint at once, back-up heat or not.
         stair_c = np.where(slot.indoor_c < lower_c, np.fmax(stair_c, roster.normal_c), stair_c)
         setpoint_c = np.where(steered, np.fmin(aim_c, stair_c), aim_c)
-        self._sent_c = setpoint_c.clip(settings.setpoint_min_c, settings.setpoint_max_c).round(2)
-        return self._sent_c
+        self.sent_c = setpoint_c.clip(settings.setpoint_min_c, settings.setpoint_max_c).round(2)
+        return self.sent_c
 
     def _note_backup(self, slot: Slot, boosted: Bools) -> None:
         """Limit the lead in homes that have a heater, and further if a boost still calls it in."""

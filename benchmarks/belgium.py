@@ -1,0 +1,78 @@
+"""Scenarios on the Belgian data, with their slow references cached."""
+
+import argparse
+import hashlib
+import pickle
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+
+from controller.base import DAY_S
+from controller.formats.table import Hints
+from controller.settings import EnsembleSettings, TariffSettings
+from simulator.homes import FleetSpec, build_homes
+from studies.backtest import References, run_references
+from studies.scenario import Scenario
+from studies.world import load_world
+
+ROOT = Path(__file__).parents[1]
+CACHE = ROOT / ".cache"
+STARTS = ("2025-01-06", "2025-02-17")
+# A change to any of these makes the cached references stale.
+REFERENCE_CODE = ("simulator/*.py", "studies/bound.py", "studies/rule.py", "studies/thermostats.py")
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    start: str
+    fleet: FleetSpec = field(default_factory=FleetSpec)
+    fee_per_kwh: float = 0.0
+    days: int = 28
+    learn_days: int = 7
+    prices: str = "prices_hourly.csv"
+
+    def scenario(self, data: Path) -> Scenario:
+        start_s = datetime.fromisoformat(self.start).replace(tzinfo=UTC).timestamp()
+        world = load_world(
+            start_s - self.learn_days * DAY_S,
+            start_s + self.days * DAY_S,
+            data / self.prices,
+            data / "weather_hourly.csv",
+            Hints(),
+            self.fleet.seed,
+        )
+        tariff = TariffSettings(fee_per_kwh=self.fee_per_kwh)
+        settings = EnsembleSettings(emitter=self.fleet.emitter, tariff=tariff)
+        return Scenario(build_homes(self.fleet), world, settings, self.learn_days)
+
+
+def references(scenario: Scenario) -> References:
+    world = scenario.world
+    inputs = scenario.homes.spec, scenario.settings.tariff, world.start_s, scenario.learn_days
+    digest = hashlib.sha256(repr(inputs).encode())
+    for series in scenario.spot_per_mwh, world.weather.outdoor_c, world.weather.solar_w_m2:
+        digest.update(series.tobytes())
+    for path in sorted(path for pattern in REFERENCE_CODE for path in ROOT.glob(pattern)):
+        digest.update(path.read_bytes())
+    path = CACHE / f"{digest.hexdigest()[:16]}.pickle"
+    if not path.exists():
+        CACHE.mkdir(exist_ok=True)
+        path.write_bytes(pickle.dumps(run_references(scenario)))
+    return pickle.loads(path.read_bytes())
+
+
+def arguments(description: str | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder of Belgian prices and weather")
+    parser.add_argument("--only", default="", help="run the rows whose names hold this text")
+    return parser.parse_args()
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*names: str) -> None:
+    print_row(*names)
+    print("|" + "---|" * len(names))
