@@ -45,7 +45,7 @@ def measure(data: Path, right: Physics, row: tuple[str, str, str]) -> list[str]:
     fits, counts = LEARNERS[learning]
     learner = Learner(scenario.settings, SLOT_S, prior, fits=fits, counts=counts)
     controller = Controller(scenario.settings, learner=learner)
-    comparison = run_backtest(scenario, known, controller=controller)
+    comparison = run_backtest(scenario, known, controller=controller, paper=False)
     ours, daily = comparison.results[OURS], comparison.ours.daily_health
     return [
         *row,

@@ -29,7 +29,7 @@ CASES = [
 
 def measure(data: Path, case: Case) -> list[str]:
     scenario = case.scenario(data)
-    results = run_backtest(scenario, references(scenario)).results
+    results = run_backtest(scenario, references(scenario), paper=False).results
     ours, plain = results[OURS], results["thermostats"]
     return [
         case.name,

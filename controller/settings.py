@@ -112,7 +112,7 @@ class TariffSettings(Section):
 
 class EnsembleSettings(Section):
     emitter: Literal["floor", "radiator"] = "floor"
-    policy: Literal["physical"] = "physical"
+    policy: Literal["physical", "paper"] = "physical"
     comfort_min_c: RoomC = 20.0
     comfort_max_c: RoomC = 22.0
     normal_c: RoomC = 20.2
@@ -126,6 +126,7 @@ class EnsembleSettings(Section):
     changes_per_day: Annotated[Number, Field(ge=1, le=96)] = 11.0
     max_lead_k: Annotated[Number, Field(ge=0.5, le=20)] = 1.0
     min_mode_s: Annotated[Number, Field(ge=0, le=14_400)] = 1800.0
+    model: Path | None = None
     timezone: Zone | None = None
     schedule: tuple[Setback, ...] = ()
     tariff: TariffSettings = TariffSettings()

@@ -8,7 +8,7 @@ from controller.ensemble.controller import Controller
 from simulator.units import SLOT_S
 from studies.bound import run_bound
 from studies.closed_loop import run_controller
-from studies.comparison import BOUND, OURS, RULE, THERMOSTATS, Comparison
+from studies.comparison import BOUND, OURS, PAPER, RULE, THERMOSTATS, Comparison
 from studies.rule import Rule, best_rule
 from studies.scenario import Scenario
 from studies.score import Trace
@@ -52,9 +52,16 @@ def run_backtest(
     references: References,
     progress: Progress = silently,
     controller: Controller | None = None,
+    paper: bool = True,
 ) -> Comparison:
-    own_c = references.programme.own_c
-    controller = controller or Controller(scenario.settings, SLOT_S, scenario.world.seed)
-    with progress("Running heatflock", scenario.world.slot_starts_s.size) as advance:
+    own_c, seed = references.programme.own_c, scenario.world.seed
+    slots = scenario.world.slot_starts_s.size
+    controller = controller or Controller(scenario.settings, SLOT_S, seed)
+    with progress("Running heatflock", slots) as advance:
         run = run_controller(scenario, own_c, controller, advance)
-    return Comparison(scenario, own_c, references.traces | {OURS: run.trace}, run, references.rule)
+    traces = references.traces | {OURS: run.trace}
+    if paper:
+        rival = Controller(scenario.settings.model_copy(update={"policy": "paper"}), SLOT_S, seed)
+        with progress("Running the paper's policy", slots) as advance:
+            traces[PAPER] = run_controller(scenario, own_c, rival, advance).trace
+    return Comparison(scenario, own_c, traces, run, references.rule)

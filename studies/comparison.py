@@ -9,7 +9,8 @@ from studies.rule import Rule
 from studies.scenario import Scenario
 from studies.score import Trace, score
 
-THERMOSTATS, RULE, OURS, BOUND = ORDER = "thermostats", "rule", "heatflock", "bound"
+ORDER = "thermostats", "rule", "paper", "heatflock", "bound"
+THERMOSTATS, RULE, PAPER, OURS, BOUND = ORDER
 Figures = dict[str, float | None]
 
 # A label, a key of `Comparison.results`, and a format.
@@ -80,6 +81,8 @@ class Comparison:
         )
         if self.rule:
             text += f" The best rule is {self.rule}."
+        if PAPER in self.traces:
+            text += ' "paper" is the LS-MDP as the paper has it, behind the same guard.'
         if BOUND in self.traces:
             text += " The bound knows the true houses and the whole future."
         return text

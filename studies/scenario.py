@@ -59,7 +59,7 @@ class Scenario:
             text += f" The COP falls by {spec.cop_droop:.0%} from idle to full output."
         if self.has_tariff:
             text += (
-                f" The tariff averages {self.billed_per_mwh.mean():.0f} {world.market.currency}/MWh,"
+                f" The bill averages {self.billed_per_mwh.mean():.0f} {world.market.currency}/MWh,"
                 f" and the spot price {self.spot_per_mwh.mean():.0f}."
             )
         return text

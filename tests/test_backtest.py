@@ -34,7 +34,7 @@ def scenario(days=3, learn_days=1, homes=4, **spec):
 )
 def test_the_saving_is_most_of_the_bounds_in_comfort(spec, least_share):
     short = scenario(days=5, learn_days=2, homes=8, **spec)
-    results = run_backtest(short, run_references(short)).results
+    results = run_backtest(short, run_references(short), paper=False).results
     ours = results["heatflock"]
     assert max(least_share, results["rule"]["share_percent"]) < ours["share_percent"] < 100
     assert ours["added_below_kh_day"] <= 0.1
@@ -136,7 +136,19 @@ def test_the_command_prints_json_and_reports_both_the_bill_and_the_spot_cost(tmp
     assert run.returncode == 0, run.stderr
     results = json.loads(run.stdout)["results"]
     plain = results["thermostats"]
-    assert list(results) == ["thermostats", "rule", "heatflock", "bound"]
+    assert list(results) == ["thermostats", "rule", "paper", "heatflock", "bound"]
     assert plain["cost"] - plain["spot_cost"] == pytest.approx(0.15 * plain["energy_kwh"], rel=0.1)
     assert results["bound"]["cost"] == min(figures["cost"] for figures in results.values())
     assert "Saving on the spot cost" in (tmp_path / "report.html").read_text()
+
+
+def test_the_papers_policy_follows_prices_behind_the_guard():
+    short = scenario(days=3, learn_days=3, homes=12)
+    controller = Controller(EnsembleSettings(policy="paper"))
+    run = run_controller(short, np.full(12, 20.2), controller, lambda: None)
+    boosting = (run.modes == 2).mean(axis=1)
+    assert np.corrcoef(boosting, short.spot_per_mwh)[0, 1] < -0.3
+    assert (run.modes[1:][run.trace.indoor_c[:-1] < 19.8] != 0).all()
+    assert run.trace.indoor_c.min() > 19.5
+    assert controller.outlook().power_kw.size == 144
+    assert controller.health().transitions == 12 * (6 * 96 - 1)

@@ -7,11 +7,13 @@ import typer
 
 from controller.cli.backtest import backtest
 from controller.cli.demo import demo
+from controller.cli.fit import fit
+from controller.cli.paper import paper
 from controller.cli.run import run
 from controller.cli.simulate import simulate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, run, simulate, backtest):
+for command in (demo, run, simulate, backtest, fit, paper):
     app.command()(command)
 
 

@@ -22,7 +22,7 @@ def backtest(
     days: Annotated[int, Option(min=1, max=366, help="Days to score.")] = 28,
     learn_days: Annotated[int, Option(min=0, max=366, help="Days to learn first.")] = 7,
     bound: Annotated[bool, Option(help="Solve the perfect-foresight bound.")] = True,
-    as_json: Annotated[bool, Option("--json", help="Print JSON in place of the table.")] = False,
+    as_json: options.Json = False,
     out: options.Out = Path("out"),
     seed: options.Seed = 0,
     config: Annotated[
@@ -56,7 +56,9 @@ def backtest(
     unit: options.Unit = None,
 ) -> None:
     """Compare the controller with thermostats, a simple rule and perfect foresight."""
+    from controller.ensemble.controller import Controller
     from controller.formats.config_file import load_settings
+    from controller.formats.model_file import configured_model
     from controller.formats.table import Hints
     from controller.settings import EnsembleSettings
     from simulator.homes import FleetSpec, build_homes
@@ -68,14 +70,17 @@ def backtest(
     if isnan(cop_droop + (fee or 0)):
         raise InputError("--fee and --cop-droop must be numbers")
     settings = EnsembleSettings()
+    model = None
     if config:
-        known = load_settings(config).ensembles
-        settings = known[options.pick_ensemble(known, ensemble)]
+        configured = load_settings(config)
+        name = options.pick_ensemble(configured.ensembles, ensemble)
+        settings, model = configured.ensembles[name], configured_model(configured, name)
     tariff = settings.tariff.model_copy(update={} if fee is None else {"fee_per_kwh": fee})
     # The simulated homes have their own band and schedules.
     own = {key: getattr(EnsembleSettings(), key) for key in SIMULATED_KEYS}
     settings = settings.model_copy(
-        update=own | {"tariff": tariff, "emitter": emitter or settings.emitter}
+        update=own
+        | {"policy": "physical", "tariff": tariff, "emitter": emitter or settings.emitter}
     )
     start_s = options.start_seconds(start)
     hints = Hints(timezone, date_order, decimal, unit)
@@ -89,7 +94,10 @@ def backtest(
         references = run_references(scenario, terminal.progress, bound)
     except ArithmeticError as error:
         terminal.fail(error)
-    comparison = run_backtest(scenario, references, terminal.progress)
+    controller = Controller(settings, seed=seed)
+    if model:
+        controller.start_from(model)
+    comparison = run_backtest(scenario, references, terminal.progress, controller)
     report = write_report(comparison, out)
     if as_json:
         print(json.dumps(comparison.as_json() | {"report": str(report)}, indent=2))

@@ -9,7 +9,7 @@ from typer import Option
 
 from controller.base import InputError
 
-FILES, FLEET = "Price and weather files", "Simulated homes"
+FILES, FLEET = "Reading files", "Simulated homes"
 DEFAULT_START = "2025-01-06"
 
 Start = Annotated[
@@ -17,6 +17,7 @@ Start = Annotated[
 ]
 Days = Annotated[int, Option(min=1, max=3660, help="Days to simulate.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Seed = Annotated[int, Option(min=0, max=2**32, help="Fixes all that is random.")]
 
 HomeCount = Annotated[int, Option(min=1, max=10_000, help="How many.", rich_help_panel=FLEET)]

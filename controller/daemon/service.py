@@ -19,6 +19,7 @@ from controller.ensemble.intake import Slot
 from controller.ensemble.prices import Prices
 from controller.ensemble.weather import Forecast
 from controller.formats import lines, outputs
+from controller.formats.model_file import configured_model
 from controller.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -43,6 +44,10 @@ class Daemon:
             name: Controller(ensemble, settings.slot_s, settings.seed)
             for name, ensemble in settings.ensembles.items()
         }
+        for name, controller in self.controllers.items():
+            if model := configured_model(settings, name):
+                controller.start_from(model)
+                log.info("ensemble %s starts from %s", name, settings.ensembles[name].model)
         ticks = TickClock(settings.slot_s, self._close_slot)
         self._wall = WallClock(settings.slot_s, ticks) if settings.clock == "wall" else None
         self._inbox = Inbox(settings, self._new_prices, ticks.tick)

@@ -4,25 +4,27 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.base import HOUR_S, Bools, Floats, Ints
-from controller.ensemble import dispatch, planner
-from controller.ensemble.bands import group_bands
+from controller.base import HOUR_S, Floats
+from controller.ensemble import dispatch
+from controller.ensemble.buildings import Roster
 from controller.ensemble.dispatch import Commands, Dispatcher
 from controller.ensemble.health import Health
 from controller.ensemble.intake import Slot
 from controller.ensemble.learner import Learner
+from controller.ensemble.model import Model
 from controller.ensemble.modes import MODES, NORMAL
 from controller.ensemble.other_loads import OtherLoads
+from controller.ensemble.paper_policy import PaperPolicy
+from controller.ensemble.physical_policy import PhysicalPolicy
+from controller.ensemble.policy import Policy, Situation
 from controller.ensemble.prices import Prices
 from controller.ensemble.tariff import billed_per_mwh
 from controller.ensemble.weather import Forecast
-from controller.markov.grid import Spread
 from controller.settings import EnsembleSettings
 
 HORIZON_SLOTS = 144
 # The policy covers every state, so only news of prices or weather calls for a new one.
 RESOLVE_SLOTS = 8
-ROLL_AGAIN_SLOTS = 20
 
 
 @dataclass(frozen=True)
@@ -36,15 +38,14 @@ class Outlook:
 
 
 @dataclass(frozen=True)
-class _Position:
-    """Where the homes stood in the plan when their modes were drawn."""
+class _Basis:
+    """What the current plan was made from."""
 
-    plan: planner.Plan
-    step: int
-    place: Spread
-    last_mode: Ints
-    scale_kw: Floats
-    steered: Bools
+    start_s: Floats
+    price_per_mwh: Floats
+    prices: Prices
+    forecast: Forecast
+    roster: Roster
 
 
 class Controller:
@@ -57,20 +58,30 @@ class Controller:
     ) -> None:
         self._settings, self._slot_s = settings, slot_s
         self.learner = learner or Learner(settings, slot_s)
+        self.policy: Policy = (
+            PaperPolicy(slot_s)
+            if settings.policy == "paper"
+            else PhysicalPolicy(self.learner, slot_s)
+        )
         self._dispatcher = Dispatcher(settings, slot_s, seed)
         self._other_loads = OtherLoads(slot_s, settings.power_factor)
         self._slot: Slot | None = None
-        self._plan: planner.Plan | None = None
-        self._planned_for: tuple[Prices, Forecast] | None = None
-        self._position: _Position | None = None
-        self._rolled: tuple[_Position, Floats] | None = None
+        self._basis: _Basis | None = None
+        self._now: Situation | None = None
         self.solves = 0
+
+    def start_from(self, model: Model) -> None:
+        self.learner.start_from(model)
+        if isinstance(self.policy, PaperPolicy):
+            self.policy.counts = model.paper_counts.copy()
 
     def step(self, slot: Slot, prices: Prices, forecast: Forecast) -> Commands:
         """Take in the slot that has ended, and return the commands for the next."""
-        roster, self._slot = slot.roster, slot
+        roster, dispatcher, self._slot = slot.roster, self._dispatcher, slot
         live = slot.age_s <= self._settings.max_data_age_s
-        self.learner.learn(slot, live, self._dispatcher.review(slot), forecast)
+        in_force = dispatcher.review(slot)
+        self.learner.learn(slot, live, in_force, forecast)
+        self.policy.learn(slot, in_force)
         self._other_loads.observe(slot)
         self.replan(prices, forecast)
 
@@ -78,78 +89,52 @@ class Controller:
         withheld = np.select(
             [roster.opt_out, ~live],
             [dispatch.OPT_OUT, dispatch.STALE],
-            dispatch.NO_PRICES if self._plan is None else for_all,
+            dispatch.NO_PRICES if self._basis is None else for_all,
         )
         planned = np.tile(np.eye(len(MODES))[NORMAL], (len(roster), 1))
-        self._position = None
-        if self._plan is not None:
-            at = self._position = self._locate(slot, self._plan, withheld == dispatch.PLAN)
-            planned = at.plan.probabilities(at.step, at.place, at.last_mode)
-        return self._dispatcher.draw(slot, self.learner.observer.indoor_c, planned, withheld)
+        self._now = None
+        if self._basis is not None:
+            step = int((slot.time_s - self._basis.start_s[0]) // self._slot_s)
+            steered = withheld == dispatch.PLAN
+            self._now = Situation(slot, step, dispatcher.mode, dispatcher.margin_k, steered)
+            planned = self.policy.probabilities(self._now)
+        return dispatcher.draw(slot, self.learner.observer.indoor_c, planned, withheld)
 
     def replan(self, prices: Prices, forecast: Forecast) -> None:
         """Solve from the current slot on, unless the plan is recent and nothing has changed."""
-        slot, plan = self._slot, self._plan
+        slot, basis = self._slot, self._basis
         if slot is None or not len(slot.roster):
             return
-        if prices.gap_s(slot.time_s) > self._settings.max_price_gap_h * HOUR_S:
-            self._plan = None
-            return
         if (
-            plan is not None
-            and self._planned_for is not None
-            and self._planned_for[0] is prices
-            and self._planned_for[1] is forecast
-            and plan.bands.roster is slot.roster
-            and 0 <= slot.time_s - plan.start_s < RESOLVE_SLOTS * self._slot_s
+            basis is not None
+            and basis.prices is prices
+            and basis.forecast is forecast
+            and basis.roster is slot.roster
+            and 0 <= slot.time_s - basis.start_s[0] < RESOLVE_SLOTS * self._slot_s
+            and self._has_prices(prices, slot)
         ):
             return
-        start_s = slot.time_s + self._slot_s * np.arange(HORIZON_SLOTS + RESOLVE_SLOTS - 1.0)
-        self._plan = planner.solve(
-            slot.time_s,
-            billed_per_mwh(self._settings, prices, start_s, self._slot_s),
-            self.learner.climate.ahead(start_s, forecast),
-            float(slot.roster.normal_c.mean()),
-            group_bands(slot.roster, start_s, self._slot_s),
-            self.learner.chain,
-            self._dispatcher.change_cost,
-        )
-        self._planned_for = prices, forecast
-        self.solves += 1
+        self._basis = self._now = None
+        if self._has_prices(prices, slot):
+            start_s = slot.time_s + self._slot_s * np.arange(HORIZON_SLOTS + RESOLVE_SLOTS - 1.0)
+            price = billed_per_mwh(self._settings, prices, start_s, self._slot_s)
+            self.policy.solve(slot, start_s, price, forecast, self._dispatcher.change_cost)
+            self._basis = _Basis(start_s, price, prices, forecast, slot.roster)
+            self.solves += 1
 
     def outlook(self) -> Outlook:
-        """Roll the homes' distribution forward from the last step."""
-        at = self._position
-        if at is None:
+        """Roll the homes' distribution forward. Call it straight after `step`."""
+        now, basis = self._now, self._basis
+        if now is None or basis is None:
             return Outlook()
-        ahead = np.arange(at.step, at.step + HORIZON_SLOTS)
-        hot_water_kw = self._other_loads.hot_water_kw(at.plan.start_s + ahead * self._slot_s)
-        power_kw, baseline_kw = self._rooms_kw(at)[:, ahead] + at.steered.size * hot_water_kw
+        ahead = slice(now.step, now.step + HORIZON_SLOTS)
+        hot_water_kw = now.steered.size * self._other_loads.hot_water_kw(basis.start_s[ahead])
+        power_kw, baseline_kw = self.policy.rooms_kw(now)[:, ahead] + hot_water_kw
         reactive_kvar = power_kw * self._other_loads.kvar_per_kw
-        return Outlook(at.plan.price_per_mwh[ahead], power_kw, reactive_kvar, baseline_kw)
+        return Outlook(basis.price_per_mwh[ahead], power_kw, reactive_kvar, baseline_kw)
 
     def health(self) -> Health:
-        return self.learner.chain.scorecard.health()
+        return self.policy.health()
 
-    def _rooms_kw(self, at: _Position) -> Floats:
-        """For every step of the plan. Between solves only the next hours are rolled again."""
-        last = self._rolled
-        if last and last[0].plan is at.plan and np.array_equal(last[0].steered, at.steered):
-            rooms_kw, ahead = last[1], slice(at.step, at.step + ROLL_AGAIN_SLOTS)
-        else:
-            rooms_kw, ahead = np.zeros((2, len(at.plan.steps))), slice(at.step, None)
-        rooms_kw[:, ahead] = at.plan.power_kw(
-            ahead, at.place, at.last_mode, at.scale_kw, at.steered
-        )
-        self._rolled = at, rooms_kw
-        return rooms_kw
-
-    def _locate(self, slot: Slot, plan: planner.Plan, steered: Bools) -> _Position:
-        observer = self.learner.observer
-        origin_c = slot.roster.normal_c + self._dispatcher.margin_k
-        # A silent home is taken to be at its normal setpoint.
-        state = np.nan_to_num(np.stack([observer.room_c, observer.structure_c]) - origin_c)
-        step = int((slot.time_s - plan.start_s) // self._slot_s)
-        return _Position(
-            plan, step, plan.place(state), self._dispatcher.mode, observer.scale_kw, steered
-        )
+    def _has_prices(self, prices: Prices, slot: Slot) -> bool:
+        return prices.gap_s(slot.time_s) <= self._settings.max_price_gap_h * HOUR_S

@@ -94,7 +94,7 @@ class Dispatcher:
         return Commands(slot.time_s, until_s, roster.names, mode, setpoint_c, probabilities, reason)
 
     def _price_changes(self, changed_share: float) -> None:
-        """Make a change dearer while there are more than the day's allowance, and cheaper if not."""
+        """Make a change dearer while there are more than the allowance, and cheaper if not."""
         excess = changed_share - self._settings.changes_per_day * self._slot_s / DAY_S
         cost = self.change_cost * np.exp(CHANGE_COST_GAIN * excess)
         self.change_cost = float(np.clip(cost, LEAST_CHANGE_COST, MOST_CHANGE_COST))

@@ -29,6 +29,20 @@ LEAST_STEERED_SHARE = 0.05
 INDEPENDENT_PER_DAY = 8.0
 RESIDUAL = 0.06
 GAINS_SPREAD = (0.01, 0.3, 0.3, 0.15, 0.03, 0.03, 0.02, 0.02)
+# Of 1/k, the room's capacity in hours, the loss, and the gains.
+LOWEST = (0.05, 0.02, 0.004, 0.0, 0.0, 0.0, -0.5, -0.2, -0.2, -0.2, -0.2)
+HIGHEST = (3.0, 12.0, 0.15, 0.1, 3.0, 3.0, 1.0, 0.2, 0.2, 0.2, 0.2)
+
+
+def at_limits(physics: Physics) -> list[str]:
+    """The main parameters that the bounds set, and not the data."""
+    values = {
+        "the room's rise": 1 / physics.rise_k,
+        "the room's capacity": physics.slot_h / physics.alpha / physics.rise_k,
+        "the heat loss": physics.loss_per_k,
+    }
+    limits = zip(values.items(), LOWEST, HIGHEST, strict=False)
+    return [name for (name, value), low, high in limits if not 1.01 * low < value < 0.99 * high]
 
 
 def fit_physics(record: Record, prior: Physics) -> Physics:
@@ -89,13 +103,11 @@ def _regress(design: Floats, heat: Floats, prior: Physics, steered: bool) -> tup
     dynamics = np.array([1, prior.slot_h / prior.alpha]) / prior.rise_k
     centre = np.array([*dynamics, prior.loss_per_k, *prior.gains])
     spread = np.array([*dynamics * (0.5 if steered else 1e-4), 0.015, *GAINS_SPREAD])
-    low = np.array([0.05, 0.02, 0.004, 0.0, 0.0, 0.0, -0.5, *[-0.2] * 4])
-    high = np.array([3.0, 12.0, 0.15, 0.1, 3.0, 3.0, 1.0, *[0.2] * 4])
     # The normal equations are small, whatever the length of the record.
     normal = design.T @ design + np.diag(spread**-2)
     moment = design.T @ heat + centre / spread**2
     root = np.linalg.cholesky(normal)
-    values = lsq_linear(root.T, np.linalg.solve(root, moment), (low, high), method="bvls").x
+    values = lsq_linear(root.T, np.linalg.solve(root, moment), (LOWEST, HIGHEST), method="bvls").x
     misfit = np.sum((design @ values - heat) ** 2) + np.sum(((values - centre) / spread) ** 2)
     return values, float(misfit)
 

@@ -68,7 +68,7 @@ class Scorecard:
         self._transitions += len(seen)
 
     def judge(self, surprised: int, followed: int) -> None:
-        """Once a slot, with the numbers of readings that the observer could and could not follow."""
+        """Once a slot, with how many readings the observer could not, and could, follow."""
         self._readings = self._keep * self._readings + [surprised, surprised + followed]
         self._judged += surprised + followed > 0
         if self._judged >= SLOTS_TO_JUDGE:

@@ -1,5 +1,7 @@
 """Learns an ensemble's model from each slot: the homes' states, the prior, and the counts."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats, Ints
@@ -8,6 +10,7 @@ from controller.ensemble.chain import Chain
 from controller.ensemble.fit import fit_physics
 from controller.ensemble.history import History
 from controller.ensemble.intake import Slot
+from controller.ensemble.model import Model
 from controller.ensemble.modes import NORMAL
 from controller.ensemble.observer import Observer
 from controller.ensemble.physics import Physics, cold_start
@@ -34,6 +37,14 @@ class Learner:
         self.climate, self.observer, self._history = Climate(slot_s), Observer(), History()
         self._last_s = -np.inf
         self._slots = 0
+
+    def start_from(self, model: Model) -> None:
+        self._prior = replace(model.physics, cop_per_k=self._settings.cop_per_k)
+        for counts, table in zip(
+            self.chain.counts, (model.duty_counts, model.room_counts), strict=True
+        ):
+            counts.table = table.copy()
+        self.chain.refresh(self._prior)
 
     def learn(self, slot: Slot, live: Bools, mode: Ints, forecast: Forecast) -> None:
         """`mode` is the one in force during the slot, or −1 where that is not known."""

@@ -23,8 +23,6 @@ LOAD_STEP, COP_STEP = 0.04, 0.08  # the width of a weather bin
 
 @dataclass(frozen=True)
 class Plan:
-    start_s: float
-    price_per_mwh: Floats
     steps: list[Step]
     duty_factor: Floats  # makes up for the rounding of each slot's COP to its bin
     bands: Bands
@@ -68,7 +66,6 @@ class Plan:
 
 
 def solve(
-    start_s: float,
     price_per_mwh: Floats,
     drivers: Floats,
     normal_c: float,
@@ -99,7 +96,7 @@ def solve(
     default = np.where(np.eye(len(MODES)), 1, np.exp(-CHANGE_LOG_ODDS))
     default /= default.sum(axis=1, keepdims=True)
     policy = backward_induction(stages, default, change_cost / CHANGE_LOG_ODDS, terminal)
-    return Plan(start_s, price_per_mwh, steps, duty_factor, bands, policy)
+    return Plan(steps, duty_factor, bands, policy)
 
 
 def _discomfort(low_k: Floats, high_k: Floats) -> Floats:

@@ -18,7 +18,7 @@ def quarters_at(time_s: Floats, zone: str) -> Ints:
 
 
 def quarters_in(period: Period) -> Ints:
-    """The quarter-hours that lie wholly in a period. One that ends before it starts runs overnight."""
+    """The quarter-hours wholly in a period. One that ends before it starts runs overnight."""
     start, end = (int(clock[:-3]) * 60 + int(clock[-2:]) for clock in (period.start, period.end))
     within = np.arange(-(-start // 15), (end if end > start else end + 24 * 60) // 15)
     days = np.array([DAYS.index(day) for day in set(period.days)])

@@ -19,6 +19,10 @@ YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)[ T,]*(.*)
 ZONE_OFFSETS_S = {"CET": 3600, "CEST": 7200, "EET": 7200, "EEST": 10_800}
 
 
+class NoZoneError(InputError):
+    """A time has no offset, and no zone was given."""
+
+
 def time_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
@@ -62,7 +66,7 @@ def parse_times(table: Table, column: int, cells: list[str]) -> Floats:
             zone = time_zone(table.hints.timezone)
         else:
             cause = f"{cells[naive[0]]!r} has no UTC offset; name its zone with --timezone"
-            raise table.error(cause, naive[0])
+            raise NoZoneError(str(table.error(cause, naive[0])))
         _localise(table, moments, naive, zone)
     return np.array([moment.timestamp() for moment in moments])
 
