@@ -67,12 +67,3 @@ def arguments(description: str | None) -> argparse.Namespace:
     parser.add_argument("data", type=Path, help="the folder of Belgian prices and weather")
     parser.add_argument("--only", default="", help="run the rows whose names hold this text")
     return parser.parse_args()
-
-
-def print_row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def print_header(*names: str) -> None:
-    print_row(*names)
-    print("|" + "---|" * len(names))

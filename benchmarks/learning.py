@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.belgium import STARTS, Case, arguments, print_header, print_row, references
+from benchmarks.belgium import STARTS, Case, arguments, references
+from benchmarks.tables import print_header, print_row
 from controller.ensemble.controller import Controller
 from controller.ensemble.learner import Learner
 from controller.ensemble.physics import Physics

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from benchmarks.belgium import print_header, print_row
+from benchmarks.tables import print_header, print_row
 from controller.markov import solve_lsmdp
 from tests.reference import convex_program
 

@@ -4,8 +4,9 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from benchmarks.belgium import Case, arguments, print_header, print_row, references
+from benchmarks.belgium import Case, arguments, references
 from benchmarks.savings import CASES
+from benchmarks.tables import print_header, print_row
 from controller.ensemble.controller import Controller
 from studies.backtest import run_backtest
 from studies.comparison import OURS

@@ -4,7 +4,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from benchmarks.belgium import STARTS, Case, arguments, print_header, print_row, references
+from benchmarks.belgium import STARTS, Case, arguments, references
+from benchmarks.tables import print_header, print_row
 from simulator.homes import FleetSpec
 from studies.backtest import run_backtest
 from studies.comparison import BOUND, OURS, RULE

@@ -63,6 +63,17 @@ class MqttSettings(Section):
     prefix: Annotated[str, Field(pattern=r"^[^/#+$\s]+(/[^/#+\s]+)*$")] = "heatflock"
     username: str | None = None
     password: SecretStr | None = None
+    password_file: Path | None = None
+    tls: bool = False
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    @model_validator(mode="after")
+    def _files_mean_tls(self) -> Self:
+        if not self.tls and (self.ca_file or self.cert_file or self.key_file):
+            raise ValueError("ca_file, cert_file and key_file need tls = true")
+        return self
 
 
 class InfluxSettings(Section):
@@ -71,6 +82,15 @@ class InfluxSettings(Section):
     org: str = "-"
     bucket: Annotated[str, Field(min_length=1)] = "heatflock"
     api: Literal["v1", "v2"] = "v2"
+    token_file: Path | None = None
+    ca_file: Path | None = None
+    spool_mb: Annotated[Number, Field(gt=0, le=1e6)] = 500.0
+
+    @model_validator(mode="after")
+    def _no_secret_in_the_url(self) -> Self:
+        if self.url.username or self.url.password or self.url.query:
+            raise ValueError("url must not hold a user, a password or a query; use token")
+        return self
 
 
 class Period(Section):
@@ -122,6 +142,8 @@ class EnsembleSettings(Section):
     power_factor: Annotated[Number, Field(gt=0, le=1)] = 0.95
     cop_per_k: Annotated[Number, Field(ge=0, le=0.05)] = 0.022
     max_data_age_s: Positive = 2700.0
+    max_frozen_h: Annotated[Number, Field(ge=0.5, le=1000)] = 4.0
+    max_buildings: Annotated[Whole, Field(ge=1)] = 200_000
     max_price_gap_h: Annotated[Number, Field(ge=0, le=168)] = 24.0
     changes_per_day: Annotated[Number, Field(ge=1, le=96)] = 11.0
     max_lead_k: Annotated[Number, Field(ge=0.5, le=20)] = 1.0
@@ -171,6 +193,7 @@ class Settings(BaseSettings):
     clock: Literal["wall", "mqtt"] = "wall"
     state_dir: Path = Path("state")
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    observe_only: bool = False
     instance: Name = "main"
     slot_s: Annotated[Whole, Field(ge=1, le=3600)] = 900
     mqtt: MqttSettings = MqttSettings()

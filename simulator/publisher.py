@@ -5,9 +5,10 @@ import contextlib
 import json
 import logging
 import socket
+import ssl
 import time
 from collections.abc import AsyncIterator, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import aiomqtt
@@ -34,7 +35,8 @@ class Address:
     prefix: str = "heatflock"
     ensemble: str = "homes"
     username: str | None = None
-    password: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
 
 
 class Publisher:
@@ -61,8 +63,7 @@ class Publisher:
                     await _wait(
                         self._planned,
                         f"no plan came for {_rfc3339(self._fleet.time_s)}; the daemon needs "
-                        f'clock = "mqtt" and an ensemble named {self._address.ensemble!r}, and a '
-                        "restart if its clock is already past that time",
+                        f'clock = "mqtt" and an ensemble named {self._address.ensemble!r}',
                     )
         except aiomqtt.MqttError as error:
             raise SimulationError(self._no_broker(error)) from None
@@ -106,6 +107,7 @@ class Publisher:
             address.port,
             username=address.username,
             password=address.password,
+            tls_context=address.tls,
             queue_type=Direct,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         ) as client:

@@ -55,8 +55,9 @@ def run_study(study: Study, folder: Path, progress: Progress) -> list[Section]:
         Section(
             "Step 1: the physical model",
             f"{study.homes} synthetic households live in the same nine-state house for "
-            f"{study.days} days from {rfc3339(world.start_s)[:10]}. A linear program runs each one's heat pump, "
-            "back-up heater and tank on the least energy that keeps the day zone at 20–22 °C, the "
+            f"{study.days} days from {rfc3339(world.start_s)[:10]}. A linear program runs "
+            "each one's heat pump, back-up heater and tank "
+            "on the least energy that keeps the day zone at 20–22 °C, the "
             "night zone at 18–20 °C, both above 16 °C while nobody is in, and the tank at "
             f"50–60 °C. Prices: {world.price_source}. Weather: {world.weather_source}. "
             + (" ".join(counted.shortfalls()) or "Every bound was kept."),

@@ -51,6 +51,6 @@ async def _over_mqtt(scenario: Scenario, own_c: Floats, on_slot: Callable[[], No
         try:
             await publisher.run_in_lockstep(world.end_s)
         finally:
-            serving.cancel()
-            await asyncio.wait([serving])
-    return Run(Trace.of(records), np.array(modes), daemon.controllers[address.ensemble])
+            daemon.stop()
+            await serving
+    return Run(Trace.of(records), np.array(modes), daemon.runners[address.ensemble].controller)

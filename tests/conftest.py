@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from tests import servers
+from tests.wire import Probe
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -31,6 +32,12 @@ def shared_data():
 def mosquitto(tmp_path):
     with servers.Mosquitto(tmp_path) as server:
         yield server
+
+
+@pytest.fixture
+def probe(mosquitto):
+    with Probe(mosquitto.port) as probe:
+        yield probe
 
 
 @pytest.fixture

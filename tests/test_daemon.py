@@ -18,12 +18,6 @@ from tests.wire import HEATFLOCK, T0, Probe, daemon, heatflock, prices_message, 
 CHEAP_NOW = [10] * 3 + [300] * 45
 
 
-@pytest.fixture
-def probe(mosquitto):
-    with Probe(mosquitto.port) as probe:
-        yield probe
-
-
 def test_it_speaks_the_contract(mosquitto, probe, tmp_path):
     ensembles = "[ensembles.homes]\n[ensembles.flats]\nemitter = 'radiator'\n[ensembles.empty]"
     probe.send("profile/homes/b", {"opt_out": True, "normal_c": 21}, retain=True)
@@ -127,7 +121,7 @@ def test_ingest_goes_on_while_a_solve_runs_and_a_failure_spares_the_rest(
         release.wait(60)
         raise FloatingPointError
 
-    service.controllers["homes"].step = stuck
+    service.runners["homes"].step = stuck
 
     def outside():
         probe.wait_online()
@@ -144,7 +138,8 @@ def test_ingest_goes_on_while_a_solve_runs_and_a_failure_spares_the_rest(
     async def both():
         serving = asyncio.create_task(service.run())
         await asyncio.to_thread(outside)
-        serving.cancel()
+        service.stop()
+        await serving
 
     asyncio.run(both())
 
@@ -168,7 +163,7 @@ def test_the_simulator_drives_the_daemon_and_all_is_logged(mosquitto, influxd, p
     assert count("error_k", "model") == count("power_kw", "fleet") == 97
     assert count("power_kw", "plan") == 96 + 144
     assert count("per_mwh", "price") == 71
-    sent = probe.bodies("command/homes/home-002")
+    sent = probe.bodies("command/homes/home-002")[:97]
     logged = influxd.rows("SELECT * FROM command WHERE building = 'home-002'")
     for key in ("time", "mode", "setpoint_c", "reason"):
         assert [row[key] for row in logged] == [command[key] for command in sent]

@@ -71,10 +71,11 @@ def test_a_varied_history_gives_a_model_that_the_daemon_starts_from(rows, tmp_pa
         "[ensembles.a]\nmodel = 'model.json'\n[ensembles.b]\nmodel = 'model.json'\npolicy = 'paper'"
     )
     (tmp_path / "c.toml").write_text(config)
-    controllers = Daemon(load_settings(tmp_path / "c.toml")).controllers
+    runners = Daemon(load_settings(tmp_path / "c.toml")).runners
+    controllers = {name: runner.controller for name, runner in runners.items()}
     assert controllers["a"].learner.chain.physics.rise_k == result["physics"]["rise_k"]
     assert controllers["a"].learner.chain.counts[0].table.sum() > 50
-    assert controllers["b"].policy.counts.sum() > 50
+    assert controllers["b"].paper.counts.sum() > 50
 
 
 @pytest.mark.parametrize("columns", [6, 4], ids=["with setpoint", "without"])

@@ -1,11 +1,11 @@
-"""The version 2 write request, against a local mock."""
+"""Writing to InfluxDB: the version 2 request against a local mock, and the spool."""
 
-import asyncio
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
 from controller.daemon import influx
+from controller.daemon.spool import Spool
 from controller.formats.lines import line, series
 from controller.settings import InfluxSettings
 from tests.servers import eventually, http_mock
@@ -16,19 +16,14 @@ def _short_pauses(monkeypatch):
     monkeypatch.setattr(influx, "FIRST_RETRY_S", 0.01)
 
 
-def write(lines, respond):
+def write(lines, respond, folder=None):
     with http_mock(respond) as (url, requests):
-        writer = influx.InfluxWriter(InfluxSettings(url=url, token="t0k", org="o", bucket="b"))
+        settings = InfluxSettings(url=url, token="t0k3n", org="o", bucket="b")
+        writer = influx.InfluxWriter(settings, folder)
+        writer.start()
         writer.add(lines)
-
-        async def until_done():
-            task = asyncio.create_task(writer.run())
-            await asyncio.to_thread(
-                eventually, lambda: writer.written + writer.dropped == len(lines)
-            )
-            task.cancel()
-
-        asyncio.run(until_done())
+        eventually(lambda: not writer.spool.bytes)
+        writer.stop(5)
     return writer, requests
 
 
@@ -45,7 +40,7 @@ def test_lines_go_to_the_v2_endpoint_in_batches():
     url = urlsplit(requests[0]["path"])
     assert url.path == "/api/v2/write"
     assert parse_qs(url.query) == {"org": ["o"], "bucket": ["b"], "precision": ["s"]}
-    assert requests[0]["headers"]["Authorization"] == "Token t0k"
+    assert requests[0]["headers"]["Authorization"] == "Token t0k3n"
     assert (len(requests), accepted(requests)) == (2, numbered(6000))
 
 
@@ -60,10 +55,31 @@ def test_a_batch_that_is_too_large_is_split():
     assert accepted(requests) == numbered(40)
 
 
-def test_refused_lines_are_not_sent_again():
-    writer, requests = write(numbered(1), lambda _: (400, {}))
-    assert (len(requests), writer.dropped) == (1, 1)
-    assert "400" in writer.error
+def test_a_line_that_a_real_server_refuses_is_set_aside_and_its_batch_is_kept(influxd, tmp_path):
+    writer = influx.InfluxWriter(InfluxSettings(url=influxd.url, api="v1"), tmp_path / "spool")
+    writer.start()
+    writer.add([*numbered(20)[:7], 'm v="text" 99', "m v= 98", *numbered(20)[7:]])
+    eventually(lambda: not writer.spool.bytes)
+    writer.stop(5)
+    assert influxd.rows("SELECT count(v) FROM m")[0]["count"] == 20
+    kept = (tmp_path / "spool/refused.lp").read_text().splitlines()
+    assert (writer.refused, kept[1::2]) == (2, ['m v="text" 99', "m v= 98"])
+
+
+def test_the_spool_survives_a_restart_in_order_and_keeps_to_its_size(tmp_path):
+    first = Spool(tmp_path, 100)
+    for number in range(10, 25):
+        first.add([f"m v=1 00{number}"])
+    assert (first.bytes, first.dropped_bytes) == (100, 50)
+    _, requests = write(["m v=1 0025"], lambda _: (204, {}), tmp_path)
+    assert accepted(requests) == [f"m v=1 00{number}" for number in range(15, 26)]
+    assert not list(tmp_path.iterdir())
+
+
+def test_lines_wait_in_memory_while_the_disk_takes_none(tmp_path):
+    (tmp_path / "spool").write_text("in the way")
+    writer, requests = write(numbered(3), lambda _: (204, {}), tmp_path / "spool")
+    assert (accepted(requests), bool(writer.spool.error)) == (numbered(3), True)
 
 
 def test_lines_escape_tags_and_leave_out_what_is_not_finite():

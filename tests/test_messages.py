@@ -10,6 +10,7 @@ from controller.base import InputError, rfc3339
 from controller.daemon.clock import TickClock
 from controller.daemon.inbox import Inbox
 from controller.daemon.refusals import Refusals
+from controller.ensemble.intake import Intake
 from controller.formats import inputs
 from controller.settings import Settings
 from tests.wire import T0, prices_message
@@ -84,9 +85,10 @@ def test_bad_prices_are_refused(change, cause):
         inputs.parse_prices(json.dumps(prices_message(T0, [1]) | change).encode())
 
 
-def new_inbox():
-    settings = Settings(clock="mqtt", ensembles={"homes": {}})
-    return Inbox(settings, lambda _: None, lambda _: None)
+def new_inbox(**ensemble):
+    settings = Settings(clock="mqtt", ensembles={"homes": ensemble})
+    intakes = {"homes": Intake("homes", settings.ensembles["homes"], 900)}
+    return Inbox(settings, intakes, lambda _: None, lambda _: None)
 
 
 def tick(inbox, time_s):
@@ -150,7 +152,12 @@ def test_refusals_are_all_counted_but_logged_at_a_limited_rate(caplog):
 
 @pytest.mark.parametrize(
     ("ticks", "slots"),
-    [([0, 0, 450, 900, 900], [0, 900]), ([420, 880, 905], [900]), ([0, 2700], [0, 2700])],
+    [
+        ([0, 0, 450, 900, 900], [0, 900]),
+        ([420, 880, 905], [900]),
+        ([0, 2700], [0, 2700]),
+        ([1800, 100, 900], [1800, 900]),
+    ],
 )
 def test_each_boundary_is_served_once(ticks, slots):
     served = []

@@ -155,7 +155,7 @@ def test_a_model_that_predicts_badly_hands_back_and_later_returns():
     assert (set(reasons(commands)), set(commands.setpoint_c)) == ({"model"}, {20.2})
     assert not bench.controller.health().trusted
     for _ in range(200):
-        commands = bench.step([20.2] * 6, power_kw=1.6)
+        commands = bench.step(rng.choice([20.2, 20.3], 6), power_kw=1.6)
         if bench.controller.health().trusted:
             break
     assert "model" not in reasons(commands)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import threading
@@ -16,9 +17,9 @@ HEATFLOCK = [sys.executable, "-m", "controller.cli"]
 T0 = 1_736_121_600  # Monday 2025-01-06, 00:00 UTC
 
 
-def heatflock(*arguments, **options):
+def heatflock(*arguments, timeout=240, **options):
     command = [*HEATFLOCK, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+    return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
 
 
 def write_config(folder, port, top='clock = "mqtt"', rest="[ensembles.homes]"):
@@ -28,10 +29,14 @@ def write_config(folder, port, top='clock = "mqtt"', rest="[ensembles.homes]"):
 
 
 @contextlib.contextmanager
-def daemon(config):
+def daemon(config, **environment):
     """Its log is in daemon.log beside the configuration."""
     with config.with_name("daemon.log").open("a") as log:
-        process = subprocess.Popen([*HEATFLOCK, "run", "--config", config], stderr=log)
+        process = subprocess.Popen(
+            [*HEATFLOCK, "run", "--config", config, "--log-level", "debug"],
+            stderr=log,
+            env=os.environ | environment,
+        )
     try:
         yield process
     finally:
@@ -53,11 +58,14 @@ def prices_message(start_s, hourly):
 class Probe:
     """Records all that the daemon publishes."""
 
-    def __init__(self, port):
+    def __init__(
+        self, port, prepare=lambda client: None, topics=("command/#", "plan/#", "status/#")
+    ):
         self.seen = []
         subscribed = threading.Event()
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2)
-        topics = [(f"heatflock/{kind}/#", 1) for kind in ("command", "plan", "status")]
+        prepare(self.client)
+        topics = [(f"heatflock/{topic}", 1) for topic in topics]
         self.client.on_connect = lambda client, *_: client.subscribe(topics)
         self.client.on_subscribe = lambda *_: subscribed.set()
         self.client.on_message = lambda _, __, message: self.seen.append(message)
@@ -93,3 +101,12 @@ class Probe:
         """Returns the plan that answers it."""
         self.send("clock", {"time": rfc3339(time_s)})
         return self.wait(f"plan/{ensemble}", lambda plan: plan["time"] == rfc3339(time_s))
+
+    def slot(self, number, homes="ab"):
+        """One slot of homes whose readings move."""
+        for home in homes:
+            self.report(home, T0 + 900 * number, indoor_c=20.4 + number % 2 / 10)
+        return self.tick(T0 + 900 * number)
+
+    def status(self, condition):
+        return self.wait("status/main", lambda status: status["online"] and condition(status))

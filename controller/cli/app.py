@@ -6,14 +6,16 @@ from typing import Annotated
 import typer
 
 from controller.cli.backtest import backtest
+from controller.cli.check import check
 from controller.cli.demo import demo
 from controller.cli.fit import fit
 from controller.cli.paper import paper
 from controller.cli.run import run
 from controller.cli.simulate import simulate
+from controller.cli.status import status
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, run, simulate, backtest, fit, paper):
+for command in (demo, run, check, status, simulate, backtest, fit, paper):
     app.command()(command)
 
 

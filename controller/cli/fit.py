@@ -147,9 +147,9 @@ def _print(recording: "Recording", verdict: "Verdict", out: Path, emitter: str) 
         return
     physics = verdict.physics
     terminal.say(
-        f"This history identifies the house. Full power lifts the room {physics.rise_k:.1f} K above "
-        f"the structure, with a lag of {physics.room_lag_h:.1f} h, and the structure follows in "
-        f"{physics.structure_lag_h:g} h. To start from it, add to the ensemble's section:\n\n"
+        f"This history identifies the house. Full power lifts the room {physics.rise_k:.1f} K "
+        f"above the structure, with a lag of {physics.room_lag_h:.1f} h, and the structure follows "
+        f"in {physics.structure_lag_h:g} h. To start from it, add to the ensemble's section:\n\n"
         f'model = {json.dumps(str(out.resolve()))}\nemitter = "{emitter}"\n'
         f"rated_kw = {recording.rated_kw.mean():.2f}"
     )

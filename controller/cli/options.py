@@ -17,6 +17,9 @@ Start = Annotated[
 ]
 Days = Annotated[int, Option(min=1, max=3660, help="Days to simulate.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
+Config = Annotated[Path, Option(metavar="FILE", help="The TOML configuration.")]
+Host = Annotated[str | None, Option(help="The broker.", show_default="127.0.0.1")]
+Port = Annotated[int | None, Option(min=1, max=65535, show_default="1883")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Seed = Annotated[int, Option(min=0, max=2**32, help="Fixes all that is random.")]
 
@@ -78,6 +81,12 @@ def pick_ensemble(configured: Collection[str], name: str | None) -> str:
     if name is not None and name not in configured:
         raise InputError(f"--ensemble: {name!r} is not among {', '.join(configured)}")
     return name or next(iter(configured))
+
+
+def topic_level(option: str, name: str) -> str:
+    if set(name) & set("/+#"):
+        raise InputError(f"{option}: {name!r} cannot be part of a topic")
+    return name
 
 
 def make_folder(path: Path) -> None:

@@ -1,33 +1,58 @@
 """heatflock run"""
 
 import asyncio
-import contextlib
+import logging
+import os
 import signal
-from collections.abc import Coroutine
-from pathlib import Path
-from typing import Annotated, Literal
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Literal
 
-from typer import Option
+from controller.cli import options, terminal
 
-from controller.cli.terminal import start_logging
-
-
-def run(
-    config: Annotated[Path, Option(metavar="FILE", help="The TOML configuration.")],
-    log_level: Literal["debug", "info", "warning"] = "info",
-) -> None:
-    """Run the daemon."""
+if TYPE_CHECKING:
     from controller.daemon.service import Daemon
+    from controller.settings import Settings
+
+STOP_WITHIN_S = 25.0
+
+
+def run(config: options.Config, log_level: Literal["debug", "info", "warning"] = "info") -> None:
+    """Run the daemon. SIGHUP reloads the configuration, and SIGTERM hands the homes back."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
+    from controller.daemon.service import Daemon
+    from controller.daemon.store import LockedError, Store
     from controller.formats.config_file import load_settings
 
     settings = load_settings(config)
-    start_logging(log_level)
-    asyncio.run(until_signalled(Daemon(settings).run()))
+    terminal.start_logging(log_level)
+    try:
+        with Store(settings.state_dir) as store:
+            asyncio.run(_serve(Daemon(settings, store), partial(load_settings, config)))
+    except LockedError as error:
+        terminal.fail(error)
 
 
-async def until_signalled(work: Coroutine[None, None, None]) -> None:
-    task = asyncio.create_task(work)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
-    with contextlib.suppress(asyncio.CancelledError):
-        await task
+async def _serve(daemon: "Daemon", read: Callable[[], "Settings"]) -> None:
+    loop, reloads = asyncio.get_running_loop(), set[asyncio.Task[None]]()
+
+    def stop() -> None:
+        daemon.stop()
+        deadline = threading.Timer(STOP_WITHIN_S, _give_up)
+        deadline.daemon = True
+        deadline.start()
+
+    def reload() -> None:
+        reloads.add(task := asyncio.create_task(daemon.reload(read)))
+        task.add_done_callback(reloads.discard)
+
+    loop.add_signal_handler(signal.SIGINT, stop)
+    loop.add_signal_handler(signal.SIGTERM, stop)
+    loop.add_signal_handler(signal.SIGHUP, reload)
+    await daemon.run()
+
+
+def _give_up() -> None:
+    logging.error("still busy %g s after the signal to stop; ending now", STOP_WITHIN_S)
+    os._exit(1)

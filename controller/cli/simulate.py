@@ -1,7 +1,10 @@
 """heatflock simulate"""
 
 import asyncio
+import contextlib
+import signal
 import time
+from collections.abc import Coroutine
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +12,6 @@ from typer import Option
 
 from controller.base import DAY_S, InputError
 from controller.cli import options, terminal
-from controller.cli.run import until_signalled
 
 
 def simulate(
@@ -17,8 +19,8 @@ def simulate(
         Path | None,
         Option(metavar="FILE", help="Take the broker, clock and emitter from a daemon's file."),
     ] = None,
-    host: Annotated[str | None, Option(help="The broker.", show_default="127.0.0.1")] = None,
-    port: Annotated[int | None, Option(min=1, max=65535, show_default="1883")] = None,
+    host: options.Host = None,
+    port: options.Port = None,
     ensemble: Annotated[str | None, Option(help="The one to join.", show_default="homes")] = None,
     lockstep: Annotated[
         bool, Option("--lockstep", help='Drive a daemon that has clock = "mqtt".')
@@ -42,6 +44,7 @@ def simulate(
     """Put simulated homes, prices and weather on a broker, in real time or in lockstep."""
     import numpy as np
 
+    from controller.daemon.credentials import mqtt_password, tls_context
     from controller.formats.config_file import load_settings
     from controller.formats.table import Hints
     from controller.settings import EnsembleSettings, MqttSettings
@@ -54,13 +57,9 @@ def simulate(
     settings = load_settings(config) if config else None
     mqtt = settings.mqtt if settings else MqttSettings()
     known = settings.ensembles if settings else {ensemble or "homes": EnsembleSettings()}
-    ensemble = options.pick_ensemble(known, ensemble)
-    if set(ensemble) & set("/+#"):
-        raise InputError(f"--ensemble: {ensemble!r} cannot be part of a topic")
-    password = mqtt.password.get_secret_value() if mqtt.password else None
-    address = Address(
-        host or mqtt.host, port or mqtt.port, mqtt.prefix, ensemble, mqtt.username, password
-    )
+    ensemble = options.topic_level("--ensemble", options.pick_ensemble(known, ensemble))
+    login = mqtt.username, mqtt_password(mqtt), tls_context(mqtt)
+    address = Address(host or mqtt.host, port or mqtt.port, mqtt.prefix, ensemble, *login)
     lockstep = lockstep or (settings is not None and settings.clock == "mqtt")
     if lockstep:
         start_s = options.start_seconds(start or options.DEFAULT_START)
@@ -84,6 +83,14 @@ def simulate(
         publisher = Publisher(fleet, world.feed(), address, lambda _: advance())
         run = publisher.run_in_lockstep if lockstep else publisher.run_in_real_time
         try:
-            asyncio.run(until_signalled(run(world.end_s)))
+            asyncio.run(_until_signalled(run(world.end_s)))
         except SimulationError as error:
             terminal.fail(error)
+
+
+async def _until_signalled(work: Coroutine[None, None, None]) -> None:
+    task = asyncio.create_task(work)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+    with contextlib.suppress(asyncio.CancelledError):
+        await task

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -56,8 +57,22 @@ def print_comparison(comparison: "Comparison", report: Path) -> None:
     say(f"Report: {report}")
 
 
+class _ForTheJournal(logging.Formatter):
+    """The journal adds the time, and reads each line's priority from a prefix."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        priority = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}.get(record.levelno, 3)
+        return "\n".join(f"<{priority}>{line}" for line in super().format(record).splitlines())
+
+
 def start_logging(level: str) -> None:
-    logging.basicConfig(level=level.upper(), format="%(asctime)s %(levelname)s %(message)s")
+    handler = logging.StreamHandler()
+    plain = logging.Formatter("%(asctime)s %(levelname)s %(message)s")
+    handler.setFormatter(_ForTheJournal() if "JOURNAL_STREAM" in os.environ else plain)
+    logging.basicConfig(level=level.upper(), handlers=[handler])
+    # At debug level these would print requests and connection details.
+    for library in ("urllib3", "influxdb_client", "mqtt"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     logging.getLogger("apscheduler").setLevel(logging.WARNING)
 
 

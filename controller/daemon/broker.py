@@ -3,12 +3,14 @@
 import asyncio
 import contextlib
 import logging
+import re
 import socket
 from collections.abc import Awaitable, Callable, Iterable
 from itertools import islice
 
 import aiomqtt
 
+from controller.daemon.credentials import mqtt_password, tls_context
 from controller.settings import MqttSettings
 
 log = logging.getLogger(__name__)
@@ -20,31 +22,78 @@ OFFLINE = '{"online": false}'
 Handler = Callable[[str, bytes, bool], None]
 
 
+HINTS = {
+    "CERTIFICATE_VERIFY_FAILED": "mqtt.ca_file must vouch for it, under the name in mqtt.host",
+    "[Nn]ot authori[sz]ed|[Bb]ad user": "check mqtt.username and the password",
+    "Connection refused": "is it running, and are mqtt.host and mqtt.port right?",
+    "SSL|timed out|reset by peer": "check mqtt.tls against the port, and the client certificate",
+}
+
+
+class Connector:
+    """Makes clients. Raises `InputError` at once if a secret or certificate cannot be read."""
+
+    def __init__(self, settings: MqttSettings) -> None:
+        self._settings = settings
+        self._password, self._tls = mqtt_password(settings), tls_context(settings)
+        self.address = f"{settings.host}:{settings.port}"
+
+    def client(
+        self,
+        will: aiomqtt.Will | None = None,
+        queue_type: type[asyncio.Queue[aiomqtt.Message]] | None = None,
+    ) -> aiomqtt.Client:
+        client = aiomqtt.Client(
+            self._settings.host,
+            self._settings.port,
+            username=self._settings.username,
+            password=self._password,
+            tls_context=self._tls,
+            will=will,
+            queue_type=queue_type,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        client.pending_calls_threshold = 100 * PUBLISHERS
+        return client
+
+    def explain(self, error: aiomqtt.MqttError) -> str:
+        hints = (f" ({hint})" for pattern, hint in HINTS.items() if re.search(pattern, str(error)))
+        return f"no connection to the broker at {self.address}: {error}{next(hints, '')}"
+
+
+async def subscribe(client: aiomqtt.Client, topics: list[str]) -> None:
+    codes = await client.subscribe([(topic, 1) for topic in topics])
+    for topic, code in zip(topics, codes, strict=True):
+        if getattr(code, "is_failure", False):
+            raise aiomqtt.MqttError(f"it refused the subscription to {topic}")
+
+
 class Link:
     """Hands each message's topic, payload and retain flag to `handle` as it arrives."""
 
     def __init__(
         self, settings: MqttSettings, status_topic: str, topics: list[str], handle: Handler
     ) -> None:
-        self._settings, self._status_topic = settings, status_topic
+        self._connector, self._status_topic = Connector(settings), status_topic
         self._topics, self._handle = topics, handle
         self._client: aiomqtt.Client | None = None
         self.connections = 0
+        self.error = ""
 
     async def run(self, on_subscribed: Callable[[], Awaitable[None]]) -> None:
-        address = f"{self._settings.host}:{self._settings.port}"
-        retry_s, complaint = FIRST_RETRY_S, ""
+        retry_s = FIRST_RETRY_S
         while True:
             try:
                 async with self._new_client() as client:
-                    await self._subscribe(client)
-                    log.info("connected to the broker at %s", address)
-                    retry_s, complaint = FIRST_RETRY_S, ""
+                    await subscribe(client, self._topics)
+                    log.info("connected to the broker at %s", self._connector.address)
+                    retry_s, self.error = FIRST_RETRY_S, ""
                     await self._stay(client, on_subscribed)
             except aiomqtt.MqttError as error:
-                if str(error) != complaint:
-                    complaint = str(error)
-                    log.warning("no connection to the broker at %s: %s; retrying", address, error)
+                complaint = self._connector.explain(error)
+                if complaint != self.error:
+                    log.warning("%s; retrying", complaint)
+                self.error = complaint
             # Closing a broken connection can raise in place of the cancellation.
             if (task := asyncio.current_task()) and task.cancelling():
                 raise asyncio.CancelledError
@@ -69,12 +118,6 @@ class Link:
         await asyncio.gather(*map(publisher, list(islice(remaining, PUBLISHERS))))
         return sent
 
-    async def _subscribe(self, client: aiomqtt.Client) -> None:
-        codes = await client.subscribe([(topic, 1) for topic in self._topics])
-        for topic, code in zip(self._topics, codes, strict=True):
-            if getattr(code, "is_failure", False):
-                raise aiomqtt.MqttError(f"it refused the subscription to {topic}")
-
     async def _stay(
         self, client: aiomqtt.Client, on_subscribed: Callable[[], Awaitable[None]]
     ) -> None:
@@ -91,7 +134,7 @@ class Link:
                 await client.publish(self._status_topic, OFFLINE, qos=1, retain=True, timeout=2)
 
     def _new_client(self) -> aiomqtt.Client:
-        settings, handle = self._settings, self._handle
+        handle = self._handle
 
         class Direct(asyncio.Queue[aiomqtt.Message]):
             """Handles a message in place of queueing it: cheaper, and no backlog can grow."""
@@ -99,14 +142,4 @@ class Link:
             def put_nowait(self, message: aiomqtt.Message) -> None:
                 handle(message.topic.value, message.payload, message.retain)
 
-        client = aiomqtt.Client(
-            settings.host,
-            settings.port,
-            username=settings.username,
-            password=settings.password.get_secret_value() if settings.password else None,
-            will=aiomqtt.Will(self._status_topic, OFFLINE, qos=1, retain=True),
-            queue_type=Direct,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
-        client.pending_calls_threshold = 100 * PUBLISHERS
-        return client
+        return self._connector.client(aiomqtt.Will(self._status_topic, OFFLINE, 1, True), Direct)

@@ -1,4 +1,4 @@
-"""The two clocks. Each calls `on_slot` with the time of a slot boundary, once, in order."""
+"""The two clocks. Each calls `on_slot` with the time of a slot boundary."""
 
 import asyncio
 import time
@@ -9,6 +9,7 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
 # Readings stamped on the boundary need a moment to arrive.
 LONGEST_GRACE_S = 3.0
+STEP_S, WATCH_EVERY_S = 30.0, 1.0
 
 
 class TickClock:
@@ -20,8 +21,8 @@ class TickClock:
 
     def tick(self, time_s: float) -> None:
         boundary_s = time_s // self._slot_s * self._slot_s
-        if self._boundary_s is None:
-            # A start in mid-slot waits for the next boundary.
+        if self._boundary_s is None or boundary_s < self._boundary_s:
+            # A start, or a step back, to mid-slot waits for the next boundary.
             self._boundary_s = boundary_s - (self._slot_s if boundary_s == time_s else 0)
         if boundary_s > self._boundary_s:
             self._boundary_s = boundary_s
@@ -29,19 +30,21 @@ class TickClock:
 
 
 class WallClock:
-    def __init__(self, slot_s: int, ticks: TickClock) -> None:
-        self._slot_s, self._ticks = slot_s, ticks
+    def __init__(self, slot_s: int, ticks: TickClock, on_step: Callable[[float], None]) -> None:
+        self._slot_s, self._ticks, self._on_step = slot_s, ticks, on_step
+        self._offset_s = time.time() - time.monotonic()
         # Without a grace time, a busy event loop would lose the run.
         defaults = {"misfire_grace_time": None, "coalesce": True}
         self._scheduler = AsyncIOScheduler(timezone=UTC, job_defaults=defaults)
 
     async def run(self) -> None:
         self._ticks.tick(time.time())
-        first = datetime.fromtimestamp(min(LONGEST_GRACE_S, self._slot_s / 5), UTC)
-        self._scheduler.add_job(self._tick, "interval", seconds=self._slot_s, start_date=first)
+        self._schedule()
         self._scheduler.start()
         try:
-            await asyncio.Event().wait()
+            while True:
+                await asyncio.sleep(WATCH_EVERY_S)
+                self._watch()
         finally:
             self._scheduler.shutdown(wait=False)
 
@@ -49,5 +52,26 @@ class WallClock:
         """Run the job once, however often it is asked for before it starts."""
         self._scheduler.add_job(job, id=job.__name__, replace_existing=True)
 
+    def _schedule(self) -> None:
+        first = datetime.fromtimestamp(min(LONGEST_GRACE_S, self._slot_s / 5), UTC)
+        self._scheduler.add_job(
+            self._tick,
+            "interval",
+            seconds=self._slot_s,
+            start_date=first,
+            id="slot",
+            replace_existing=True,
+        )
+
+    def _watch(self) -> None:
+        offset_s = time.time() - time.monotonic()
+        step_s, self._offset_s = offset_s - self._offset_s, offset_s
+        if abs(step_s) > STEP_S:
+            self._on_step(step_s)
+            self._ticks.tick(time.time())
+            # After a step back, the scheduler would sleep until the time it had reached.
+            self._schedule()
+
     async def _tick(self) -> None:
+        self._watch()
         self._ticks.tick(time.time())

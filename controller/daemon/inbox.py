@@ -2,12 +2,13 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable
 from math import isnan
 
-from controller.base import DAY_S, InputError, rfc3339
+from controller.base import DAY_S, HOUR_S, InputError, rfc3339
 from controller.daemon.refusals import Refusals
-from controller.ensemble.intake import Intake, Reading
+from controller.ensemble.intake import Intake, Reading, Slot
 from controller.ensemble.prices import KEEP_DAYS, Prices
 from controller.ensemble.weather import Forecast
 from controller.formats import inputs
@@ -18,6 +19,18 @@ log = logging.getLogger(__name__)
 CLOCK_SKEW_S = 300.0
 LONGEST_NAME = 128
 MOST_HELD = 2_000_000
+MOST_KIB = {"telemetry": 16, "profile": 32, "prices": 8192, "weather": 2048, "clock": 1}
+MOST_A_SLOT = 500  # of prices, and of forecasts, since each one costs a solve
+# A tick that is less behind than this is a late message. One that is more sets the clock back.
+LATE_TICK_S = HOUR_S
+
+
+def topics(settings: Settings) -> list[str]:
+    wanted = [
+        f"{kind}/{name}/+" for kind in ("profile", "telemetry") for name in settings.ensembles
+    ]
+    wanted += ["prices", "weather"] + (["clock"] if settings.clock == "mqtt" else [])
+    return [f"{settings.mqtt.prefix}/{topic}" for topic in wanted]
 
 
 class Inbox:
@@ -26,6 +39,7 @@ class Inbox:
     def __init__(
         self,
         settings: Settings,
+        intakes: dict[str, Intake],
         on_prices: Callable[[Prices], None],
         on_tick: Callable[[float], None],
     ) -> None:
@@ -34,28 +48,28 @@ class Inbox:
         self._on_prices, self._on_tick = on_prices, on_tick
         self._tick_s = 0.0
         self._held: list[tuple[str, str, Reading]] = []
-        self.intakes = {
-            name: Intake(name, ensemble, settings.slot_s)
-            for name, ensemble in settings.ensembles.items()
-        }
+        self._in_slot: Counter[str] = Counter()
+        self.intakes, self.topics = intakes, topics(settings)
         self.prices, self.forecast = Prices(), Forecast()
         self.refusals = Refusals()
         self.messages = self.repeated_readings = 0
 
-    @property
-    def topics(self) -> list[str]:
-        topics = [f"{kind}/{name}/+" for kind in ("profile", "telemetry") for name in self.intakes]
-        topics += ["prices", "weather"] + ([] if self._wall else ["clock"])
-        return [self._prefix + topic for topic in topics]
-
     def now_s(self) -> float:
         return time.time() if self._wall else self._tick_s
+
+    def close(self, time_s: float) -> dict[str, Slot]:
+        self._in_slot.clear()
+        return {name: intake.close(time_s) for name, intake in self.intakes.items()}
 
     def handle(self, topic: str, payload: bytes, retained: bool) -> None:
         if not topic.startswith(self._prefix):
             return
         parts = topic[len(self._prefix) :].split("/")
         try:
+            if len(payload) > 1024 * MOST_KIB.get(parts[0], len(payload)):
+                raise InputError(f"larger than the limit of {MOST_KIB[parts[0]]} KiB")
+            if self._in_slot[parts[0]] >= MOST_A_SLOT:
+                raise InputError(f"more than {MOST_A_SLOT} such messages in one slot")
             match parts:
                 case ["telemetry", ensemble, building] if ensemble in self.intakes:
                     self._telemetry(ensemble, _checked(building), payload, retained)
@@ -64,9 +78,11 @@ class Inbox:
                     self.intakes[ensemble].buildings.set_profile(_checked(building), profile)
                 case ["prices"]:
                     self._prices(inputs.parse_prices(payload))
+                    self._in_slot["prices"] += 1
                 case ["weather"]:
                     new = inputs.parse_weather(payload)
                     self.forecast = self.forecast.updated(new, self.now_s() - DAY_S)
+                    self._in_slot["weather"] += 1
                 case ["clock"] if not self._wall:
                     self._tick(inputs.parse_clock(payload))
                 case _:
@@ -110,9 +126,11 @@ class Inbox:
             self._on_prices(new)
 
     def _tick(self, time_s: float) -> None:
-        if time_s < self._tick_s:
-            raise InputError(f"time: the clock cannot go back from {rfc3339(self._tick_s)}")
+        if 0 < self._tick_s - time_s < LATE_TICK_S:
+            raise InputError(f"time: the clock has already reached {rfc3339(self._tick_s)}")
         self._tick_s = time_s
+        for intake in self.intakes.values():
+            intake.rewind(time_s)
         held, self._held = self._held, []
         for ensemble, building, reading in held:
             try:

@@ -1,178 +1,243 @@
-"""The daemon: a few named loops around the ensembles' controllers."""
+"""The daemon: a few named loops around the ensembles' runners."""
 
 import asyncio
+import contextlib
 import json
 import logging
-from dataclasses import asdict, dataclass
-from importlib.metadata import version
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
 
-import numpy as np
-
-from controller.base import rfc3339
+from controller.base import InputError, rfc3339
+from controller.daemon import market, systemd
 from controller.daemon.broker import Link
 from controller.daemon.clock import TickClock, WallClock
 from controller.daemon.inbox import Inbox
 from controller.daemon.influx import InfluxWriter
-from controller.ensemble.controller import Controller, Outlook
-from controller.ensemble.dispatch import REASONS, Commands
+from controller.daemon.problems import Problem
+from controller.daemon.reloading import reloaded
+from controller.daemon.runner import Runner
+from controller.daemon.status import Status
+from controller.daemon.store import Store
+from controller.ensemble.controller import Outlook
+from controller.ensemble.dispatch import Commands, release
 from controller.ensemble.intake import Slot
 from controller.ensemble.prices import Prices
 from controller.ensemble.weather import Forecast
 from controller.formats import lines, outputs
-from controller.formats.model_file import configured_model
 from controller.settings import Settings
 
 log = logging.getLogger(__name__)
 
 STATUS_EVERY_S = 10.0
 MOST_WAITING_SLOTS = 1000
+READY_WITHOUT_BROKER_S = 5.0
+RELEASE_S, FLUSH_S = 10.0, 5.0  # how long a stop waits for the broker, and for InfluxDB
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Work:
-    """All that was known at a slot boundary. A worker thread may read it while ingest goes on."""
+    """All that was known at a slot boundary. The worker may read it while ingest goes on."""
 
+    time_s: float
     slots: dict[str, Slot]
     prices: Prices
     forecast: Forecast
 
 
 class Daemon:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, store: Store | None = None) -> None:
+        """Without a store, nothing outlives the process."""
         self._settings, self._prefix = settings, settings.mqtt.prefix
-        self.controllers = {
-            name: Controller(ensemble, settings.slot_s, settings.seed)
-            for name, ensemble in settings.ensembles.items()
-        }
-        for name, controller in self.controllers.items():
-            if model := configured_model(settings, name):
-                controller.start_from(model)
-                log.info("ensemble %s starts from %s", name, settings.ensembles[name].model)
+        self.runners = {name: Runner(name, settings, store) for name in settings.ensembles}
         ticks = TickClock(settings.slot_s, self._close_slot)
-        self._wall = WallClock(settings.slot_s, ticks) if settings.clock == "wall" else None
-        self._inbox = Inbox(settings, self._new_prices, ticks.tick)
+        wall = WallClock(settings.slot_s, ticks, self._clock_stepped)
+        self._wall = wall if settings.clock == "wall" else None
+        intakes = {name: runner.intake for name, runner in self.runners.items()}
+        self._inbox = Inbox(settings, intakes, self._new_prices, ticks.tick)
+        self._market = market.StoredMarket(store)
+        self._inbox.prices, self._inbox.forecast = self._market.load()
         self._status_topic = f"{self._prefix}/status/{settings.instance}"
         self._link = Link(settings.mqtt, self._status_topic, self._inbox.topics, self._inbox.handle)
-        self._influx = InfluxWriter(settings.influx) if settings.influx else None
+        spool = store.folder / "spool" if store else None
+        self._influx = InfluxWriter(settings.influx, spool) if settings.influx else None
+        self._status = Status(self._inbox, list(self.runners.values()), store, self._influx)
         self._work: asyncio.Queue[Work] = asyncio.Queue(MOST_WAITING_SLOTS)
-        self._solving = asyncio.Lock()
-        self._version = version("heatflock")
-        self._slots = self._errors = 0
-        self._distrusted: set[str] = set()
-        self._ensembles: dict[str, dict[str, object]] = {name: {} for name in self.controllers}
+        self._worker = ThreadPoolExecutor(1, "solver")
+        self._in_slot, self._online, self._stopping = (
+            asyncio.Lock(),
+            asyncio.Event(),
+            asyncio.Event(),
+        )
 
     async def run(self) -> None:
-        """Serve until cancelled."""
+        """Serve until `stop`, and then hand every home back, save and flush."""
+        if self._influx:
+            self._influx.start()
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._link.run(self._publish_status), name="broker")
-            tasks.create_task(self._serve_slots(), name="slots")
-            tasks.create_task(self._refresh_status(), name="status")
+            broker = tasks.create_task(self._link.run(self._subscribed), name="broker")
+            loops = [
+                tasks.create_task(self._serve_slots(), name="slots"),
+                tasks.create_task(self._keep_reporting(), name="status"),
+            ]
             if self._wall:
-                tasks.create_task(self._wall.run(), name="clock")
-            if self._influx:
-                tasks.create_task(self._influx.run(), name="influx")
+                loops.append(tasks.create_task(self._wall.run(), name="clock"))
+            await self._stopping.wait()
+            systemd.notify("STOPPING=1")
+            for loop in loops:
+                loop.cancel()
+            await asyncio.wait(loops)
+            if not self._settings.observe_only:
+                await self._release()
+            await self._off_loop(self._save_all)
+            broker.cancel()
+        if self._influx:
+            await asyncio.to_thread(self._influx.stop, FLUSH_S)
+        self._worker.shutdown()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    async def reload(self, read: Callable[[], Settings]) -> None:
+        """Take up all that can change while running, or nothing if the new settings are bad."""
+        async with self._in_slot:
+            try:
+                settings, pending = reloaded(self._settings, read())
+                buildings = {
+                    name: intake.buildings.reconfigured(settings.ensembles[name])
+                    for name, intake in self._inbox.intakes.items()
+                }
+            except InputError as error:
+                complaint = f"not reloaded: {error}"
+            else:
+                complaint = f"only a restart applies {', '.join(pending)}" if pending else ""
+                for name, each in buildings.items():
+                    self._inbox.intakes[name].buildings = each
+                if settings.observe_only and not self._settings.observe_only:
+                    await self._release()
+                for runner in self.runners.values():
+                    await self._off_loop(runner.reconfigure, settings)
+                self._settings = settings
+                log.info("reloaded the configuration")
+        self._status.notes.pop("config", None)
+        if complaint:
+            log.error("%s", complaint)
+            self._status.notes["config"] = Problem("config", complaint)
+        await self._publish_status()
 
     def _close_slot(self, time_s: float) -> None:
-        inbox = self._inbox
-        slots = {name: intake.close(time_s) for name, intake in inbox.intakes.items()}
         # On the wall clock a slot that is still waiting is past, and its commands would be late.
         if self._work.full() or (self._wall and not self._work.empty()):
             self._work.get_nowait()
             log.warning("falling behind: skipped a slot before %s", rfc3339(time_s))
-        self._work.put_nowait(Work(slots, inbox.prices, inbox.forecast))
+        slots = self._inbox.close(time_s)
+        self._work.put_nowait(Work(time_s, slots, self._inbox.prices, self._inbox.forecast))
+
+    def _clock_stepped(self, by_s: float) -> None:
+        log.warning("the clock was stepped by %+.0f s; homes go to normal for a while", by_s)
+        for runner in self.runners.values():
+            runner.intake.rewind(self._inbox.now_s())
+            runner.controller.doubt_the_clock()
 
     def _new_prices(self, prices: Prices) -> None:
-        if self._influx:
-            self._influx.add(lines.price_lines(prices))
+        if influx := self._influx:
+            self._worker.submit(lambda: influx.add(list(lines.price_lines(prices))))
         # On the MQTT clock no time passes before the next tick, which solves anyway.
-        if self._wall:
+        if self._wall and not self._stopping.is_set():
             self._wall.soon(self._resolve)
 
     async def _resolve(self) -> None:
-        for controller in self.controllers.values():
-            async with self._solving:
-                await asyncio.to_thread(controller.replan, self._inbox.prices, self._inbox.forecast)
+        async with self._in_slot:
+            for runner in self.runners.values():
+                await self._off_loop(runner.replan, self._inbox.prices, self._inbox.forecast)
 
     async def _serve_slots(self) -> None:
         while True:
             work = await self._work.get()
-            for name in self.controllers:
-                await self._serve(name, work)
-            self._slots += 1
+            async with self._in_slot:
+                await self._off_loop(self._market.save, work.prices, work.forecast)
+                served = [await self._serve(runner, work) for runner in self.runners.values()]
+            self._status.slots += 1
+            if all(served):
+                systemd.notify("WATCHDOG=1")
+            if self._influx:
+                point = self._status.point(self._settings, work.time_s)
+                await self._off_loop(self._influx.add, [point])
             await self._publish_status()
 
-    async def _serve(self, name: str, work: Work) -> None:
-        slot, controller = work.slots[name], self.controllers[name]
-        sent, outlook = 0, Outlook()
-        async with self._solving:
-            try:
-                commands = await asyncio.to_thread(
-                    controller.step, slot, work.prices, work.forecast
-                )
-                sent = await self._link.publish(
-                    (f"{self._prefix}/command/{name}/{building}", payload)
-                    for building, payload in outputs.command_payloads(commands)
-                )
-                outlook = await asyncio.to_thread(controller.outlook)
-                await self._report(name, slot, commands, outlook)
-            except Exception:
-                # Its homes return to their thermostats as commands expire. The others go on.
-                self._errors += 1
-                log.exception("ensemble %s failed in the slot at %s", name, rfc3339(slot.time_s))
+    async def _serve(self, runner: Runner, work: Work) -> bool:
+        """The plan goes out last, so a slot whose plan was published is also on the disk."""
+        slot, sent, outlook, note = work.slots[runner.name], 0, Outlook(), f"error {runner.name}"
+        try:
+            commands = await self._off_loop(runner.step, slot, work.prices, work.forecast)
+            if not self._settings.observe_only:
+                sent = await self._publish_commands(runner.name, commands)
+            outlook = await self._off_loop(self._conclude, runner, slot, commands, sent)
+            self._status.notes.pop(note, None)
+        except Exception as error:
+            # Its homes return to their thermostats as commands expire. The others go on.
+            self._status.errors += 1
+            self._status.notes[note] = Problem("error", type(error).__name__, runner.name)
+            log.exception("ensemble %s failed in the slot at %s", runner.name, rfc3339(slot.time_s))
         buildings = len(slot.roster)
         plan = outputs.plan_payload(slot.time_s, self._settings.slot_s, buildings, sent, outlook)
-        await self._link.publish([(f"{self._prefix}/plan/{name}", plan)], retain=True)
+        await self._link.publish([(f"{self._prefix}/plan/{runner.name}", plan)], retain=True)
+        return note not in self._status.notes
 
-    async def _report(self, name: str, slot: Slot, commands: Commands, outlook: Outlook) -> None:
-        controller = self.controllers[name]
-        health = asdict(controller.health())
-        if health["trusted"] == (name in self._distrusted):
-            self._distrusted ^= {name}
-            verdict = (
-                "is trusted again" if health["trusted"] else "predicts badly; all go to normal"
-            )
-            log.warning("the model of ensemble %s %s: %s", name, verdict, health)
-        counts = np.bincount(commands.reason, minlength=len(REASONS)).tolist()
-        self._ensembles[name] = {
-            "time": rfc3339(slot.time_s),
-            "buildings": len(slot.roster),
-            "reasons": {reason: n for reason, n in zip(REASONS, counts, strict=True) if n},
-            "solves": controller.solves,
-            "model": health,
-        }
+    def _conclude(self, runner: Runner, slot: Slot, commands: Commands, sent: int) -> Outlook:
+        outlook = runner.conclude(slot, commands, sent)
         if self._influx:
+            self._influx.add(runner.points(slot, commands, sent, outlook))
+        runner.save()
+        return outlook
 
-            def points() -> list[str]:
-                return [
-                    *lines.slot_lines(name, slot),
-                    *lines.command_lines(name, commands),
-                    *lines.plan_lines(name, slot.time_s, self._settings.slot_s, outlook),
-                    lines.line(lines.series("model", ensemble=name), health, slot.time_s),
-                ]
+    async def _publish_commands(self, ensemble: str, commands: Commands) -> int:
+        return await self._link.publish(
+            (f"{self._prefix}/command/{ensemble}/{building}", payload)
+            for building, payload in outputs.command_payloads(commands)
+        )
 
-            self._influx.add(await asyncio.to_thread(points))
+    async def _release(self) -> None:
+        sent = known = 0
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(RELEASE_S):
+                for name, runner in self.runners.items():
+                    roster = runner.intake.buildings.roster()
+                    now_s = max(self._inbox.now_s(), runner.intake.closed_s)
+                    known += len(roster)
+                    commands = release(roster, now_s, self._settings.slot_s)
+                    sent += await self._publish_commands(name, commands)
+        log.info("handed %d of %d homes back; any other command expires by itself", sent, known)
+        for runner in self.runners.values():
+            self._worker.submit(runner.controller.forget_commands)
 
-    async def _refresh_status(self) -> None:
+    def _save_all(self) -> None:
+        self._market.save(self._inbox.prices, self._inbox.forecast)
+        for runner in self.runners.values():
+            runner.save()
+
+    async def _subscribed(self) -> None:
+        await self._publish_status()
+        self._online.set()
+
+    async def _keep_reporting(self) -> None:
+        # A broker that is down at boot must not make systemd give up on the service.
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._online.wait(), READY_WITHOUT_BROKER_S)
+        systemd.notify("READY=1")
         while True:
+            await self._publish_status()
             await asyncio.sleep(STATUS_EVERY_S)
             self._inbox.refusals.summarise()
-            await self._publish_status()
+            await self._off_loop(self._market.save, self._inbox.prices, self._inbox.forecast)
 
     async def _publish_status(self) -> None:
-        inbox = self._inbox
-        status = {
-            "online": True,
-            "version": self._version,
-            "clock": self._settings.clock,
-            "connections": self._link.connections,
-            "slots": self._slots,
-            "errors": self._errors,
-            "messages": inbox.messages,
-            "bad_messages": inbox.refusals.by_kind.total(),
-            "bad_by_topic": inbox.refusals.by_kind,
-            "last_bad_message": inbox.refusals.last,
-            "repeated_readings": inbox.repeated_readings,
-            "influx": self._influx.status() if self._influx else None,
-            "ensembles": self._ensembles,
-        }
-        await self._link.publish([(self._status_topic, json.dumps(status))], retain=True)
+        body = self._status.body(self._settings, self._link.connections)
+        systemd.notify(f"STATUS={self._link.error or body['state']}; slots: {body['slots']}")
+        await self._link.publish([(self._status_topic, json.dumps(body))], retain=True)
+
+    async def _off_loop(self, work: Callable[..., Result], *arguments: object) -> Result:
+        return await asyncio.get_running_loop().run_in_executor(self._worker, work, *arguments)

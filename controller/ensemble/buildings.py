@@ -36,6 +36,7 @@ class Roster:
     rated_kw: Floats
     opt_out: Bools
     schedules: Schedules
+    profiles: dict[str, Profile]  # as they were given, also by buildings that have yet to report
 
     def __len__(self) -> int:
         return len(self.names)
@@ -53,12 +54,25 @@ class Buildings:
         self._keys: list[int] = []
         self._default = self._resolve(Profile())
         self._own: dict[str, tuple[tuple[float, ...], Schedule]] = {}
+        self._profiles: dict[str, Profile] = {}
         self._roster: Roster | None = None
+
+    def reconfigured(self, settings: EnsembleSettings) -> "Buildings":
+        """The same buildings in the same rows. Raises `InputError` if a profile no longer fits."""
+        other = Buildings(self._ensemble, settings)
+        other._rows, other._keys = dict(self._rows), list(self._keys)
+        for name, profile in self._profiles.items():
+            try:
+                other.set_profile(name, profile)
+            except InputError as error:
+                raise InputError(f"the profile of {name!r} no longer fits: {error}") from None
+        return other
 
     def join(self, name: str) -> int:
         """The building's row, which is new if the building is."""
         row = self._rows.get(name)
         if row is None:
+            self._make_room(len(self._rows))
             row = self._rows[name] = len(self._rows)
             digest = blake2b(f"{self._ensemble}/{name}".encode(), digest_size=8).digest()
             self._keys.append(int.from_bytes(digest))
@@ -68,9 +82,15 @@ class Buildings:
     def set_profile(self, name: str, profile: Profile) -> None:
         """A profile may come before the building's first reading."""
         values = self._resolve(profile)
-        if values != self._own.get(name, self._default):
-            self._own[name] = values
-            self._roster = None
+        if profile == self._profiles.get(name, Profile()):
+            return
+        if profile == Profile():
+            del self._profiles[name], self._own[name]
+        else:
+            if name not in self._profiles and name not in self._rows:
+                self._make_room(len(self._profiles))
+            self._profiles[name], self._own[name] = profile, values
+        self._roster = None
 
     def rated_kw(self, name: str) -> float:
         return self._own.get(name, self._default)[0][3]
@@ -83,9 +103,23 @@ class Buildings:
             keys = np.array(self._keys, dtype=np.uint64)
             schedules = Schedules([row[1] for row in rows])
             self._roster = Roster(
-                tuple(self._rows), keys, low, high, normal, rated, opt_out > 0, schedules
+                tuple(self._rows),
+                keys,
+                low,
+                high,
+                normal,
+                rated,
+                opt_out > 0,
+                schedules,
+                dict(self._profiles),
             )
         return self._roster
+
+    def _make_room(self, known: int) -> None:
+        if known >= self._settings.max_buildings:
+            raise InputError(
+                f"the ensemble is full: max_buildings is {self._settings.max_buildings}"
+            )
 
     def _resolve(self, profile: Profile) -> tuple[tuple[float, ...], Schedule]:
         shared = self._settings

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from controller.base import Floats, Ints
+from controller.ensemble.durable import Durable, State
 from controller.ensemble.health import Scorecard
 from controller.ensemble.modes import MODES
 from controller.ensemble.physics import Physics
@@ -55,12 +56,27 @@ class Step:
     duty: Floats  # expected, (modes, states)
 
 
-class Chain:
+class Chain(Durable):
+    STORED = ("scorecard", "setpoints_k")
+
     def __init__(self, physics: Physics, setpoints_k: Floats, counts: bool = True) -> None:
         self.setpoints_k = setpoints_k  # of each mode, above the normal one
         self.counts = [Counts(len(MODES) * CELLS.size, outcomes.size) for outcomes in OUTCOMES]
         self.scorecard = Scorecard(physics.slot_h, counts)
         self.refresh(physics)
+
+    def state(self) -> State:
+        return super().state() | {
+            "physics": self.physics.as_numbers(),
+            "duty_counts": self.counts[0].table,
+            "room_counts": self.counts[1].table,
+        }
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        for counts, key in zip(self.counts, ("duty_counts", "room_counts"), strict=True):
+            counts.table = state[key].reshape(counts.table.shape).copy()
+        self.refresh(Physics.from_numbers(state["physics"]))
 
     def count(
         self,

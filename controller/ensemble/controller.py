@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.base import HOUR_S, Floats
+from controller.base import HOUR_S, Bools, Floats, Ints, grown
 from controller.ensemble import dispatch
 from controller.ensemble.buildings import Roster
 from controller.ensemble.dispatch import Commands, Dispatcher
+from controller.ensemble.durable import Durable
 from controller.ensemble.health import Health
 from controller.ensemble.intake import Slot
 from controller.ensemble.learner import Learner
@@ -25,6 +26,7 @@ from controller.settings import EnsembleSettings
 HORIZON_SLOTS = 144
 # The policy covers every state, so only news of prices or weather calls for a new one.
 RESOLVE_SLOTS = 8
+UNSURE_SLOTS = 2
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,9 @@ class _Basis:
     roster: Roster
 
 
-class Controller:
+class Controller(Durable):
+    STORED = ("learner", "paper", "_dispatcher", "_other_loads", "_time_s")
+
     def __init__(
         self,
         settings: EnsembleSettings,
@@ -58,47 +62,62 @@ class Controller:
     ) -> None:
         self._settings, self._slot_s = settings, slot_s
         self.learner = learner or Learner(settings, slot_s)
-        self.policy: Policy = (
-            PaperPolicy(slot_s)
-            if settings.policy == "paper"
-            else PhysicalPolicy(self.learner, slot_s)
-        )
+        self.paper = PaperPolicy(slot_s)
+        physical = PhysicalPolicy(self.learner, slot_s)
+        self._policy: Policy = self.paper if settings.policy == "paper" else physical
         self._dispatcher = Dispatcher(settings, slot_s, seed)
         self._other_loads = OtherLoads(slot_s, settings.power_factor)
         self._slot: Slot | None = None
         self._basis: _Basis | None = None
         self._now: Situation | None = None
+        self._time_s = -np.inf
+        self._unsure_slots = 0
         self.solves = 0
+        self.failure: Exception | None = None  # why there is no plan, if solving or learning failed
 
     def start_from(self, model: Model) -> None:
         self.learner.start_from(model)
-        if isinstance(self.policy, PaperPolicy):
-            self.policy.counts = model.paper_counts.copy()
+        self.paper.counts = model.paper_counts.copy()
+
+    def doubt_the_clock(self) -> None:
+        """After a step of the clock, prices and readings may belong to another time."""
+        self._unsure_slots = UNSURE_SLOTS
+
+    def forget_commands(self) -> None:
+        """Call this when the last commands were not sent, or were taken back."""
+        self._dispatcher.forget_commands()
 
     def step(self, slot: Slot, prices: Prices, forecast: Forecast) -> Commands:
         """Take in the slot that has ended, and return the commands for the next."""
-        roster, dispatcher, self._slot = slot.roster, self._dispatcher, slot
-        live = slot.age_s <= self._settings.max_data_age_s
+        roster, dispatcher = slot.roster, self._dispatcher
+        elapsed_s, self._time_s, self._slot = slot.time_s - self._time_s, slot.time_s, slot
+        if elapsed_s < 0:
+            self.doubt_the_clock()
+        if elapsed_s > dispatch.VALID_SLOTS * self._slot_s:
+            self.forget_commands()
         in_force = dispatcher.review(slot)
-        self.learner.learn(slot, live, in_force, forecast)
-        self.policy.learn(slot, in_force)
-        self._other_loads.observe(slot)
-        self.replan(prices, forecast)
-
-        for_all = dispatch.PLAN if self.health().trusted else dispatch.MODEL
-        withheld = np.select(
-            [roster.opt_out, ~live],
-            [dispatch.OPT_OUT, dispatch.STALE],
-            dispatch.NO_PRICES if self._basis is None else for_all,
-        )
+        fresh = slot.age_s <= self._settings.max_data_age_s
         planned = np.tile(np.eye(len(MODES))[NORMAL], (len(roster), 1))
-        self._now = None
-        if self._basis is not None:
-            step = int((slot.time_s - self._basis.start_s[0]) // self._slot_s)
-            steered = withheld == dispatch.PLAN
-            self._now = Situation(slot, step, dispatcher.mode, dispatcher.margin_k, steered)
-            planned = self.policy.probabilities(self._now)
-        return dispatcher.draw(slot, self.learner.observer.indoor_c, planned, withheld)
+        self._now, self.failure = None, None
+        try:
+            # A restart can bring the same slot again.
+            if elapsed_s or self.learner.observer.room_c.size < len(roster):
+                self.learner.learn(slot, fresh & ~dispatcher.frozen, in_force, forecast)
+                self._policy.learn(slot, in_force)
+                self._other_loads.observe(slot)
+            self.replan(prices, forecast)
+            if self._basis is not None:
+                step = int((slot.time_s - self._basis.start_s[0]) // self._slot_s)
+                steered = self._withheld(slot, fresh) == dispatch.PLAN
+                self._now = Situation(slot, step, dispatcher.mode, dispatcher.margin_k, steered)
+                planned = _checked(self._policy.probabilities(self._now))
+        except Exception as error:
+            # Whatever went wrong, the homes must still hear that they are on their own.
+            self._basis, self._now, self.failure = None, None, error
+        indoor_c = grown(self.learner.observer.indoor_c, len(roster), np.nan)
+        commands = dispatcher.draw(slot, indoor_c, planned, self._withheld(slot, fresh))
+        self._unsure_slots = max(self._unsure_slots - 1, 0)
+        return commands
 
     def replan(self, prices: Prices, forecast: Forecast) -> None:
         """Solve from the current slot on, unless the plan is recent and nothing has changed."""
@@ -118,7 +137,7 @@ class Controller:
         if self._has_prices(prices, slot):
             start_s = slot.time_s + self._slot_s * np.arange(HORIZON_SLOTS + RESOLVE_SLOTS - 1.0)
             price = billed_per_mwh(self._settings, prices, start_s, self._slot_s)
-            self.policy.solve(slot, start_s, price, forecast, self._dispatcher.change_cost)
+            self._policy.solve(slot, start_s, price, forecast, self._dispatcher.change_cost)
             self._basis = _Basis(start_s, price, prices, forecast, slot.roster)
             self.solves += 1
 
@@ -129,12 +148,34 @@ class Controller:
             return Outlook()
         ahead = slice(now.step, now.step + HORIZON_SLOTS)
         hot_water_kw = now.steered.size * self._other_loads.hot_water_kw(basis.start_s[ahead])
-        power_kw, baseline_kw = self.policy.rooms_kw(now)[:, ahead] + hot_water_kw
+        power_kw, baseline_kw = self._policy.rooms_kw(now)[:, ahead] + hot_water_kw
         reactive_kvar = power_kw * self._other_loads.kvar_per_kw
         return Outlook(basis.price_per_mwh[ahead], power_kw, reactive_kvar, baseline_kw)
 
     def health(self) -> Health:
-        return self.policy.health()
+        return self._policy.health()
+
+    def _withheld(self, slot: Slot, fresh: Bools) -> Ints:
+        """For each home, the first reason not to steer it, or PLAN."""
+        reasons = {
+            dispatch.OPT_OUT: slot.roster.opt_out,
+            dispatch.CLOCK: self._unsure_slots > 0,
+            dispatch.STALE: ~fresh,
+            dispatch.FROZEN: self._dispatcher.frozen,
+            dispatch.SOLVER: self.failure is not None,
+            dispatch.NO_PRICES: self._basis is None,
+            dispatch.MODEL: not self.health().trusted,
+            dispatch.SUSPECT: grown(self.learner.observer.suspects.suspect, fresh.size, False),
+        }
+        return np.select(
+            [np.asarray(each) for each in reasons.values()], list(reasons), dispatch.PLAN
+        )
 
     def _has_prices(self, prices: Prices, slot: Slot) -> bool:
         return prices.gap_s(slot.time_s) <= self._settings.max_price_gap_h * HOUR_S
+
+
+def _checked(probabilities: Floats) -> Floats:
+    if not np.allclose(probabilities.sum(axis=1), 1):
+        raise ArithmeticError("the plan's probabilities do not sum to 1")
+    return probabilities

@@ -5,18 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.base import DAY_S, HOUR_S, Floats, Ints, grown
+from controller.base import DAY_S, HOUR_S, Bools, Floats, Ints, grown
+from controller.ensemble.buildings import Roster
+from controller.ensemble.durable import Durable
 from controller.ensemble.intake import Slot
 from controller.ensemble.modes import BOOST, COAST, MODES, NORMAL
+from controller.ensemble.sensors import FrozenSensors
 from controller.ensemble.setpoints import Setpoints
 from controller.settings import EnsembleSettings
 
-REASONS = ("plan", "comfort", "min_time", "opt_out", "stale", "no_prices", "model")
-PLAN, COMFORT, MIN_TIME, OPT_OUT, STALE, NO_PRICES, MODEL = range(len(REASONS))
+REASONS = (
+    *("plan", "comfort", "min_time", "opt_out", "stale", "frozen", "suspect"),
+    *("no_prices", "model", "solver", "clock", "released"),
+)
+PLAN, COMFORT, MIN_TIME, OPT_OUT, STALE, FROZEN, SUSPECT = range(7)
+NO_PRICES, MODEL, SOLVER, CLOCK, RELEASED = range(7, len(REASONS))
 VALID_SLOTS = 2
 
 # A home that has been cold keeps further from the band's edge for a while.
-MARGIN_PER_KH, MARGIN_FADES_H, WIDEST_MARGIN_K = 0.2, 48.0, 0.6
+MARGIN_PER_KH, MARGIN_FADES_H, WIDEST_MARGIN_K = 0.5, 48.0, 0.6
 # What a change of mode must save, in the planner's unit of cost.
 LEAST_CHANGE_COST, FIRST_CHANGE_COST, MOST_CHANGE_COST = 0.004, 0.011, 0.2
 CHANGE_COST_GAIN = 0.08
@@ -35,7 +42,9 @@ class Commands:
     reason: Ints  # into REASONS
 
 
-class Dispatcher:
+class Dispatcher(Durable):
+    STORED = ("mode", "change_cost", "margin_k", "_since_s", "_setpoints", "_sensors")
+
     def __init__(self, settings: EnsembleSettings, slot_s: int, seed: int) -> None:
         self._settings, self._slot_s, self._seed = settings, slot_s, seed
         self.mode: Ints = np.empty(0, dtype=np.intp)
@@ -43,6 +52,11 @@ class Dispatcher:
         self.margin_k: Floats = np.empty(0)
         self._since_s: Floats = np.empty(0)
         self._setpoints = Setpoints(settings)
+        self._sensors = FrozenSensors(slot_s / HOUR_S, settings.max_frozen_h)
+
+    @property
+    def frozen(self) -> Bools:
+        return self._sensors.frozen
 
     def review(self, slot: Slot) -> Ints:
         """Take note of how the last commands went. Returns the mode that was really in force.
@@ -51,14 +65,23 @@ class Dispatcher:
         """
         roster, count = slot.roster, len(slot.roster)
         self.mode = grown(self.mode, count, NORMAL)
-        self._since_s = grown(self._since_s, count, -np.inf)
+        # The clock may have been set back.
+        self._since_s = np.minimum(grown(self._since_s, count, -np.inf), slot.time_s)
 
         slot_h = self._slot_s / HOUR_S
         cold_k = np.where(slot.measured, roster.lower_c(slot.time_s) - slot.indoor_c, 0).clip(0)
         margin_k = grown(self.margin_k, count, 0.0) * np.exp(-slot_h / MARGIN_FADES_H)
         self.margin_k = np.minimum(margin_k + MARGIN_PER_KH * cold_k * slot_h, WIDEST_MARGIN_K)
 
-        return self._setpoints.review(slot, self.mode)
+        in_force = self._setpoints.review(slot, self.mode)
+        self._sensors.update(slot, self._setpoints.sent_c)
+        return in_force
+
+    def forget_commands(self) -> None:
+        """The homes are back on their own setpoints."""
+        self._since_s = np.where(self.mode == NORMAL, self._since_s, -np.inf)
+        self.mode = np.full_like(self.mode, NORMAL)
+        self._setpoints.sent_c = np.full_like(self._setpoints.sent_c, np.nan)
 
     def draw(self, slot: Slot, indoor_c: Floats, planned: Floats, withheld: Ints) -> Commands:
         """`withheld` is PLAN for a home to be steered, and otherwise the reason why it is not."""
@@ -110,6 +133,14 @@ class Dispatcher:
         number = roster.schedules.number
         returning_c = roster.comfort_min_c - rate_k_h * to_end_h[number]
         return np.asarray(np.maximum(returning_c, ramp_c[number]).clip(max=roster.comfort_min_c))
+
+
+def release(roster: Roster, time_s: float, slot_s: int) -> Commands:
+    """Commands that hand every home back to its own setpoint."""
+    mode = np.full(len(roster), NORMAL)
+    certain, reason = np.eye(len(MODES))[mode], np.full(len(roster), RELEASED)
+    until_s = time_s + VALID_SLOTS * slot_s
+    return Commands(time_s, until_s, roster.names, mode, roster.normal_c.round(2), certain, reason)
 
 
 def uniform_draws(keys: NDArray[np.uint64], seed: int, time_s: float) -> Floats:

@@ -12,10 +12,10 @@ The slope of the COP is not fitted: electric power alone cannot tell it from the
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import solve_banded
 from scipy.optimize import lsq_linear
-from scipy.signal import lfilter
 
-from controller.base import Floats
+from controller.base import Bools, Floats
 from controller.ensemble.history import Record
 from controller.ensemble.physics import TYPICAL_COP, Physics
 from controller.ensemble.weather import OUTDOOR
@@ -28,6 +28,7 @@ LEAST_STEERED_SHARE = 0.05
 # Homes share their weather, so each adds less than a fresh sample would.
 INDEPENDENT_PER_DAY = 8.0
 RESIDUAL = 0.06
+TIMES_TYPICAL_RESIDUAL = 2.5  # a home beyond this is left out
 GAINS_SPREAD = (0.01, 0.3, 0.3, 0.15, 0.03, 0.03, 0.02, 0.02)
 # Of 1/k, the room's capacity in hours, the loss, and the gains.
 LOWEST = (0.05, 0.02, 0.004, 0.0, 0.0, 0.0, -0.5, -0.2, -0.2, -0.2, -0.2)
@@ -47,11 +48,20 @@ def at_limits(physics: Physics) -> list[str]:
 
 def fit_physics(record: Record, prior: Physics) -> Physics:
     """The model that explains the record best, or the prior if there is too little to go by."""
-    known = ~np.isnan(record.indoor_c)
-    homes = known.sum(axis=0) * prior.slot_h >= LEAST_HOURS
+    homes = (~np.isnan(record.indoor_c)).sum(axis=0) * prior.slot_h >= LEAST_HOURS
     if not homes.any():
         return prior
-    known = known[:, homes]
+    physics, residual = _fit(record, homes, prior)
+    ordinary = residual <= TIMES_TYPICAL_RESIDUAL * np.median(residual)
+    if ordinary.all():
+        return physics
+    homes[homes] = ordinary
+    return _fit(record, homes, prior)[0]
+
+
+def _fit(record: Record, homes: Bools, prior: Physics) -> tuple[Physics, Floats]:
+    """The model of these homes, and how badly it explains each of them."""
+    known = ~np.isnan(record.indoor_c[:, homes])
     room_c = _filled(record.indoor_c[:, homes])
     duty, backup = _filled(record.duty[:, homes]), _filled(record.backup[:, homes])
     typical = (duty * known).sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True).clip(1)
@@ -80,15 +90,17 @@ def fit_physics(record: Record, prior: Physics) -> Physics:
     ]
     design = np.stack([column(term) for term in terms], axis=1)
 
-    fits = []
+    fits, home = [], np.nonzero(usable)[1]
     for lag_h in STRUCTURE_LAGS_H if steered else (prior.structure_lag_h,):
         lead_k = room_c - room_c[0] - _smoothed(room_c - room_c[0], prior.slot_h / lag_h)
         design[:, 0] = column(lead_k[:-1])
         values, misfit = _regress(design, heat, prior, bool(steered))
-        fits.append((misfit + np.log(lag_h / prior.structure_lag_h) ** 2 / 0.5, lag_h, values))
-    _, lag_h, (conductance, capacity_h, loss, *gains) = min(fits, key=lambda f: f[0])
+        misfit += np.log(lag_h / prior.structure_lag_h) ** 2 / 0.5
+        squares = np.bincount(home, (design @ values - heat) ** 2, size.size)
+        fits.append((misfit, lag_h, values, np.sqrt(squares / usable.sum(axis=0).clip(1))))
+    _, lag_h, (conductance, capacity_h, loss, *gains), residual = min(fits, key=lambda f: f[0])
     alpha = min(prior.slot_h * conductance / capacity_h, 0.9)
-    return replace(
+    physics = replace(
         prior,
         rise_k=float(1 / conductance),
         room_lag_h=float(-prior.slot_h / np.log1p(-alpha)),
@@ -96,6 +108,7 @@ def fit_physics(record: Record, prior: Physics) -> Physics:
         loss_per_k=float(loss),
         gains=tuple(map(float, gains)),
     )
+    return physics, residual
 
 
 def _regress(design: Floats, heat: Floats, prior: Physics, steered: bool) -> tuple[Floats, float]:
@@ -113,8 +126,10 @@ def _regress(design: Floats, heat: Floats, prior: Physics, steered: bool) -> tup
 
 
 def _smoothed(values: Floats, rate: float) -> Floats:
+    """A first-order lag. scipy.signal has one, but importing it costs the daemon 25 MB."""
     keep = np.exp(-rate)
-    return np.asarray(lfilter([1 - keep], [1, -keep], values, axis=0))
+    bands = np.repeat([[1.0], [-keep]], len(values), axis=1)
+    return np.asarray(solve_banded((1, 0), bands, (1 - keep) * values, check_finite=False))
 
 
 def _filled(values: Floats) -> Floats:

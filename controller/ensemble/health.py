@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.base import Floats
+from controller.ensemble.durable import Durable
 
 MEMORY_H = 24.0
 # A model is not trusted if it errs by more than a sensor's noise and by more than "no change"
@@ -28,8 +29,19 @@ class Health:
     prior_weight: float  # in transitions a cell
 
 
-class Scorecard:
+class Scorecard(Durable):
     """Keeps the error under each candidate weight of the prior, and so chooses among them."""
+
+    STORED = (
+        "_transitions",
+        "_weight",
+        "_squares",
+        "_covered",
+        "_persistence",
+        "_readings",
+        "_judged",
+        "_trusted",
+    )
 
     PRIOR_WEIGHTS = (20.0, 100.0, 500.0, 1e9)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.base import Bools, Floats, Ints
+from controller.ensemble.durable import Durable
 from controller.ensemble.intake import Slot
 from controller.ensemble.observer import room_power_kw
 from controller.ensemble.weather import DRIVERS
@@ -25,7 +26,9 @@ class Record:
     steered: Floats  # 1 where the setpoint was away from normal
 
 
-class History:
+class History(Durable):
+    STORED = ("_drivers", "_values", "_rows", "_silent_slots", "_written")
+
     def __init__(self) -> None:
         self._drivers = np.zeros((SLOTS, len(DRIVERS)))
         self._values = np.full((4, SLOTS, HOMES), np.nan, dtype=np.float32)

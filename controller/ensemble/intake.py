@@ -1,6 +1,7 @@
 """Aligns readings, which come when they please, to slots."""
 
 from array import array
+from collections import Counter
 from dataclasses import dataclass
 from math import nan
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from controller.settings import EnsembleSettings
 # Back-up heaters and tanks add to the rated power, but not this much.
 MOST_TIMES_RATED = 10.0
 LEAST_PLAUSIBLE_LIMIT_KW = 30.0
+MOST_READINGS_A_SLOT = 2000
 
 
 class Reading(NamedTuple):
@@ -50,6 +52,12 @@ class Slot:
     setpoint_c: Floats
     tank_c: Floats
 
+    @property
+    def newest(self) -> Floats:
+        """Each building's last values, as rows in the order of `Reading`."""
+        time_s = np.where(np.isfinite(self.age_s), self.time_s - self.age_s, nan)
+        return np.column_stack([time_s, *(getattr(self, key) for key in Reading._fields[1:])])
+
 
 class Intake:
     def __init__(self, ensemble: str, settings: EnsembleSettings, slot_s: int) -> None:
@@ -58,6 +66,21 @@ class Intake:
         self._pending = array("d")  # a row number and a Reading, end to end
         self._accepted_s: dict[int, float] = {}
         self._newest: Floats = np.empty((0, WIDTH))
+        self._in_slot: Counter[int] = Counter()
+        self.closed_s = -np.inf
+
+    def resume(self, time_s: float, newest: Floats) -> None:
+        """Take up from a slot's `newest`, once its buildings have joined again."""
+        self.closed_s, self._newest = time_s, newest.reshape(len(self.buildings.roster()), WIDTH)
+        self._accepted_s = dict(enumerate(np.nan_to_num(newest[:, TIME]).tolist()))
+
+    def rewind(self, now_s: float) -> None:
+        """If the clock was set back, forget later readings, which would block new ones."""
+        if now_s >= self.closed_s:
+            return
+        self._pending, self.closed_s = array("d"), -np.inf
+        self._newest[self._newest[:, TIME] > now_s] = nan
+        self._accepted_s = dict(enumerate(np.nan_to_num(self._newest[:, TIME]).tolist()))
 
     def record(self, building: str, reading: Reading) -> bool:
         """False if the reading is no newer than the building's last, and so was left out."""
@@ -70,6 +93,9 @@ class Intake:
         row = self.buildings.join(building)
         if reading.time_s <= self._accepted_s.get(row, -np.inf):
             return False
+        if self._in_slot[row] >= MOST_READINGS_A_SLOT:
+            raise InputError(f"more than {MOST_READINGS_A_SLOT} readings in one slot")
+        self._in_slot[row] += 1
         self._accepted_s[row] = reading.time_s
         self._pending.append(row)
         self._pending.extend(reading)
@@ -77,6 +103,9 @@ class Intake:
 
     def close(self, time_s: float) -> Slot:
         """The slot that ends at `time_s`. Readings stamped later stay for the next one."""
+        self.rewind(time_s)
+        self.closed_s = time_s
+        self._in_slot.clear()
         roster = self.buildings.roster()
         newest = self._newest = grown(self._newest, len(roster), nan)
         table = np.frombuffer(self._pending).reshape(-1, 1 + WIDTH)

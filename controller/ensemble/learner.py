@@ -7,6 +7,7 @@ import numpy as np
 from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble import modes
 from controller.ensemble.chain import Chain
+from controller.ensemble.durable import Durable, State
 from controller.ensemble.fit import fit_physics
 from controller.ensemble.history import History
 from controller.ensemble.intake import Slot
@@ -20,7 +21,9 @@ from controller.settings import EnsembleSettings
 REFIT_SLOTS = 24
 
 
-class Learner:
+class Learner(Durable):
+    STORED = ("chain", "climate", "observer", "_history", "_last_s", "_slots")
+
     def __init__(
         self,
         settings: EnsembleSettings,
@@ -37,6 +40,14 @@ class Learner:
         self.climate, self.observer, self._history = Climate(slot_s), Observer(), History()
         self._last_s = -np.inf
         self._slots = 0
+
+    def state(self) -> State:
+        return super().state() | {"prior": self._prior.as_numbers()}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        prior = Physics.from_numbers(state["prior"])
+        self._prior = replace(prior, cop_per_k=self._settings.cop_per_k)
 
     def start_from(self, model: Model) -> None:
         self._prior = replace(model.physics, cop_per_k=self._settings.cop_per_k)

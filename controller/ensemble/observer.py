@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.base import Bools, Floats, grown
+from controller.ensemble.durable import Durable
 from controller.ensemble.intake import Slot
 from controller.ensemble.physics import TYPICAL_COP, Physics
+from controller.ensemble.sensors import Suspects
 
 ROOM_GAIN = 0.6
 STRUCTURE_GAIN = 0.15
 # A miss this large is an open window or a moved sensor, not something to learn from.
 SURPRISE_K = 1.5
+MOST_DUTY = 3.0
 SIZE_MEMORY_H = 96.0
 SIZE_PRIOR_H = 6.0  # of running at rated power
 
@@ -35,7 +38,9 @@ def room_power_kw(slot: Slot) -> tuple[Floats, Floats]:
     return rooms_kw - backup_kw, backup_kw
 
 
-class Observer:
+class Observer(Durable):
+    STORED = ("room_c", "structure_c", "indoor_c", "scale_kw", "_used", "_measured", "suspects")
+
     def __init__(self) -> None:
         self.room_c: Floats = np.empty(0)  # where the heat already sent has put it
         self.structure_c: Floats = np.empty(0)
@@ -43,6 +48,7 @@ class Observer:
         self.scale_kw: Floats = np.empty(0)  # the rated power that fits the home's load
         self._used: Floats = np.empty((0, 2))  # by the home, and by the mean home meanwhile
         self._measured: Bools = np.empty(0, dtype=bool)
+        self.suspects = Suspects()
 
     def update(
         self, slot: Slot, live: Bools, follows_on: bool, physics: Physics, drivers: Floats
@@ -68,16 +74,23 @@ class Observer:
         self.indoor_c = np.where(tracked, sensed_c + ROOM_GAIN * miss_k, anew_c)
         self.structure_c = np.where(tracked, next_structure_c + STRUCTURE_GAIN * miss_k, anew_c)
 
-        sound = tracked & slot.measured & grown(self._measured, count, False)
+        self.suspects.update(
+            miss_k.clip(-SURPRISE_K, SURPRISE_K), expected & slot.measured, physics.slot_h
+        )
+        believed = ~self.suspects.suspect
+        sound = believed & tracked & slot.measured & grown(self._measured, count, False)
         self._measured = slot.measured
-        return Transitions(sound, expected & ~tracked, room_c, structure_c, self.room_c, duty)
+        return Transitions(
+            sound, believed & expected & ~tracked, room_c, structure_c, self.room_c, duty
+        )
 
     def _resize(self, slot: Slot, compressor_kw: Floats, slot_h: float) -> None:
         """A home's own losses, gains and sizing must not pass for randomness in the chain."""
         duty = compressor_kw / slot.roster.rated_kw
         self._used = grown(self._used, duty.size, 0.0) * np.exp(-slot_h / SIZE_MEMORY_H)
-        if slot.measured.any():
+        believed = slot.measured & ~grown(self.suspects.suspect, duty.size, False)
+        if believed.any():
             self._used[:, 0] += slot.measured * duty * slot_h
-            self._used[:, 1] += slot.measured * duty[slot.measured].mean() * slot_h
+            self._used[:, 1] += slot.measured * duty[believed].clip(max=MOST_DUTY).mean() * slot_h
         own, typical = (self._used + SIZE_PRIOR_H).T
         self.scale_kw = slot.roster.rated_kw * (own / typical).clip(0.3, 3.0)

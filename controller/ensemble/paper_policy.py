@@ -12,6 +12,7 @@ from scipy.sparse import coo_array
 
 from controller.base import HOUR_S, Floats, Ints, grown
 from controller.ensemble.chain import MEMORY_H
+from controller.ensemble.durable import Durable
 from controller.ensemble.health import Health, Scorecard
 from controller.ensemble.intake import Slot
 from controller.ensemble.modes import MODES, NORMAL
@@ -35,7 +36,9 @@ class _Plan:
     default_duty: Floats  # by step
 
 
-class PaperPolicy:
+class PaperPolicy(Durable):
+    STORED = ("counts", "_scorecard", "_points", "_time_s")
+
     def __init__(self, slot_s: int) -> None:
         self._slot_s = slot_s
         self.counts: Floats = np.zeros((BINS.size, BINS.size))

@@ -8,7 +8,7 @@ of different sizes share one model.
     load       = loss · (room − outdoor) − gains · drivers
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -30,6 +30,15 @@ class Physics:
     cop_per_k: float
     loss_per_k: float = 0.03
     gains: tuple[float, ...] = (0.01, 0.2, 0.4, 0.07, 0.0, 0.0, 0.0, 0.0)  # DRIVERS but the first
+
+    @classmethod
+    def from_numbers(cls, numbers: Floats) -> "Physics":
+        slot_h, rise_k, room_lag_h, structure_lag_h, delay_h, cop, loss, *gains = numbers.tolist()
+        return cls(slot_h, rise_k, room_lag_h, structure_lag_h, delay_h, cop, loss, tuple(gains))
+
+    def as_numbers(self) -> Floats:
+        *scalars, gains = astuple(self)
+        return np.array([*scalars, *gains])
 
     @property
     def alpha(self) -> float:

@@ -15,7 +15,8 @@ from controller.ensemble.modes import MODES, NORMAL
 from controller.markov.grid import Spread
 from controller.markov.modal import Policy, Stage, backward_induction
 
-DISCOMFORT_PER_KH = 0.35
+# The guard and the margin add to the first; nothing adds to the second.
+COLD_COST_PER_KH, WARM_COST_PER_KH = 0.35, 1.0
 ESTIMATE_ERROR_K = 0.03  # rounds the band's edges, since no home's temperature is known exactly
 CHANGE_LOG_ODDS = 6.0  # how sticky π̄ is; γ is the cost of a change divided by this
 LOAD_STEP, COP_STEP = 0.04, 0.08  # the width of a weather bin
@@ -106,5 +107,5 @@ def _discomfort(low_k: Floats, high_k: Floats) -> Floats:
         ESTIMATE_ERROR_K * np.logaddexp(0, beyond_k / ESTIMATE_ERROR_K)
         for beyond_k in (low_k - room_k, room_k - high_k)
     )
-    cost = DISCOMFORT_PER_KH * (cold_k + warm_k)
+    cost = COLD_COST_PER_KH * cold_k + WARM_COST_PER_KH * warm_k
     return np.repeat(cost.astype(np.float32), STATES.shape[1], axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.base import DAY_S, Floats
 
-KEEP_DAYS = 9
+KEEP_DAYS, MOST_KEPT = 9, 100_000
 WEIGHT_OF_EACH_DAY_BACK = 0.7
 
 
@@ -43,7 +43,8 @@ class Prices:
         return Prices(start_s[known], end_s[known], price[known], new.currency)
 
     def since(self, time_s: float) -> "Prices":
-        keep = self.end_s > time_s
+        """Those that end later, up to the most that are kept."""
+        keep = np.flatnonzero(self.end_s > time_s)[:MOST_KEPT]
         return Prices(self.start_s[keep], self.end_s[keep], self.per_mwh[keep], self.currency)
 
     def means(self, start_s: Floats, length_s: float) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.base import Bools, Floats, Ints, grown
 from controller.ensemble import modes
+from controller.ensemble.durable import Durable
 from controller.ensemble.intake import Slot
 from controller.ensemble.modes import BOOST, NORMAL
 from controller.ensemble.observer import room_power_kw
@@ -20,7 +21,9 @@ BACKUP_SUSPECTED_TIMES_RATED = 1.3
 SAME_SETPOINT_K = 0.3
 
 
-class Setpoints:
+class Setpoints(Durable):
+    STORED = ("sent_c", "_limit_k")
+
     def __init__(self, settings: EnsembleSettings) -> None:
         self._settings = settings
         self.sent_c: Floats = np.empty(0)
@@ -30,7 +33,8 @@ class Setpoints:
         """Take note of back-up heat, and return the mode that each home says was in force."""
         self.sent_c = grown(self.sent_c, len(slot.roster), np.nan)
         self._note_backup(slot, (commanded == BOOST) & slot.measured)
-        asked_k, taken_k = (c - slot.roster.normal_c for c in (self.sent_c, slot.setpoint_c))
+        asked_k = np.nan_to_num(self.sent_c - slot.roster.normal_c)
+        taken_k = slot.setpoint_c - slot.roster.normal_c
         obeyed = ~(np.abs(taken_k - asked_k) > SAME_SETPOINT_K)
         ignored = np.abs(taken_k) <= SAME_SETPOINT_K
         in_part = np.abs(2 * taken_k - asked_k) <= np.abs(asked_k)

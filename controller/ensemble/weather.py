@@ -1,16 +1,17 @@
 """The weather as the model needs it: measured up to now, forecast beyond."""
 
-from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Floats
+from controller.ensemble.durable import Durable
 
 # What is assumed where neither telemetry nor a forecast tells the outdoor temperature.
 ASSUMED_OUTDOOR_C = 5.0
 LONGEST_FORECAST_GAP_S = 6 * HOUR_S
 FORECAST_ERROR_FADES_H = 10.0
+MOST_KEPT_POINTS = 20_000
 # Cold and sunshine reach the room partly at once, and partly through the structure.
 SLOW_OUTDOOR_H, SLOW_SOLAR_H = 12.0, 5.0
 DRIVERS = ("outdoor", "slow outdoor", "solar", "slow solar", "1", "sin", "cos", "sin 2", "cos 2")
@@ -29,8 +30,9 @@ class Forecast:
         """The new forecast, and the old one where the new one does not reach."""
         if not new.time_s.size:
             return self
-        before = (self.time_s >= forget_before_s) & (self.time_s < new.time_s[0])
-        after = self.time_s > new.time_s[-1]
+        kept = np.flatnonzero(self.time_s >= forget_before_s)[:MOST_KEPT_POINTS]
+        before = kept[self.time_s[kept] < new.time_s[0]]
+        after = kept[self.time_s[kept] > new.time_s[-1]]
         pairs = zip(vars(self).values(), vars(new).values(), strict=True)
         return Forecast(*(np.concatenate([old[before], now, old[after]]) for old, now in pairs))
 
@@ -46,12 +48,14 @@ class Forecast:
         return values
 
 
-class Climate:
+class Climate(Durable):
     """Turns measurements and forecasts into the drivers of a home's heat load."""
+
+    STORED = ("_recent", "_slow", "_forecast_error_k")
 
     def __init__(self, slot_s: int) -> None:
         self._slot_s = slot_s
-        self._recent: deque[tuple[float, float, float]] = deque(maxlen=DAY_S // slot_s)
+        self._recent: Floats = np.empty((0, 3))  # the last day: time, temperature and sunshine
         self._slow = np.array([np.nan, 0.0])
         self._slow_share = -np.expm1(-slot_s / HOUR_S / np.array([SLOW_OUTDOOR_H, SLOW_SOLAR_H]))
         self._forecast_error_k = 0.0
@@ -64,7 +68,10 @@ class Climate:
         self._forecast_error_k = float(np.nan_to_num(measured_c - predicted_c))
         if not np.isnan(measured_c):
             now[0, 0] = measured_c
-        self._recent.append((float(middle_s[0]), float(now[0, 0]), float(now[0, 1])))
+        age_s = middle_s[0] - self._recent[:, 0]
+        self._recent = np.vstack(
+            [self._recent[(age_s > 0) & (age_s < DAY_S)], [*middle_s, *now[0]]]
+        )
         drivers, self._slow = self._drivers(middle_s, now)
         return np.asarray(drivers[0])
 
@@ -81,8 +88,8 @@ class Climate:
         if not np.isnan(values).any():
             return values
         repeated = np.tile([ASSUMED_OUTDOOR_C, 0.0], (time_s.size, 1))
-        if self._recent:
-            past_s, *series = np.array(self._recent).T
+        if self._recent.size:
+            past_s, *series = self._recent.T
             for column, past in enumerate(series):
                 repeated[:, column] = np.interp(time_s, past_s, past, period=DAY_S)
             repeated[:, 0] += (series[0][-1] - repeated[0, 0]) * fading

@@ -12,27 +12,40 @@ from controller.formats.text import read_text
 from controller.formats.validation import explain
 from controller.settings import Settings
 
+FILE_KEYS = ("model", "password_file", "token_file", "ca_file", "cert_file", "key_file")
+
 
 def load_settings(path: Path) -> Settings:
     try:
         values = tomllib.loads(read_text(path))
-        # BaseSettings would take these for its own options.
-        for key in values:
-            if key.startswith("_") or key == "self":
-                raise InputError(f"{path}: {key}: is not a known key")
-        _anchor_models(values, path.parent)
-        return Settings(**values)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    # BaseSettings would take these for its own options.
+    for key in values:
+        if key.startswith("_") or key == "self":
+            raise InputError(f"{path}: {key}: is not a known key")
+    _anchor_files(values, path.parent)
+    return _validated(values, str(path))
+
+
+def settings_without_file() -> Settings:
+    """The defaults, and what the environment says."""
+    return _validated({"ensembles": {"homes": {}}}, "the environment")
+
+
+def _validated(values: dict[str, Any], source: str) -> Settings:
+    try:
+        return Settings(**values)
     except ValidationError as error:
-        raise InputError(f"{path}: {explain(error)}") from None
+        raise InputError(f"{source}: {explain(error)}") from None
     except SettingsError as error:
         raise InputError(f"a HEATFLOCK_ variable in the environment is wrong: {error}") from None
 
 
-def _anchor_models(values: dict[str, Any], folder: Path) -> None:
-    """A model's path is relative to the file that names it."""
-    ensembles = values.get("ensembles")
-    for section in ensembles.values() if isinstance(ensembles, dict) else ():
-        if isinstance(section, dict) and isinstance(section.get("model"), str):
-            section["model"] = folder / section["model"]
+def _anchor_files(section: dict[str, Any], folder: Path) -> None:
+    """A file's path is relative to the configuration that names it."""
+    for key, value in section.items():
+        if isinstance(value, dict):
+            _anchor_files(value, folder)
+        elif key in FILE_KEYS and isinstance(value, str):
+            section[key] = folder / value

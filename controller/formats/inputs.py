@@ -20,6 +20,7 @@ from controller.formats.validation import explain
 from controller.settings import Setback, Zone
 
 NO_VALUE = frozenset({"", "-", "n/a", "n/e", "na", "nan", "none", "null", "unavailable", "unknown"})
+MOST_INTERVALS, MOST_POINTS = 50_000, 10_000
 METER_OFFSET_KW = 0.05  # an idle meter may read this far below zero
 
 Time = Annotated[
@@ -68,7 +69,7 @@ class PriceInterval(Message):
 
 class PricesMessage(Message):
     unit: str
-    prices: list[PriceInterval]
+    prices: Annotated[list[PriceInterval], Field(max_length=MOST_INTERVALS, fail_fast=True)]
 
 
 class WeatherPoint(Message):
@@ -78,7 +79,7 @@ class WeatherPoint(Message):
 
 
 class WeatherMessage(Message):
-    forecast: list[WeatherPoint]
+    forecast: Annotated[list[WeatherPoint], Field(max_length=MOST_POINTS, fail_fast=True)]
 
 
 class ClockMessage(Message):

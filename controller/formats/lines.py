@@ -24,7 +24,7 @@ def series(measurement: str, **tags: str) -> str:
 def line(key: str, fields: Fields, time_s: float) -> str:
     """Numbers that are not finite are left out. Strings must be plain words."""
     parts = [
-        f'{name}="{value}"' if isinstance(value, str) else f"{name}={value:.8g}"
+        f'{name}="{value}"' if isinstance(value, str) else f"{name}={value:.10g}"
         for name, value in fields.items()
         if isinstance(value, str) or isfinite(value)
     ]
@@ -58,8 +58,14 @@ def command_lines(ensemble: str, commands: Commands) -> Iterator[str]:
         fields = {"mode": MODES[mode], "setpoint_c": setpoint_c, "reason": REASONS[reason]}
         fields |= {f"p_{each}": chance for each, chance in zip(MODES, chances, strict=True)}
         yield line(series("command", ensemble=ensemble, building=name), fields, commands.time_s)
+
+
+def modes_line(ensemble: str, commands: Commands) -> str:
+    """How many homes are in each mode, and how many for each reason."""
     homes = dict(zip(MODES, np.bincount(commands.mode, minlength=len(MODES)), strict=True))
-    yield line(series("modes", ensemble=ensemble), homes, commands.time_s)
+    by_reason = zip(REASONS, np.bincount(commands.reason, minlength=len(REASONS)), strict=True)
+    homes |= {f"reason_{reason}": count for reason, count in by_reason}
+    return line(series("modes", ensemble=ensemble), homes, commands.time_s)
 
 
 def plan_lines(ensemble: str, time_s: float, slot_s: int, outlook: Outlook) -> Iterator[str]:

@@ -14,7 +14,8 @@ from controller.ensemble.model import Model
 from controller.ensemble.modes import MODES
 from controller.ensemble.paper_policy import BINS
 from controller.ensemble.physics import Physics
-from controller.formats.text import read_text, write_text
+from controller.formats.atomic import write_atomically
+from controller.formats.text import read_text
 from controller.formats.validation import explain
 from controller.settings import Number, RatedKw, Settings
 
@@ -60,7 +61,10 @@ def write_model(path: Path, model: Model) -> None:
         table = getattr(model, name).round(4)
         content[name] = [[int(i), int(j), table[i, j]] for i, j in np.argwhere(table)]
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
-    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    try:
+        write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def read_model(path: Path) -> Model:

@@ -1,8 +1,6 @@
-"""Reads a text file, however it was saved, and writes one whole or not at all."""
+"""Reads a text file, however it was saved."""
 
 import codecs
-import contextlib
-import os
 from pathlib import Path
 
 from controller.base import InputError
@@ -30,20 +28,6 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path}: not a text file; save a spreadsheet as CSV first")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def write_text(path: Path, text: str) -> None:
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("w", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def _decode(data: bytes) -> str:

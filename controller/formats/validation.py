@@ -1,10 +1,13 @@
 """Turns pydantic's findings into one line that names each key."""
 
+import re
+
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 MOST_FINDINGS = 5
-SECRET_KEYS = ("password", "token", "url")
+# A whole section may be given as one string, with its secrets in it.
+SECRET = re.compile(r"(password|token|url|^mqtt|^influx)$")
 
 
 def explain(error: ValidationError) -> str:
@@ -21,6 +24,6 @@ def _finding(detail: ErrorDetails) -> str:
         cause = "is required"
     elif kind == "extra_forbidden":
         cause = "is not a known key"
-    elif key and isinstance(value, str | int | float) and not key.endswith(SECRET_KEYS):
+    elif key and isinstance(value, str | int | float) and not SECRET.search(key):
         cause += f" (got {value!r:.40})"
     return f"{key}: {cause}" if key else cause

@@ -1,0 +1,73 @@
+"""heatflock status"""
+
+import asyncio
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from controller.cli import options, terminal
+
+
+def status(
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="Take the broker and instance from this file.")
+    ] = None,
+    host: options.Host = None,
+    port: options.Port = None,
+    instance: Annotated[str | None, Option(show_default="main")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show what a running daemon is doing. Exits with 1 if it is offline."""
+    from controller.daemon.probes import retained
+    from controller.formats.config_file import load_settings, settings_without_file
+
+    settings = load_settings(config) if config else settings_without_file()
+    mqtt = settings.mqtt
+    mqtt = mqtt.model_copy(update={"host": host or mqtt.host, "port": port or mqtt.port})
+    instance = options.topic_level("--instance", instance or settings.instance)
+    try:
+        body = asyncio.run(retained(mqtt, f"{mqtt.prefix}/status/{instance}", []))
+    except ConnectionError as error:
+        terminal.fail(error)
+    online = bool(body and body.get("online"))
+    if as_json:
+        print(json.dumps(body or {"online": False}, indent=2))
+    elif body and online:
+        terminal.say("\n".join(_described(instance, body)))
+    else:
+        seen = "is offline" if body else f"has left no status at {mqtt.host}:{mqtt.port}"
+        terminal.say(
+            f"heatflock {instance} {seen}. Homes are on their own thermostats. "
+            "See `journalctl -u heatflock`, and run `heatflock check`."
+        )
+    raise Exit(0 if online else 1)
+
+
+def _described(instance: str, body: dict[str, Any]) -> list[str]:
+    mode = ", observing only" if body["observe_only"] else ""
+    text = [
+        f"heatflock {instance} is online{mode}: {body['state']}",
+        f"{body['slots']} slots served, {body['messages']} messages, {body['bad_messages']} bad",
+    ]
+    if body["last_bad_message"]:
+        text.append(f"The last bad message was on {body['last_bad_message']}")
+    for name, report in body["ensembles"].items():
+        if not report:
+            text.append(f"{name}: waiting for its first slot")
+            continue
+        reasons = ", ".join(f"{homes} {reason}" for reason, homes in report["reasons"].items())
+        text.append(
+            f"{name} at {report['time']}: {report['buildings']} buildings ({reasons or 'none'}); "
+            f"the model errs by {report['model']['error_k']:.2f} K a slot"
+        )
+    if influx := body["influx"]:
+        text.append(
+            f"InfluxDB: {influx['written']} lines written, {influx['refused']} refused, "
+            f"{influx['waiting_bytes']} bytes waiting"
+        )
+    for problem in body["problems"]:
+        where = f" in {problem['ensemble']}" if problem["ensemble"] else ""
+        text += ["", f"{problem['name']}{where}: {problem['detail']}", f"  {problem['remedy']}"]
+    return text

@@ -1,0 +1,65 @@
+"""Secrets and certificates: from the configuration, from a file, or from systemd."""
+
+import os
+import ssl
+from pathlib import Path
+
+from pydantic import SecretStr
+
+from controller.base import InputError
+from controller.settings import InfluxSettings, MqttSettings
+
+
+def mqtt_password(settings: MqttSettings) -> str | None:
+    return _secret("mqtt.password_file", settings.password, settings.password_file, "mqtt-password")
+
+
+def influx_token(settings: InfluxSettings) -> str:
+    return _secret("influx.token_file", settings.token, settings.token_file, "influx-token") or ""
+
+
+def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
+    """It always verifies the broker's certificate and name."""
+    if not settings.tls:
+        return None
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise InputError(
+            f"mqtt.ca_file: cannot load {settings.ca_file}: {error.strerror}"
+        ) from None
+    if settings.cert_file:
+        key_file = settings.key_file or _credential("mqtt-key")
+        try:
+            # An empty passphrase, so that an encrypted key fails and does not prompt.
+            context.load_cert_chain(settings.cert_file, key_file, password="")
+        except OSError as error:
+            raise InputError(
+                f"mqtt.cert_file and mqtt.key_file: cannot load {settings.cert_file} with an "
+                f"unencrypted key that matches it: {error.strerror}"
+            ) from None
+    return context
+
+
+def _secret(key: str, given: SecretStr | None, file: Path | None, credential: str) -> str | None:
+    if given:
+        secret = given.get_secret_value()
+    elif path := file or _credential(credential):
+        try:
+            secret = path.read_text(encoding="utf-8-sig").strip("\r\n")
+        except (OSError, UnicodeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "not UTF-8 text"
+            raise InputError(f"{key}: cannot read {path}: {cause}") from None
+    else:
+        return None
+    # A library would quote such a value in its error.
+    if not secret.isprintable():
+        raise InputError(f"{key.removesuffix('_file')}: must be one line of printable characters")
+    return secret
+
+
+def _credential(name: str) -> Path | None:
+    """The units pass a lone line end for a credential that the operator has not set."""
+    folder = os.environ.get("CREDENTIALS_DIRECTORY")
+    path = Path(folder or "") / name
+    return path if folder and path.is_file() and path.stat().st_size > 1 else None

@@ -1,0 +1,61 @@
+"""The named states that the daemon can be in besides "ok", and what to do about each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+# In order of urgency.
+REMEDIES = {
+    "storage": "Free space in state_dir. Control goes on, but a restart would lose what is new.",
+    "error": "A fault in heatflock; the log has the traceback. Commands expire by themselves.",
+    "solver": "Homes are on normal. This is a fault in heatflock; the log has the traceback.",
+    "clock": "Homes are on normal for two slots. If it recurs, check the machine's time service.",
+    "undelivered": "Those homes go back to their own setpoints. Check the broker and its log.",
+    "no_prices": "Homes are on normal. Publish prices that cover the present.",
+    "model": "Homes are on normal until it predicts well. Check emitter, rated_kw and the units.",
+    "stale": "They are on normal. Check their devices, and that their clocks are right.",
+    "frozen": "They are on normal until the reading moves. Check their room sensors.",
+    "suspect": "They are on normal, and not learned from. Check sensors, meters and rated_kw.",
+    "no_buildings": "Publish telemetry for this ensemble; check the prefix and its name.",
+    "influx": "Points wait in the spool. Check the server and [influx], with `heatflock check`.",
+    "spool_full": "The oldest points were lost. Bring InfluxDB back, or raise influx.spool_mb.",
+    "state_damaged": "The last good copy is in use, if there was one. Check the disk.",
+    "config": "The earlier values are still in force. Mend the file and reload, or restart.",
+}
+BY_REASON = {
+    "solver": "solving failed",
+    "clock": "the clock was stepped",
+    "no_prices": "there is no price to plan on",
+    "model": "the model predicts badly",
+    "stale": "silent buildings: {}",
+    "frozen": "buildings whose temperature is stuck: {}",
+    "suspect": "buildings whose readings do not fit the others': {}",
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    name: str
+    detail: str
+    ensemble: str | None = None
+
+
+def of_ensemble(name: str, report: dict[str, Any], observing: bool) -> Iterator[Problem]:
+    """From the report of its last slot, if it has had one."""
+    for reason, homes in report.get("reasons", {}).items():
+        if reason in BY_REASON:
+            yield Problem(reason, BY_REASON[reason].format(homes), name)
+    if report.get("buildings") == 0:
+        yield Problem("no_buildings", "no building has reported", name)
+    elif report and not observing and report["commands"] < report["buildings"]:
+        yield Problem(
+            "undelivered", f"{report['commands']} of {report['buildings']} were sent", name
+        )
+
+
+def as_status(problems: list[Problem]) -> dict[str, object]:
+    ordered = sorted(problems, key=lambda problem: list(REMEDIES).index(problem.name))
+    return {
+        "state": ordered[0].name if ordered else "ok",
+        "problems": [vars(problem) | {"remedy": REMEDIES[problem.name]} for problem in ordered],
+    }

@@ -1,0 +1,129 @@
+"""One ensemble's blocking work: its controller, its log lines and its state file.
+
+After start-up, all of it runs on the daemon's one worker thread.
+"""
+
+import logging
+from dataclasses import asdict
+
+import numpy as np
+
+from controller.base import InputError, rfc3339
+from controller.daemon.store import Store
+from controller.ensemble.buildings import Profile
+from controller.ensemble.controller import Controller, Outlook
+from controller.ensemble.dispatch import REASONS, Commands
+from controller.ensemble.durable import State
+from controller.ensemble.intake import Intake, Slot
+from controller.ensemble.prices import Prices
+from controller.ensemble.weather import Forecast
+from controller.formats import lines
+from controller.formats.model_file import configured_model
+from controller.formats.state_file import Meta, roster_meta, stored_profiles
+from controller.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class Runner:
+    def __init__(self, name: str, settings: Settings, store: Store | None) -> None:
+        self.name, self._settings, self._store = name, settings, store
+        self.report: dict[str, object] = {}  # of the last slot, for the status
+        self._slot: Slot | None = None
+        self._trusted, self._failure = True, ""
+        model = configured_model(settings, name)
+        stored = store.load(f"ensemble-{name}", self._restored) if store else None
+        self.resumed = stored is not None
+        self.intake, self.controller = stored or self._fresh()
+        if stored:
+            log.info(
+                "ensemble %s resumes with %d buildings", name, len(self.intake.buildings.roster())
+            )
+        elif model:
+            self.controller.start_from(model)
+            log.info("ensemble %s starts from %s", name, settings.ensembles[name].model)
+
+    def reconfigure(self, settings: Settings) -> None:
+        self._settings, state = settings, self.controller.state()
+        controller = self._fresh()[1]
+        controller.restore(state)
+        self.controller = controller
+
+    def step(self, slot: Slot, prices: Prices, forecast: Forecast) -> Commands:
+        self._slot = slot
+        return self.controller.step(slot, prices, forecast)
+
+    def replan(self, prices: Prices, forecast: Forecast) -> None:
+        try:
+            self.controller.replan(prices, forecast)
+        except Exception:
+            log.debug("solving for %s failed; its next slot will say so", self.name, exc_info=True)
+
+    def conclude(self, slot: Slot, commands: Commands, sent: int) -> Outlook:
+        if not sent:
+            self.controller.forget_commands()
+        health, failure = self.controller.health(), self.controller.failure
+        counts = np.bincount(commands.reason, minlength=len(REASONS)).tolist()
+        self.report = {
+            "time": rfc3339(slot.time_s),
+            "buildings": len(slot.roster),
+            "commands": sent,
+            "reasons": {reason: n for reason, n in zip(REASONS, counts, strict=True) if n},
+            "solves": self.controller.solves,
+            "model": asdict(health),
+        }
+        if failure and repr(failure) != self._failure:
+            log.error("solving for %s failed; all go to normal", self.name, exc_info=failure)
+        if health.trusted != self._trusted:
+            verdict = "is trusted again" if health.trusted else "predicts badly; all go to normal"
+            log.warning("the model of ensemble %s %s: %s", self.name, verdict, health)
+        self._trusted, self._failure = health.trusted, repr(failure)
+        return self.controller.outlook()
+
+    def points(self, slot: Slot, commands: Commands, sent: int, outlook: Outlook) -> list[str]:
+        health = asdict(self.controller.health())
+        return [
+            *lines.slot_lines(self.name, slot),
+            *(lines.command_lines(self.name, commands) if sent else ()),
+            lines.modes_line(self.name, commands),
+            *lines.plan_lines(self.name, slot.time_s, self._settings.slot_s, outlook),
+            lines.line(lines.series("model", ensemble=self.name), health, slot.time_s),
+        ]
+
+    def save(self) -> None:
+        slot = self._slot
+        if self._store and slot:
+            meta = self._fixed() | {"time_s": slot.time_s} | roster_meta(slot.roster)
+            arrays = self.controller.state() | {"newest": slot.newest}
+            self._store.save(f"ensemble-{self.name}", meta, arrays)
+
+    def _fixed(self) -> Meta:
+        """The settings that a model cannot be carried across."""
+        emitter = self._settings.ensembles[self.name].emitter
+        return {"slot_s": self._settings.slot_s, "emitter": emitter}
+
+    def _fresh(self) -> tuple[Intake, Controller]:
+        settings, own = self._settings, self._settings.ensembles[self.name]
+        return Intake(self.name, own, settings.slot_s), Controller(
+            own, settings.slot_s, settings.seed
+        )
+
+    def _restored(self, meta: Meta, arrays: State) -> tuple[Intake, Controller]:
+        for key, value in self._fixed().items():
+            if meta[key] != value:
+                raise InputError(f"was learned with {key} = {meta[key]!r}, not {value!r}")
+        intake, controller = self._fresh()
+        for name in meta["names"]:
+            try:
+                intake.buildings.join(name)
+            except InputError:
+                raise InputError("has more buildings than max_buildings") from None
+        for name, profile in stored_profiles(meta).items():
+            try:
+                intake.buildings.set_profile(name, profile)
+            except InputError as error:
+                log.warning("%r is opted out until it sends a profile that fits: %s", name, error)
+                intake.buildings.set_profile(name, Profile(opt_out=True))
+        intake.resume(meta["time_s"], arrays["newest"])
+        controller.restore(arrays)
+        return intake, controller

@@ -1,0 +1,71 @@
+"""The daemon's account of itself."""
+
+from importlib.metadata import version
+
+from controller.base import rfc3339
+from controller.daemon import problems
+from controller.daemon.inbox import Inbox
+from controller.daemon.influx import InfluxWriter
+from controller.daemon.problems import Problem
+from controller.daemon.runner import Runner
+from controller.daemon.store import Store
+from controller.formats import lines
+from controller.settings import Settings
+
+
+class Status:
+    def __init__(
+        self, inbox: Inbox, runners: list[Runner], store: Store | None, influx: InfluxWriter | None
+    ) -> None:
+        self._inbox, self._runners, self._store, self._influx = inbox, runners, store, influx
+        self._version = version("heatflock")
+        self.slots = self.errors = 0
+        self.notes: dict[str, Problem] = {}  # what the daemon itself has found
+
+    def body(self, settings: Settings, connections: int) -> dict[str, object]:
+        inbox = self._inbox
+        return {
+            "online": True,
+            **problems.as_status(self._problems(settings)),
+            "version": self._version,
+            "clock": settings.clock,
+            "time": rfc3339(inbox.now_s()) if inbox.now_s() else None,
+            "observe_only": settings.observe_only,
+            "connections": connections,
+            "slots": self.slots,
+            "errors": self.errors,
+            "messages": inbox.messages,
+            "bad_messages": inbox.refusals.by_kind.total(),
+            "bad_by_topic": inbox.refusals.by_kind,
+            "last_bad_message": inbox.refusals.last,
+            "repeated_readings": inbox.repeated_readings,
+            "influx": self._influx.status() if self._influx else None,
+            "ensembles": {runner.name: runner.report for runner in self._runners},
+        }
+
+    def point(self, settings: Settings, time_s: float) -> str:
+        found = self._problems(settings)
+        fields: lines.Fields = {
+            "state": str(problems.as_status(found)["state"]),
+            "problems": len(found),
+            "storage_failing": any(problem.name == "storage" for problem in found),
+            "errors": self.errors,
+            "messages": self._inbox.messages,
+            "bad_messages": self._inbox.refusals.by_kind.total(),
+            "spool_bytes": self._influx.spool.bytes if self._influx else 0,
+        }
+        return lines.line(lines.series("daemon", instance=settings.instance), fields, time_s)
+
+    def _problems(self, settings: Settings) -> list[Problem]:
+        found = list(self.notes.values())
+        for runner in self._runners:
+            found += problems.of_ensemble(runner.name, runner.report, settings.observe_only)
+        details: list[tuple[str, str]] = []
+        if store := self._store:
+            details += [("storage", error) for error in list(store.errors.values())]
+            details += [("state_damaged", name) for name in store.damaged]
+        if influx := self._influx:
+            lost = influx.spool.dropped_bytes
+            details += [("storage", influx.spool.error), ("influx", influx.error)]
+            details += [("spool_full", f"{lost:,} bytes were dropped" if lost else "")]
+        return found + [Problem(name, detail) for name, detail in details if detail]

@@ -1,0 +1,53 @@
+# A trial stack on one machine. The broker takes anyone, so its port is published on loopback only.
+#   GRAFANA_PASSWORD=... docker compose -f deploy/compose.yaml up
+name: heatflock
+
+services:
+  broker:
+    image: eclipse-mosquitto:2
+    restart: unless-stopped
+    ports: ["127.0.0.1:1883:1883"]
+    volumes:
+      - ./mosquitto/container.conf:/mosquitto/config/mosquitto.conf:ro
+      - broker:/mosquitto/data
+
+  influxdb:
+    image: influxdb:1.11
+    restart: unless-stopped
+    environment:
+      INFLUXDB_REPORTING_DISABLED: "true"
+    volumes:
+      - influxdb:/var/lib/influxdb
+
+  grafana:
+    image: grafana/grafana:12.0.0
+    restart: unless-stopped
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?set GRAFANA_PASSWORD}
+      INFLUX_URL: http://influxdb:8086
+    volumes:
+      - ./grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./grafana/dashboards:/etc/grafana/dashboards/heatflock:ro
+      - grafana:/var/lib/grafana
+
+  heatflock:
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
+    restart: unless-stopped
+    stop_grace_period: 30s
+    depends_on: [broker, influxdb]
+    environment:
+      HEATFLOCK_MQTT__HOST: broker
+      HEATFLOCK_INFLUX__URL: http://influxdb:8086
+      HEATFLOCK_INFLUX__API: v1
+    volumes:
+      - ../config/heatflock.toml:/etc/heatflock/heatflock.toml:ro
+      - state:/state
+
+volumes:
+  broker:
+  influxdb:
+  grafana:
+  state:

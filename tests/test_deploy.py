@@ -1,0 +1,114 @@
+"""The files in deploy/: units, dashboards, alerts and the compose file."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+from controller.base import rfc3339
+from controller.formats.config_file import load_settings
+from tests.servers import ROOT, program, unavailable
+from tests.wire import T0, daemon, heatflock, write_config
+
+DEPLOY = ROOT / "deploy"
+DASHBOARDS = [json.loads(p.read_text()) for p in sorted(DEPLOY.glob("grafana/dashboards/*.json"))]
+
+
+def provisioned(kind):
+    return yaml.safe_load((DEPLOY / f"grafana/provisioning/{kind}/heatflock.yaml").read_text())
+
+
+@pytest.mark.parametrize("unit", ["heatflock.service", "heatflock@north.service"])
+def test_the_units_verify_and_are_hardened(tmp_path, unit):
+    shipped = (DEPLOY / "systemd" / unit.replace("north", "")).read_text()
+    # verify insists that the program exists.
+    installed = shipped.replace("/opt/heatflock/bin", str(Path(sys.executable).parent))
+    (tmp_path / unit).write_text(installed)
+
+    def analyse(*arguments):
+        command = [program("systemd-analyze"), *arguments, tmp_path / unit]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    verified = analyse("verify", "--recursive-errors=no")
+    assert (verified.returncode, verified.stderr) == (0, "")
+    exposure = re.search(
+        r"exposure level for \S+: ([\d.]+)", analyse("security", "--offline=true").stdout
+    )
+    assert float(exposure[1]) <= 2.5
+
+
+def test_every_query_returns_rows_from_what_the_daemon_logged(mosquitto, influxd, tmp_path):
+    rest = f"[ensembles.homes]\n[influx]\nurl = '{influxd.url}'\napi = 'v1'"
+    config = write_config(tmp_path, mosquitto.port, rest=rest)
+    with daemon(config):
+        heatflock("simulate", "--config", config, "--days", 1, "--homes", 2, check=True)
+    queries = [t["query"] for d in DASHBOARDS for panel in d["panels"] for t in panel["targets"]]
+    queries += [variable["query"] for d in DASHBOARDS for variable in d["templating"]["list"]]
+    queries += [
+        r["data"][0]["model"]["query"] for r in provisioned("alerting")["groups"][0]["rules"]
+    ]
+    macros = {
+        "$timeFilter": f"time >= '{rfc3339(T0)}' AND time <= '{rfc3339(T0 + 86_400)}'",
+        "$__interval": "15m",
+        "$ensemble": "homes",
+        "$building": "home-001",
+    }
+    assert len(queries) > 25
+    for query in queries:
+        rows = influxd.rows(re.sub(r"\$\w+", lambda macro: macros[macro[0]], query))
+        assert rows, query
+        for column in rows[0]:
+            assert any(row[column] is not None for row in rows), (column, query)
+
+
+def as_typescript(dashboard):
+    """The schema's enums are nominal, so each is replaced by the type of its values."""
+    lines = [f"export const board: Plain<Dashboard> = {json.dumps(dashboard, indent=1)};"]
+    for panel in dashboard["panels"]:
+        if custom := panel["fieldConfig"]["defaults"].get("custom"):
+            lines.append(
+                f"export const c{panel['id']}: Plain<GraphFieldConfig> = {json.dumps(custom)};"
+            )
+    return "\n".join(
+        [
+            "import type { Dashboard, GraphFieldConfig } from '@grafana/schema';",
+            "type Plain<T> = T extends string ? `${T}` : T extends (infer I)[] ? Plain<I>[]",
+            "  : T extends object ? { [K in keyof T]: Plain<T[K]> } : T;",
+            *lines,
+        ]
+    )
+
+
+def test_the_dashboards_fit_grafanas_schema(tmp_path):
+    modules = ROOT / "tests/grafana/node_modules"
+    if not modules.is_dir():
+        unavailable("run `npm install --prefix tests/grafana` to check the dashboards")
+    (tmp_path / "node_modules").symlink_to(modules)
+    for number, dashboard in enumerate(DASHBOARDS):
+        (tmp_path / f"good{number}.ts").write_text(as_typescript(dashboard))
+    spoilt = as_typescript(DASHBOARDS[0]).replace('"gridPos"', '"gridPosition"', 1)
+    (tmp_path / "spoilt.ts").write_text(spoilt)
+    options = "--noEmit", "--strict", "--skipLibCheck", "--module", "preserve"
+    files = [path.name for path in tmp_path.glob("*.ts")]
+    run = subprocess.run(
+        [modules / ".bin/tsc", *options, *files], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert set(re.findall(r"^(\w+)\.ts", run.stdout, re.MULTILINE)) == {"spoilt"}, run.stdout
+    assert {p["type"] for d in DASHBOARDS for p in d["panels"]} <= {"timeseries", "state-timeline"}
+
+
+def test_the_compose_file_points_at_what_exists(monkeypatch):
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    mounts = [each.split(":") for service in services.values() for each in service["volumes"]]
+    assert all((DEPLOY / source).exists() for source, *_ in mounts if source.startswith("."))
+    assert provisioned("dashboards")["providers"][0]["options"]["path"] in [m[1] for m in mounts]
+    assert all(p.startswith("127.0.0.1:") for s in services.values() for p in s.get("ports", []))
+    for name, value in services["heatflock"]["environment"].items():
+        monkeypatch.setenv(name, value)
+    settings = load_settings(ROOT / "config/heatflock.toml")
+    assert {settings.mqtt.host, settings.influx.url.host} <= services.keys()
+    assert provisioned("datasources")["datasources"][0]["database"] == settings.influx.bucket
