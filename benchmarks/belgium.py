@@ -31,6 +31,7 @@ class Case:
     days: int = 28
     learn_days: int = 7
     prices: str = "prices_hourly.csv"
+    told_of_droop: bool = False
 
     def scenario(self, data: Path) -> Scenario:
         start_s = datetime.fromisoformat(self.start).replace(tzinfo=UTC).timestamp()
@@ -43,7 +44,8 @@ class Case:
             self.fleet.seed,
         )
         tariff = TariffSettings(fee_per_kwh=self.fee_per_kwh)
-        settings = EnsembleSettings(emitter=self.fleet.emitter, tariff=tariff)
+        droop = self.fleet.cop_droop * self.told_of_droop
+        settings = EnsembleSettings(emitter=self.fleet.emitter, tariff=tariff, cop_droop=droop)
         return Scenario(build_homes(self.fleet), world, settings, self.learn_days)
 
 

@@ -31,6 +31,6 @@ if __name__ == "__main__":
     given = arguments(__doc__)
     print_header("Scenario", "From", "Saving, %", "Share, %", "Below band", "Changes a day")
     with ProcessPoolExecutor() as pool:
-        cases = [case for case in CASES if given.only in case.name]
+        cases = [case for case in CASES if given.only in case.name and not case.told_of_droop]
         for row in pool.map(partial(measure, given.data), cases):
             print_row(*row)

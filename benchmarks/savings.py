@@ -1,4 +1,4 @@
-"""Savings and comfort in closed loop, against the rule and the bound, with one set of defaults."""
+"""Savings and comfort in closed loop, against the rule and the bound."""
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -22,6 +22,10 @@ CASES = [
             ("Renovated", FleetSpec(house="renovated"), 0.0),
             ("COP falls by 30 %", FleetSpec(cop_droop=0.3), 0.0),
         )
+        for start in STARTS
+    ),
+    *(
+        Case("The same, configured", start, FleetSpec(cop_droop=0.3), told_of_droop=True)
         for start in STARTS
     ),
     Case("15-minute prices", "2025-10-08", days=13, prices="prices_quarter_hourly.csv"),

@@ -137,11 +137,13 @@ class EnsembleSettings(Section):
     comfort_max_c: RoomC = 22.0
     normal_c: RoomC = 20.2
     rated_kw: RatedKw = 3.5
-    setpoint_min_c: RoomC = 10.0
+    setpoint_min_c: RoomC = 5.0
     setpoint_max_c: RoomC = 30.0
     power_factor: Annotated[Number, Field(gt=0, le=1)] = 0.95
     cop_per_k: Annotated[Number, Field(ge=0, le=0.05)] = 0.022
+    cop_droop: Annotated[Number, Field(ge=0, le=0.6)] = 0.0
     max_data_age_s: Positive = 2700.0
+    forget_after_days: Annotated[Number, Field(ge=1)] = 14.0
     max_frozen_h: Annotated[Number, Field(ge=0.5, le=1000)] = 4.0
     max_buildings: Annotated[Whole, Field(ge=1)] = 200_000
     max_price_gap_h: Annotated[Number, Field(ge=0, le=168)] = 24.0

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 PATIENCE_S = 60.0
 RETRY_S = 2.0
+OTHER_STATUSES_S = 0.2
 
 
 class SimulationError(RuntimeError):
@@ -48,6 +49,7 @@ class Publisher:
         self._setpoint_c = np.full(len(self._rows), np.nan)
         self._valid_until_s = np.zeros(len(self._rows))
         self.modes = ["normal"] * len(self._rows)  # as last commanded
+        self._clocks: set[str] = set()
         self._daemon_online, self._planned = asyncio.Event(), asyncio.Event()
 
     async def run_in_lockstep(self, end_s: float) -> None:
@@ -55,6 +57,9 @@ class Publisher:
         try:
             async with self._connected() as client:
                 await _wait(self._daemon_online, "no daemon came online; is `heatflock run` up?")
+                await asyncio.sleep(OTHER_STATUSES_S)
+                if "mqtt" not in self._clocks:
+                    raise SimulationError('lockstep needs a daemon that has clock = "mqtt"')
                 await self._publish_profiles(client)
                 while self._fleet.time_s < end_s:
                     await self._publish(client, self._advance(self._fleet.advance))
@@ -63,7 +68,7 @@ class Publisher:
                     await _wait(
                         self._planned,
                         f"no plan came for {_rfc3339(self._fleet.time_s)}; the daemon needs "
-                        f'clock = "mqtt" and an ensemble named {self._address.ensemble!r}',
+                        f"an ensemble named {self._address.ensemble!r}",
                     )
         except aiomqtt.MqttError as error:
             raise SimulationError(self._no_broker(error)) from None
@@ -123,6 +128,7 @@ class Publisher:
             body = json.loads(message.payload)
             match parts:
                 case ["status", _] if body["online"]:
+                    self._clocks.add(body.get("clock", "mqtt"))
                     self._daemon_online.set()
                 case ["plan", self._address.ensemble] if not message.retain:
                     if _seconds(body["time"]) == self._fleet.time_s:

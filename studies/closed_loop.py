@@ -51,6 +51,8 @@ def run_controller(
         for name, telemetry in zip(names, record.telemetry(), strict=True):
             intake.record(name, Reading(now_s, **telemetry))
         commands = controller.step(intake.close(now_s), prices, forecast)
+        if controller.failure:
+            raise controller.failure
         fleet.command(commands.setpoint_c, commands.valid_until_s)
         records.append(record)
         modes.append(commands.mode)

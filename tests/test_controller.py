@@ -86,6 +86,16 @@ def test_without_prices_homes_stay_on_normal_and_there_is_no_outlook():
     assert bench.controller.outlook().power_kw.size == 0
 
 
+@pytest.mark.parametrize("policy", ["physical", "paper"])
+def test_buildings_may_be_absent_at_first_and_join_at_any_time(policy):
+    bench = Bench(policy=policy)
+    for homes in (0, 0, 1, 1, 3, 2, 4):
+        commands = bench.step([20.5] * homes)
+        assert bench.controller.failure is None
+        assert bench.controller.outlook().power_kw.size == (144 if homes else 0)
+    assert commands.names == ("h0", "h1", "h2", "h3")
+
+
 def test_prices_are_estimated_only_for_a_limited_time():
     bench = Bench(hourly([100]), max_price_gap_h=1)
     said = [reasons(bench.step([20.3]))[0] == "no_prices" for _ in range(11)]
@@ -100,12 +110,37 @@ def test_a_silent_home_returns_to_normal_and_comes_back():
     assert reasons(bench.step([20.5, 20.5])) == ["plan", "plan"]
 
 
+def test_a_long_silent_home_is_forgotten_until_it_reports_again():
+    bench = Bench(hourly([100] * 400))
+    bench.step([20.2, 20.2])
+    both_kw = bench.controller.outlook().baseline_kw.mean()
+    bench.time_s += 15 * 86_400
+    assert bench.step([None, 20.2]).names == ("h1",)
+    assert bench.controller.outlook().baseline_kw.mean() == pytest.approx(both_kw / 2, rel=0.1)
+    assert bench.step([20.2, 20.2]).names == ("h0", "h1")
+
+
+@pytest.mark.parametrize("policy", ["physical", "paper"])
+def test_a_slot_without_readings_keeps_the_outlook(policy):
+    bench = Bench(hourly([100] * 48), policy=policy)
+    bench.step([20.2] * 4)
+    bench.step([None] * 4)
+    assert bench.controller.outlook().baseline_kw[0] == pytest.approx(6, rel=0.25)
+
+
 def test_profiles_set_the_band_and_can_opt_out():
     bench = Bench(CHEAP_NOW)
     bench.intake.buildings.set_profile("h0", Profile(opt_out=True, normal_c=21.0))
     bench.intake.buildings.set_profile("h1", Profile(18.0, 20.0, 18.2))
     commands = bench.step([20.5, 18.5])
     assert (reasons(commands), list(commands.setpoint_c)) == (["opt_out", "plan"], [21.0, 20.5])
+
+
+def test_a_radiator_home_that_has_been_cold_coasts_further_from_the_edge():
+    settings, coast = {"emitter": "radiator", "min_mode_s": 0}, np.array([[1.0, 0, 0]] * 2)
+    rooms_c = [[20.5, 19.6]] * 4 + [[20.5, 20.5]]
+    *_, commands = dispatched(rooms_c, [coast] * 5, **settings)
+    assert (modes(commands), list(commands.setpoint_c)) == (["coast"] * 2, [19.9, 20.1])
 
 
 def test_setpoints_keep_within_their_limits():

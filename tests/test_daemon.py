@@ -60,6 +60,7 @@ def test_it_speaks_the_contract(mosquitto, probe, tmp_path):
             late.wait("plan/homes")
             assert not [message for message in late.seen if "command" in message.topic]
     assert process.returncode == 0
+    assert "Traceback" not in (tmp_path / "daemon.log").read_text()
     probe.wait("status/main", lambda status: not status["online"])
 
 
@@ -104,6 +105,8 @@ def test_the_wall_clock_drives_slots_and_new_prices_trigger_a_solve(mosquitto, p
         probe.send("prices", prices_message(time.time() // 3600 * 3600, [88] * 3))
         probe.wait("plan/homes", lambda plan: plan["price"][:1] == [88])
         eventually(lambda: len(probe.bodies("plan/homes")) >= 5)
+        lockstep = heatflock("simulate", "--port", mosquitto.port, "--lockstep", "--homes", 1)
+        assert (lockstep.returncode, 'clock = "mqtt"' in lockstep.stderr) == (1, True)
     times_s = [datetime.fromisoformat(p["time"]).timestamp() for p in probe.bodies("plan/homes")]
     assert min(later - earlier for earlier, later in pairwise(times_s)) == 1
     assert abs(times_s[-1] - time.time()) < 60

@@ -26,6 +26,7 @@ def test_telemetry_takes_any_offset_quoted_numbers_and_unknown_keys():
     )
     assert reading[:3] == (T0, 20.5, 1.2)
     assert isnan(reading.outdoor_c)
+    assert isnan(inputs.parse_telemetry(telemetry(outdoor_c=-127)).outdoor_c)
     assert isnan(inputs.parse_telemetry(telemetry(backup_kw=-0.2)).backup_kw)
 
 
@@ -117,6 +118,25 @@ def test_a_refused_reading_does_not_reach_the_model(building, payload, retained,
     tick(inbox, T0)
     assert cause in inbox.refusals.last
     assert len(inbox.intakes["homes"].close(T0).roster) == 0
+
+
+def test_an_opt_out_holds_even_if_the_rest_of_the_profile_does_not_fit():
+    inbox, topic = new_inbox(), "heatflock/profile/homes/a"
+    inbox.handle("heatflock/telemetry/homes/a", telemetry(), False)
+    inbox.handle(topic, b'{"opt_out": true, "comfort_min_c": 21, "comfort_max_c": 21}', False)
+    tick(inbox, T0)
+    roster = inbox.close(T0)["homes"].roster
+    assert (roster.opt_out, roster.comfort_min_c) == (True, 20)
+    assert list(inbox.refused_profiles) == [("homes", "a")]
+    inbox.handle(topic, b'{"comfort_min_c": 5, "normal_c": 7, "comfort_max_c": 9}', False)
+    assert (inbox.refused_profiles, inbox.close(T0)["homes"].roster.normal_c) == ({}, 7)
+
+
+def test_prices_in_another_currency_replace_the_old_and_are_never_mixed():
+    inbox = new_inbox()
+    for message in prices_message(T0, [1, 2]), prices_message(T0, [3]) | {"unit": "GBP/MWh"}:
+        inbox.handle("heatflock/prices", json.dumps(message).encode(), False)
+    assert (inbox.prices.currency, list(inbox.prices.per_mwh)) == ("GBP", [3])
 
 
 KEYS = "time indoor_c power_kw unit prices start end price forecast outdoor_c normal_c opt_out"

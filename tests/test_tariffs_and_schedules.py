@@ -49,6 +49,12 @@ def test_a_fee_by_time_of_day_moves_the_plan():
     assert modes(Bench(flat, timezone="UTC", tariff={"fees": fees}).step([20.2])) == ["boost"]
 
 
+def test_a_cop_that_falls_with_output_needs_a_wider_price_gap_to_boost():
+    prices = hourly([100] * 3 + [135] * 45)
+    assert modes(Bench(prices).step([20.2])) == ["boost"]
+    assert modes(Bench(prices, cop_droop=0.4).step([20.2])) == ["normal"]
+
+
 def roster(*profiles, **settings):
     buildings = Buildings("homes", EnsembleSettings(**settings))
     for number, profile in enumerate(profiles):

@@ -157,6 +157,11 @@ def test_sighup_reloads_what_it_can_and_keeps_the_old_file_if_the_new_is_bad(
         assert probe.slot(3)["commands"] == 0
         assert probe.bodies("command/homes/a")[-1]["reason"] == "released"
 
+        probe.status(lambda status: status["slots"] == 4)
+        reload("", "normal_c = 21")
+        status = probe.status(lambda status: status["slots"] == 4 and not status["observe_only"])
+        assert [problem["name"] for problem in status["problems"]] == ["no_prices"]
+
 
 def test_observing_only_it_learns_and_plans_and_never_commands(mosquitto, probe, tmp_path):
     config = write_config(tmp_path, mosquitto.port, top="clock = 'mqtt'\nobserve_only = true")

@@ -8,6 +8,7 @@ from math import isnan
 
 from controller.base import DAY_S, HOUR_S, InputError, rfc3339
 from controller.daemon.refusals import Refusals
+from controller.ensemble.buildings import Profile
 from controller.ensemble.intake import Intake, Reading, Slot
 from controller.ensemble.prices import KEEP_DAYS, Prices
 from controller.ensemble.weather import Forecast
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 CLOCK_SKEW_S = 300.0
 LONGEST_NAME = 128
 MOST_HELD = 2_000_000
+MOST_REFUSED_PROFILES = 20  # that the status lists
 MOST_KIB = {"telemetry": 16, "profile": 32, "prices": 8192, "weather": 2048, "clock": 1}
 MOST_A_SLOT = 500  # of prices, and of forecasts, since each one costs a solve
 # A tick that is less behind than this is a late message. One that is more sets the clock back.
@@ -52,6 +54,7 @@ class Inbox:
         self.intakes, self.topics = intakes, topics(settings)
         self.prices, self.forecast = Prices(), Forecast()
         self.refusals = Refusals()
+        self.refused_profiles: dict[tuple[str, str], str] = {}
         self.messages = self.repeated_readings = 0
 
     def now_s(self) -> float:
@@ -74,8 +77,7 @@ class Inbox:
                 case ["telemetry", ensemble, building] if ensemble in self.intakes:
                     self._telemetry(ensemble, _checked(building), payload, retained)
                 case ["profile", ensemble, building] if ensemble in self.intakes:
-                    profile = inputs.parse_profile(payload)
-                    self.intakes[ensemble].buildings.set_profile(_checked(building), profile)
+                    self._profile(ensemble, _checked(building), inputs.parse_profile(payload))
                 case ["prices"]:
                     self._prices(inputs.parse_prices(payload))
                     self._in_slot["prices"] += 1
@@ -117,13 +119,28 @@ class Inbox:
         if not self.intakes[ensemble].record(building, reading):
             self.repeated_readings += 1
 
+    def _profile(self, ensemble: str, building: str, profile: Profile) -> None:
+        buildings = self.intakes[ensemble].buildings
+        try:
+            buildings.set_profile(building, profile)
+        except InputError as error:
+            if len(self.refused_profiles) < MOST_REFUSED_PROFILES:
+                self.refused_profiles[ensemble, building] = str(error)
+            # Whatever else does not fit, occupants who want out get out.
+            if profile.opt_out:
+                buildings.opt_out(building)
+            raise
+        self.refused_profiles.pop((ensemble, building), None)
+
     def _prices(self, new: Prices) -> None:
+        if not len(new):
+            return
         known = self.prices.since(self.now_s() - KEEP_DAYS * DAY_S)
         if len(known) and new.currency != known.currency:
-            raise InputError(f"unit: earlier prices were in {known.currency}, not {new.currency}")
-        if len(new):
-            self.prices = known.updated(new)
-            self._on_prices(new)
+            log.warning("prices in %s replace all those in %s", new.currency, known.currency)
+            known = Prices()
+        self.prices = known.updated(new)
+        self._on_prices(new)
 
     def _tick(self, time_s: float) -> None:
         if 0 < self._tick_s - time_s < LATE_TICK_S:

@@ -16,6 +16,7 @@ REMEDIES = {
     "stale": "They are on normal. Check their devices, and that their clocks are right.",
     "frozen": "They are on normal until the reading moves. Check their room sensors.",
     "suspect": "They are on normal, and not learned from. Check sensors, meters and rated_kw.",
+    "profile": "Its earlier profile holds, but for an opt-out. Publish one that fits.",
     "no_buildings": "Publish telemetry for this ensemble; check the prefix and its name.",
     "influx": "Points wait in the spool. Check the server and [influx], with `heatflock check`.",
     "spool_full": "The oldest points were lost. Bring InfluxDB back, or raise influx.spool_mb.",
@@ -40,17 +41,15 @@ class Problem:
     ensemble: str | None = None
 
 
-def of_ensemble(name: str, report: dict[str, Any], observing: bool) -> Iterator[Problem]:
+def of_ensemble(name: str, report: dict[str, Any]) -> Iterator[Problem]:
     """From the report of its last slot, if it has had one."""
     for reason, homes in report.get("reasons", {}).items():
         if reason in BY_REASON:
             yield Problem(reason, BY_REASON[reason].format(homes), name)
     if report.get("buildings") == 0:
         yield Problem("no_buildings", "no building has reported", name)
-    elif report and not observing and report["commands"] < report["buildings"]:
-        yield Problem(
-            "undelivered", f"{report['commands']} of {report['buildings']} were sent", name
-        )
+    if report.get("undelivered"):
+        yield Problem("undelivered", f"commands that did not go out: {report['undelivered']}", name)
 
 
 def as_status(problems: list[Problem]) -> dict[str, object]:

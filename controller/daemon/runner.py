@@ -10,7 +10,6 @@ import numpy as np
 
 from controller.base import InputError, rfc3339
 from controller.daemon.store import Store
-from controller.ensemble.buildings import Profile
 from controller.ensemble.controller import Controller, Outlook
 from controller.ensemble.dispatch import REASONS, Commands
 from controller.ensemble.durable import State
@@ -66,8 +65,9 @@ class Runner:
         counts = np.bincount(commands.reason, minlength=len(REASONS)).tolist()
         self.report = {
             "time": rfc3339(slot.time_s),
-            "buildings": len(slot.roster),
+            "buildings": len(commands.names),
             "commands": sent,
+            "undelivered": 0 if self._settings.observe_only else len(commands.names) - sent,
             "reasons": {reason: n for reason, n in zip(REASONS, counts, strict=True) if n},
             "solves": self.controller.solves,
             "model": asdict(health),
@@ -123,7 +123,7 @@ class Runner:
                 intake.buildings.set_profile(name, profile)
             except InputError as error:
                 log.warning("%r is opted out until it sends a profile that fits: %s", name, error)
-                intake.buildings.set_profile(name, Profile(opt_out=True))
+                intake.buildings.opt_out(name)
         intake.resume(meta["time_s"], arrays["newest"])
         controller.restore(arrays)
         return intake, controller

@@ -182,7 +182,7 @@ class Daemon:
             self._status.errors += 1
             self._status.notes[note] = Problem("error", type(error).__name__, runner.name)
             log.exception("ensemble %s failed in the slot at %s", runner.name, rfc3339(slot.time_s))
-        buildings = len(slot.roster)
+        buildings = int(slot.known.sum())
         plan = outputs.plan_payload(slot.time_s, self._settings.slot_s, buildings, sent, outlook)
         await self._link.publish([(f"{self._prefix}/plan/{runner.name}", plan)], retain=True)
         return note not in self._status.notes
@@ -207,8 +207,9 @@ class Daemon:
                 for name, runner in self.runners.items():
                     roster = runner.intake.buildings.roster()
                     now_s = max(self._inbox.now_s(), runner.intake.closed_s)
-                    known += len(roster)
                     commands = release(roster, now_s, self._settings.slot_s)
+                    commands = commands.only(runner.intake.known(now_s))
+                    known += len(commands.names)
                     sent += await self._publish_commands(name, commands)
         log.info("handed %d of %d homes back; any other command expires by itself", sent, known)
         for runner in self.runners.values():

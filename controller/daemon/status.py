@@ -26,7 +26,7 @@ class Status:
         inbox = self._inbox
         return {
             "online": True,
-            **problems.as_status(self._problems(settings)),
+            **problems.as_status(self._problems()),
             "version": self._version,
             "clock": settings.clock,
             "time": rfc3339(inbox.now_s()) if inbox.now_s() else None,
@@ -44,7 +44,7 @@ class Status:
         }
 
     def point(self, settings: Settings, time_s: float) -> str:
-        found = self._problems(settings)
+        found = self._problems()
         fields: lines.Fields = {
             "state": str(problems.as_status(found)["state"]),
             "problems": len(found),
@@ -56,10 +56,12 @@ class Status:
         }
         return lines.line(lines.series("daemon", instance=settings.instance), fields, time_s)
 
-    def _problems(self, settings: Settings) -> list[Problem]:
+    def _problems(self) -> list[Problem]:
         found = list(self.notes.values())
         for runner in self._runners:
-            found += problems.of_ensemble(runner.name, runner.report, settings.observe_only)
+            found += problems.of_ensemble(runner.name, runner.report)
+        for (ensemble, building), cause in self._inbox.refused_profiles.items():
+            found.append(Problem("profile", f"{building!r}: {cause}", ensemble))
         details: list[tuple[str, str]] = []
         if store := self._store:
             details += [("storage", error) for error in list(store.errors.values())]

@@ -1,6 +1,6 @@
 """Which buildings an ensemble has, and what each one's occupants want."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import blake2b
 
 import numpy as np
@@ -49,7 +49,7 @@ class Roster:
 
 class Buildings:
     def __init__(self, ensemble: str, settings: EnsembleSettings) -> None:
-        self._ensemble, self._settings = ensemble, settings
+        self._ensemble, self.settings = ensemble, settings
         self._rows: dict[str, int] = {}
         self._keys: list[int] = []
         self._default = self._resolve(Profile())
@@ -92,6 +92,9 @@ class Buildings:
             self._profiles[name], self._own[name] = profile, values
         self._roster = None
 
+    def opt_out(self, name: str) -> None:
+        self.set_profile(name, replace(self._profiles.get(name, Profile()), opt_out=True))
+
     def rated_kw(self, name: str) -> float:
         return self._own.get(name, self._default)[0][3]
 
@@ -116,13 +119,13 @@ class Buildings:
         return self._roster
 
     def _make_room(self, known: int) -> None:
-        if known >= self._settings.max_buildings:
+        if known >= self.settings.max_buildings:
             raise InputError(
-                f"the ensemble is full: max_buildings is {self._settings.max_buildings}"
+                f"the ensemble is full: max_buildings is {self.settings.max_buildings}"
             )
 
     def _resolve(self, profile: Profile) -> tuple[tuple[float, ...], Schedule]:
-        shared = self._settings
+        shared = self.settings
         low, high, normal = self._band(profile)
         zone = profile.timezone or shared.timezone
         setbacks = shared.schedule if profile.schedule is None else profile.schedule
@@ -137,7 +140,7 @@ class Buildings:
 
     def _band(self, profile: Profile) -> tuple[float, float, float]:
         """Fill a band in. An inherited value that contradicts a given one moves with it."""
-        shared = self._settings
+        shared = self.settings
         low, high, normal = profile.comfort_min_c, profile.comfort_max_c, profile.normal_c
         width_k = shared.comfort_max_c - shared.comfort_min_c
         offset_k = shared.normal_c - shared.comfort_min_c

@@ -90,7 +90,7 @@ class Chain(Durable):
         """Score the chain on these transitions, then count them. `state` is (2, homes)."""
         physics, (room_k, structure_k) = self.physics, state
         cells, prior_duty = self._prior(mode, state, load, cop_ratio)
-        explained_k = physics.step(room_k, structure_k, duty * cop_ratio - load)[0]
+        explained_k = physics.step(room_k, structure_k, physics.output(duty) * cop_ratio - load)[0]
         displacement = np.stack([duty - prior_duty, next_room_k - explained_k], axis=1)
         self.scorecard.add(
             displacement,
@@ -140,7 +140,9 @@ class Chain(Durable):
         cells, duty = self._prior(mode, state, loads, cop_ratio)
         more_duty, drift_k = cells.read(self._displacement).T
         duty = (duty + more_duty).clip(0)
-        room_k, structure_k = physics.step(room_k, structure_k, duty * cop_ratio - loads)
+        room_k, structure_k = physics.step(
+            room_k, structure_k, physics.output(duty) * cop_ratio - loads
+        )
         # The drift is heat taken from the structure. Were it new heat, the plan would seek it out.
         structure_k = structure_k - drift_k * physics.beta / physics.alpha
         reached = STATES.spread(room_k + drift_k, structure_k).shifted(mode * STATES.size)

@@ -117,7 +117,7 @@ class Controller(Durable):
         indoor_c = grown(self.learner.observer.indoor_c, len(roster), np.nan)
         commands = dispatcher.draw(slot, indoor_c, planned, self._withheld(slot, fresh))
         self._unsure_slots = max(self._unsure_slots - 1, 0)
-        return commands
+        return commands.only(slot.known)
 
     def replan(self, prices: Prices, forecast: Forecast) -> None:
         """Solve from the current slot on, unless the plan is recent and nothing has changed."""
@@ -147,7 +147,7 @@ class Controller(Durable):
         if now is None or basis is None:
             return Outlook()
         ahead = slice(now.step, now.step + HORIZON_SLOTS)
-        hot_water_kw = now.steered.size * self._other_loads.hot_water_kw(basis.start_s[ahead])
+        hot_water_kw = now.slot.known.sum() * self._other_loads.hot_water_kw(basis.start_s[ahead])
         power_kw, baseline_kw = self._policy.rooms_kw(now)[:, ahead] + hot_water_kw
         reactive_kvar = power_kw * self._other_loads.kvar_per_kw
         return Outlook(basis.price_per_mwh[ahead], power_kw, reactive_kvar, baseline_kw)

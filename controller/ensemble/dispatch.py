@@ -1,6 +1,7 @@
 """Draws each home's mode, under a guard that trusts no model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +41,18 @@ class Commands:
     setpoint_c: Floats
     probabilities: Floats  # (homes, modes): what the mode was really drawn from
     reason: Ints  # into REASONS
+
+    def only(self, homes: Bools) -> "Commands":
+        if homes.all():
+            return self
+        return replace(
+            self,
+            names=tuple(compress(self.names, homes)),
+            mode=self.mode[homes],
+            setpoint_c=self.setpoint_c[homes],
+            probabilities=self.probabilities[homes],
+            reason=self.reason[homes],
+        )
 
 
 class Dispatcher(Durable):
@@ -108,7 +121,7 @@ class Dispatcher(Durable):
         reason = np.select(overruled, [withheld, COMFORT, MIN_TIME], PLAN)
 
         before_c, steered = self._setpoints.sent_c, withheld == PLAN
-        setpoint_c = self._setpoints.choose(slot, indoor_c, mode, self.mode, steered)
+        setpoint_c = self._setpoints.choose(slot, indoor_c, mode, self.mode, steered, self.margin_k)
         if steered.any():
             self._price_changes(float((np.abs(setpoint_c - before_c) > 0)[steered].mean()))
         self._since_s = np.where(mode != self.mode, slot.time_s, self._since_s)

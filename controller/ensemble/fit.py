@@ -81,7 +81,7 @@ def _fit(record: Record, homes: Bools, prior: Physics) -> tuple[Physics, Floats]
 
     drivers = delayed(record.drivers)
     cop_ratio = prior.cop_ratio(record.drivers)[:, None]
-    heat = column(delayed((duty * cop_ratio + backup / TYPICAL_COP) / size))
+    heat = column(delayed((prior.output(duty) * cop_ratio + backup / TYPICAL_COP) / size))
     terms = [
         np.zeros(usable.shape),  # room − structure, which depends on the lag
         np.diff(room_c, axis=0) / prior.slot_h,

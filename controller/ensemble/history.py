@@ -38,7 +38,7 @@ class History(Durable):
 
     def add(self, slot: Slot, sound: Bools, steered: Bools, drivers: Floats) -> None:
         self._replace_silent(sound)
-        heard = (self._rows >= 0) & sound[self._rows]
+        heard = np.append(sound, False)[self._rows]  # a vacant place has the row −1
         rows = self._rows[heard]
         compressor_kw, backup_kw = room_power_kw(slot)
         rated_kw = slot.roster.rated_kw[rows]

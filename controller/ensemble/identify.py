@@ -110,7 +110,10 @@ def as_record(recording: Recording) -> Record:
 def _errors_k(record: Record, physics: Physics, first: int) -> tuple[list[float], list[float]]:
     """Of the model's forecasts from every slot after `first`, and of assuming no change."""
     indoor_c, drivers = record.indoor_c, record.drivers
-    heat = record.duty * physics.cop_ratio(drivers)[:, None] + record.backup / TYPICAL_COP
+    heat = (
+        physics.output(record.duty) * physics.cop_ratio(drivers)[:, None]
+        + record.backup / TYPICAL_COP
+    )
     used = np.nansum(heat[:first], axis=0) / (~np.isnan(heat[:first])).sum(axis=0).clip(1)
     heat = heat / np.where(used > 0, used / max(used.mean(), 1e-9), 1)
     # All of the surplus but the room's own part of the loss.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.base import Bools, Floats, InputError, Ints, grown
+from controller.base import DAY_S, Bools, Floats, InputError, Ints, grown
 from controller.ensemble.buildings import Buildings, Roster
 from controller.settings import EnsembleSettings
 
@@ -41,6 +41,7 @@ class Slot:
 
     time_s: float  # its end
     roster: Roster
+    known: Bools  # False for a building that has been silent so long that it has left
     age_s: Floats  # of the newest reading
     measured: Bools  # False where no reading fell in the slot, and the last one is repeated
     indoor_c: Floats
@@ -101,6 +102,10 @@ class Intake:
         self._pending.extend(reading)
         return True
 
+    def known(self, time_s: float) -> Bools:
+        heard_s = grown(self._newest, len(self.buildings.roster()), nan)[:, TIME]
+        return np.asarray(~(time_s - heard_s > self.buildings.settings.forget_after_days * DAY_S))
+
     def close(self, time_s: float) -> Slot:
         """The slot that ends at `time_s`. Readings stamped later stay for the next one."""
         self.rewind(time_s)
@@ -122,7 +127,9 @@ class Intake:
         age_s = np.nan_to_num(time_s - newest[:, TIME], nan=np.inf)
         values = newest.copy()
         values[:, POWERS] = np.where(np.isnan(means), newest[:, POWERS], means)
-        return Slot(time_s, roster, age_s, age_s < self._slot_s, *values[:, INDOOR:].T)
+        return Slot(
+            time_s, roster, self.known(time_s), age_s, age_s < self._slot_s, *values[:, INDOOR:].T
+        )
 
     def _mean_powers(self, rows: Ints, readings: Floats, end_s: float) -> Floats:
         """Each power, weighted by the time for which its reading overlaps the slot."""

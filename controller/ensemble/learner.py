@@ -1,7 +1,5 @@
 """Learns an ensemble's model from each slot: the homes' states, the prior, and the counts."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats, Ints
@@ -46,11 +44,10 @@ class Learner(Durable):
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        prior = Physics.from_numbers(state["prior"])
-        self._prior = replace(prior, cop_per_k=self._settings.cop_per_k)
+        self._prior = Physics.from_numbers(state["prior"]).configured(self._settings)
 
     def start_from(self, model: Model) -> None:
-        self._prior = replace(model.physics, cop_per_k=self._settings.cop_per_k)
+        self._prior = model.physics.configured(self._settings)
         for counts, table in zip(
             self.chain.counts, (model.duty_counts, model.room_counts), strict=True
         ):

@@ -60,7 +60,10 @@ class Observer(Durable):
         compressor_kw, backup_kw = room_power_kw(slot)
         self._resize(slot, compressor_kw, physics.slot_h)
         duty = compressor_kw / self.scale_kw
-        heat = duty * physics.cop_ratio(drivers) + backup_kw / self.scale_kw / TYPICAL_COP
+        heat = (
+            physics.output(duty) * physics.cop_ratio(drivers)
+            + backup_kw / self.scale_kw / TYPICAL_COP
+        )
 
         next_c, next_structure_c = physics.step(
             room_c, structure_c, heat - physics.load(room_c, drivers)

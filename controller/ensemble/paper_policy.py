@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import coo_array
 
-from controller.base import HOUR_S, Floats, Ints, grown
+from controller.base import HOUR_S, Bools, Floats, Ints, grown
 from controller.ensemble.chain import MEMORY_H
 from controller.ensemble.durable import Durable
 from controller.ensemble.health import Health, Scorecard
@@ -37,13 +37,14 @@ class _Plan:
 
 
 class PaperPolicy(Durable):
-    STORED = ("counts", "_scorecard", "_points", "_time_s")
+    STORED = ("counts", "_scorecard", "_points", "_measured", "_time_s")
 
     def __init__(self, slot_s: int) -> None:
         self._slot_s = slot_s
         self.counts: Floats = np.zeros((BINS.size, BINS.size))
         self._scorecard = Scorecard(slot_s / HOUR_S)
         self._points: Floats = np.empty((0, 2))
+        self._measured: Bools = np.empty(0, dtype=bool)
         self._time_s = -np.inf
         self._plan: _Plan | None = None
         self._steps = 0
@@ -52,11 +53,11 @@ class PaperPolicy(Durable):
         """All transitions count. Thermostats alone would never visit the warmer states."""
         duty = room_power_kw(slot)[0] / slot.roster.rated_kw
         points = np.column_stack([slot.indoor_c - slot.roster.normal_c, duty])
-        points[~slot.measured] = np.nan
         moved = points - grown(self._points, len(points), np.nan)
-        seen = ~np.isnan(moved[:, ROOM]) & (slot.time_s - self._time_s == self._slot_s)
+        seen = slot.measured & grown(self._measured, len(points), False)
+        seen &= slot.time_s - self._time_s == self._slot_s
         before, after = BINS.state((points - moved)[seen]), BINS.state(points[seen])
-        self._points, self._time_s = points, slot.time_s
+        self._points, self._measured, self._time_s = points, slot.measured, slot.time_s
         self._score(before, moved[seen])
         self.counts *= np.exp(-self._slot_s / HOUR_S / MEMORY_H)
         np.add.at(self.counts, (before, after), 1)
@@ -87,7 +88,7 @@ class PaperPolicy(Durable):
 
     def rooms_kw(self, now: Situation) -> Floats:
         """What the LS-MDP plans on, which the homes need not be able to follow."""
-        rated_kw, plan = now.slot.roster.rated_kw, self._plan
+        rated_kw, plan = now.slot.roster.rated_kw * now.slot.known, self._plan
         if plan is None:
             return np.full((2, self._steps), np.nan_to_num(self._points[:, DUTY]) @ rated_kw)
         change = plan.solution.distribution[1:] @ plan.chain.means[:, DUTY] - plan.default_duty

@@ -46,7 +46,7 @@ class PhysicalPolicy:
             rooms_kw, ahead = self._rolled[1], slice(now.step, now.step + ROLL_AGAIN_SLOTS)
         else:
             rooms_kw, ahead = np.zeros((2, len(self._plan.steps))), slice(now.step, None)
-        scale_kw = self._learner.observer.scale_kw
+        scale_kw = self._learner.observer.scale_kw * now.slot.known
         rooms_kw[:, ahead] = self._plan.power_kw(
             ahead, self._place(now), now.last_mode, scale_kw, now.steered
         )

@@ -8,7 +8,7 @@ of different sizes share one model.
     load       = loss · (room − outdoor) − gains · drivers
 """
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -30,15 +30,19 @@ class Physics:
     cop_per_k: float
     loss_per_k: float = 0.03
     gains: tuple[float, ...] = (0.01, 0.2, 0.4, 0.07, 0.0, 0.0, 0.0, 0.0)  # DRIVERS but the first
+    cop_droop: float = 0.0
 
     @classmethod
     def from_numbers(cls, numbers: Floats) -> "Physics":
-        slot_h, rise_k, room_lag_h, structure_lag_h, delay_h, cop, loss, *gains = numbers.tolist()
-        return cls(slot_h, rise_k, room_lag_h, structure_lag_h, delay_h, cop, loss, tuple(gains))
+        slot_h, rise_k, room_lag_h, structure_lag_h, delay_h, cop, loss, *rest = numbers.tolist()
+        *gains, droop = rest
+        return cls(
+            slot_h, rise_k, room_lag_h, structure_lag_h, delay_h, cop, loss, tuple(gains), droop
+        )
 
     def as_numbers(self) -> Floats:
-        *scalars, gains = astuple(self)
-        return np.array([*scalars, *gains])
+        *scalars, gains, droop = astuple(self)
+        return np.array([*scalars, *gains, droop])
 
     @property
     def alpha(self) -> float:
@@ -57,6 +61,14 @@ class Physics:
         """The COP, relative to that at the rating temperature."""
         ratio = 1 + self.cop_per_k * (drivers[..., OUTDOOR] - RATING_OUTDOOR_C)
         return np.asarray(np.clip(ratio, 0.4, 1.8))
+
+    def output(self, duty: Floats) -> Floats:
+        """The heat of this duty at the rating temperature. An inverter does best when slow."""
+        return duty * (1 + self.cop_droop * (0.5 - np.minimum(duty, 1)))
+
+    def configured(self, settings: EnsembleSettings) -> "Physics":
+        """With the parameters that are set and not fitted."""
+        return replace(self, cop_per_k=settings.cop_per_k, cop_droop=settings.cop_droop)
 
     def load(self, room_c: Floats | float, drivers: Floats) -> Floats:
         free = drivers[..., OUTDOOR + 1 :] @ np.array(self.gains)
@@ -83,4 +95,5 @@ def cold_start(settings: EnsembleSettings, slot_h: float) -> Physics:
         structure_lag_h=10.0,
         delay_h=0.15,
         cop_per_k=settings.cop_per_k,
+        cop_droop=settings.cop_droop,
     )

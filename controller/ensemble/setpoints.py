@@ -41,13 +41,22 @@ class Setpoints(Durable):
         return np.select([obeyed, ignored, in_part], [commanded, NORMAL, commanded], -1)
 
     def choose(
-        self, slot: Slot, indoor_c: Floats, mode: Ints, last_mode: Ints, steered: Bools
+        self,
+        slot: Slot,
+        indoor_c: Floats,
+        mode: Ints,
+        last_mode: Ints,
+        steered: Bools,
+        margin_k: Floats,
     ) -> Floats:
         roster, settings = slot.roster, self._settings
         lower_c = roster.lower_c(slot.time_s)
         boost_c = roster.comfort_max_c + modes.BOOST_ABOVE_BAND_K[settings.emitter]
-        at_edge = modes.coasts_at_edge(settings.emitter, roster.schedules.has_setbacks)
-        coast_c = lower_c - (modes.EDGE_BELOW_BAND_K if at_edge else modes.OFF_BELOW_BAND_K)
+        coast_c = lower_c - modes.OFF_BELOW_BAND_K
+        if modes.coasts_at_edge(settings.emitter, roster.schedules.has_setbacks):
+            # A thermostat that swings would dip under the edge, so its margin lifts the setpoint.
+            edge_c = lower_c - modes.EDGE_BELOW_BAND_K + margin_k.round(1)
+            coast_c = np.minimum(edge_c, roster.normal_c)
         aims_c = coast_c, roster.normal_c, np.maximum(boost_c, roster.normal_c)
         aim_c = np.choose(mode, aims_c)
 

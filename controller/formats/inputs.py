@@ -3,7 +3,7 @@
 import contextlib
 import json
 from datetime import UTC, datetime
-from math import nan
+from math import inf, nan
 from typing import Annotated, TypeVar
 
 import numpy as np
@@ -20,6 +20,8 @@ from controller.formats.validation import explain
 from controller.settings import Setback, Zone
 
 NO_VALUE = frozenset({"", "-", "n/a", "n/e", "na", "nan", "none", "null", "unavailable", "unknown"})
+# Such as −200 W, or the −127 °C of an unplugged probe.
+NO_VALUE_BELOW = {"backup_kw": -0.1, "hot_water_kw": -0.1, "outdoor_c": -100, "tank_c": -100}
 MOST_INTERVALS, MOST_POINTS = 50_000, 10_000
 METER_OFFSET_KW = 0.05  # an idle meter may read this far below zero
 
@@ -160,8 +162,8 @@ def _tidied(key: str, value: object) -> object:
             return None
         with contextlib.suppress(ValueError):
             value = float(value)
-    optional_power = key in ("backup_kw", "hot_water_kw")
-    return None if optional_power and isinstance(value, int | float) and value < -0.1 else value
+    absent = isinstance(value, int | float) and value < NO_VALUE_BELOW.get(key, -inf)
+    return None if absent else value
 
 
 def _likely_cause(error: ValidationError) -> str:

@@ -41,7 +41,7 @@ def slot_lines(ensemble: str, slot: Slot) -> Iterator[str]:
     for row, values in zip(heard.tolist(), table.tolist(), strict=True):
         key = series("slot", ensemble=ensemble, building=roster.names[row])
         yield line(key, dict(zip(columns, values, strict=True)), slot.time_s)
-    totals: dict[str, float] = {"buildings": len(roster), "reporting": heard.size}
+    totals: dict[str, float] = {"buildings": slot.known.sum(), "reporting": heard.size}
     if heard.size:
         totals["power_kw"] = slot.power_kw[heard].sum()
         totals["indoor_c"] = slot.indoor_c[heard].mean()

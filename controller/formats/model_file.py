@@ -38,6 +38,7 @@ class _Physics(BaseModel):
     structure_lag_h: Hours
     delay_h: Annotated[Number, Field(ge=0, le=1)]
     cop_per_k: Annotated[Number, Field(ge=0, le=0.05)]
+    cop_droop: Annotated[Number, Field(ge=0, le=0.6)]
     loss_per_k: Annotated[Number, Field(gt=0, le=1)]
     gains: Annotated[
         tuple[Annotated[Number, Field(ge=-5, le=5)], ...], Field(min_length=8, max_length=8)
