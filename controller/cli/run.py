@@ -1,6 +1,8 @@
 """heatflock run"""
 
 import asyncio
+import contextlib
+import ctypes
 import logging
 import os
 import signal
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from controller.settings import Settings
 
 STOP_WITHIN_S = 25.0
+M_ARENA_MAX = -8
 
 
 def run(config: options.Config, log_level: Literal["debug", "info", "warning"] = "info") -> None:
@@ -27,6 +30,7 @@ def run(config: options.Config, log_level: Literal["debug", "info", "warning"] =
 
     settings = load_settings(config)
     terminal.start_logging(log_level)
+    _share_one_heap()
     try:
         with Store(settings.state_dir) as store:
             asyncio.run(_serve(Daemon(settings, store), partial(load_settings, config)))
@@ -51,6 +55,12 @@ async def _serve(daemon: "Daemon", read: Callable[[], "Settings"]) -> None:
     loop.add_signal_handler(signal.SIGTERM, stop)
     loop.add_signal_handler(signal.SIGHUP, reload)
     await daemon.run()
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap of its own, and keeps each at its peak."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 
 
 def _give_up() -> None:

@@ -88,7 +88,10 @@ def _fit(record: Record, homes: Bools, prior: Physics) -> tuple[Physics, Floats]
         room_c[:-1] - drivers[:, [OUTDOOR]],
         *(-drivers[:, [driver]] for driver in range(OUTDOOR + 1, drivers.shape[1])),
     ]
-    design = np.stack([column(term) for term in terms], axis=1)
+    # Filled in place, since this is the daemon's peak of memory.
+    design = np.empty((heat.size, len(terms)))
+    for index in reversed(range(len(terms))):
+        design[:, index] = column(terms.pop())
 
     fits, home = [], np.nonzero(usable)[1]
     for lag_h in STRUCTURE_LAGS_H if steered else (prior.structure_lag_h,):
