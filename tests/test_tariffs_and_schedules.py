@@ -148,6 +148,15 @@ def test_with_a_back_up_heater_the_boost_climbs_in_stairs():
     assert len(set(setpoints_c)) <= 3
 
 
+def test_the_stairs_go_on_in_a_home_that_takes_only_part_of_each_step():
+    bench, taken_c = Bench(hourly([10] * 12 + [300] * 36)), 20.2
+    for room_c in np.arange(20.2, 21.3, 0.1):
+        sent_c = bench.step([room_c], 3.5, backup_kw=0.0, setpoint_c=taken_c).setpoint_c[0]
+        taken_c = (sent_c + 20.2) / 2
+        assert taken_c - room_c <= 1.05
+    assert sent_c == 22.5
+
+
 def test_an_unreported_heater_is_noticed_by_its_power():
     bench = Bench()
     assert bench.step([20.2]).setpoint_c == 22.5

@@ -60,10 +60,16 @@ class Setpoints(Durable):
         aims_c = coast_c, roster.normal_c, np.maximum(boost_c, roster.normal_c)
         aim_c = np.choose(mode, aims_c)
 
-        lead_k = self.sent_c - indoor_c
+        # The heater sees the setpoint in force, which in some homes falls short of ours.
+        short_k = np.nan_to_num(self.sent_c - slot.setpoint_c).round(2).clip(0) * (
+            mode == last_mode
+        )
+        lead_k = self.sent_c - short_k - indoor_c
         enough = (lead_k > LEAST_LEAD_K) | (self.sent_c >= aim_c - 0.01)
         stays = (mode == last_mode) & enough & (lead_k < self._limit_k + LEAD_NOISE_K)
-        stair_c = np.where(stays, self.sent_c, np.round(indoor_c + self._limit_k - 0.05, 1))
+        stair_c = np.where(
+            stays, self.sent_c, np.round(indoor_c + short_k + self._limit_k - 0.05, 1)
+        )
         # A cold home gets its normal setpoint at once, back-up heat or not.
         stair_c = np.where(slot.indoor_c < lower_c, np.fmax(stair_c, roster.normal_c), stair_c)
         setpoint_c = np.where(steered, np.fmin(aim_c, stair_c), aim_c)
