@@ -58,7 +58,9 @@ def test_it_speaks_the_contract(mosquitto, probe, tmp_path):
         with Probe(mosquitto.port) as late:
             late.wait_online()
             late.wait("plan/homes")
-            assert not [message for message in late.seen if "command" in message.topic]
+            # Another ensemble's commands may still be on their way, but none is a replay.
+            replayed = {message.topic.split("/")[1] for message in late.seen if message.retain}
+            assert replayed <= {"plan", "status"}
     assert process.returncode == 0
     assert "Traceback" not in (tmp_path / "daemon.log").read_text()
     probe.wait("status/main", lambda status: not status["online"])
