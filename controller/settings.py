@@ -38,6 +38,13 @@ def _clock_time(text: str) -> str:
     return text.zfill(5)
 
 
+def _address(text: str) -> str:
+    host, _, port = text.rpartition(":")
+    if not (host and port.isascii() and port.isdigit() and 0 < int(port) < 65536):
+        raise ValueError('expected a host and a port, such as "node2:1883"')
+    return text
+
+
 Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=False)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -46,11 +53,13 @@ RatedKw = Annotated[Number, Field(ge=0.1, le=200)]
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-][A-Za-z0-9_.-]*$", max_length=64)]
 Zone = Annotated[str, Field(max_length=64), AfterValidator(_known_zone)]
 ClockTime = Annotated[str, AfterValidator(_clock_time)]
+Address = Annotated[str, AfterValidator(_address)]
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 DAYS: tuple[Day, ...] = get_args(Day)
 NARROWEST_BAND_K = 0.5
 AWAY_C = 16.0
+SETTLING_DAYS = 2.0  # for which a home is on normal before it counts as held out
 
 
 class Section(BaseModel):
@@ -60,6 +69,8 @@ class Section(BaseModel):
 class MqttSettings(Section):
     host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
     port: Annotated[Whole, Field(ge=1, le=65535)] = 1883
+    fallbacks: tuple[Address, ...] = ()
+    subscribe_qos: Annotated[Whole, Field(ge=0, le=1)] = 1
     prefix: Annotated[str, Field(pattern=r"^[^/#+$\s]+(/[^/#+\s]+)*$")] = "heatflock"
     username: str | None = None
     password: SecretStr | None = None
@@ -74,6 +85,14 @@ class MqttSettings(Section):
         if not self.tls and (self.ca_file or self.cert_file or self.key_file):
             raise ValueError("ca_file, cert_file and key_file need tls = true")
         return self
+
+    @property
+    def addresses(self) -> list[tuple[str, int]]:
+        others = (each.rpartition(":") for each in self.fallbacks)
+        return [
+            (self.host, self.port),
+            *((host.strip("[]"), int(port)) for host, _, port in others),
+        ]
 
 
 class InfluxSettings(Section):
@@ -150,6 +169,11 @@ class EnsembleSettings(Section):
     changes_per_day: Annotated[Number, Field(ge=1, le=96)] = 11.0
     max_lead_k: Annotated[Number, Field(ge=0.5, le=20)] = 1.0
     min_mode_s: Annotated[Number, Field(ge=0, le=14_400)] = 1800.0
+    max_kw: Annotated[Number, Field(ge=0)] | None = None
+    recovery_h: Annotated[Number, Field(ge=0, le=24)] = 4.0
+    firm_premium: Annotated[Number, Field(ge=0, le=1)] = 0.15
+    holdout_share: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
+    holdout_days: Annotated[Number, Field(ge=SETTLING_DAYS, le=90)] = 7.0
     model: Path | None = None
     timezone: Zone | None = None
     schedule: tuple[Setback, ...] = ()

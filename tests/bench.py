@@ -5,6 +5,7 @@ import numpy as np
 from controller.ensemble.controller import Controller
 from controller.ensemble.dispatch import REASONS
 from controller.ensemble.intake import Intake, Reading
+from controller.ensemble.limits import Limits
 from controller.ensemble.modes import MODES
 from controller.ensemble.prices import Prices
 from controller.ensemble.weather import Forecast
@@ -26,6 +27,7 @@ class Bench:
         self.settings = EnsembleSettings(**settings)
         self.intake = Intake("homes", self.settings, 900)
         self.controller = Controller(self.settings, 900, seed)
+        self.limits = Limits()
         self.prices, self.forecast, self.time_s = prices, Forecast(), T0 - 900
 
     def step(self, indoor_c, power_kw=1.5, **values):
@@ -33,9 +35,16 @@ class Bench:
         self.time_s += 900
         for home, room_c in enumerate(indoor_c):
             if room_c is not None:
-                reading = Reading(self.time_s, room_c, power_kw, **{"outdoor_c": 3.0} | values)
-                self.intake.record(f"h{home}", reading)
-        return self.controller.step(self.intake.close(self.time_s), self.prices, self.forecast)
+                self.report(home, room_c, power_kw, **values)
+        return self.close()
+
+    def report(self, home, room_c, power_kw, **values):
+        reading = Reading(self.time_s, room_c, power_kw, **{"outdoor_c": 3.0} | values)
+        self.intake.record(f"h{home}", reading)
+
+    def close(self):
+        slot = self.intake.close(self.time_s)
+        return self.controller.step(slot, self.prices, self.forecast, self.limits)
 
 
 def modes(commands):

@@ -74,6 +74,27 @@ class Mosquitto(Server):
         return [program("mosquitto"), "-c", config]
 
 
+class Nats(Server):
+    """One node of a cluster, from the shipped file. `routes` are all nodes' cluster ports."""
+
+    def __init__(self, folder, number, routes):
+        super().__init__(folder / f"node{number}")
+        self.folder.mkdir()
+        self.number, self.routes = number, routes
+
+    def command(self):
+        values = {
+            "NODE_NAME": f"node{self.number}",
+            "NODE_STORE": self.folder,
+            "NODE_LISTEN": f"{LOOPBACK}:{free_port()}",
+            "NODE_MQTT": f"{LOOPBACK}:{self.port}",
+            "NODE_CLUSTER": f"{LOOPBACK}:{self.routes[self.number]}",
+            **{f"ROUTE_{n}": f"nats://{LOOPBACK}:{port}" for n, port in enumerate(self.routes, 1)},
+        }
+        variables = (f'{name}="{value}"' for name, value in values.items())
+        return ["env", *variables, program("nats-server"), "-c", ROOT / "deploy/nats/node.conf"]
+
+
 class Influxd(Server):
     @property
     def url(self):

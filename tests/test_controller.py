@@ -22,7 +22,8 @@ def dispatched(indoor_c, plans, seed=0, **settings):
             intake.record(f"h{home}", Reading(number * 900, room_c, 1.0))
         slot = intake.close(number * 900)
         dispatcher.review(slot)
-        yield dispatcher.draw(slot, slot.indoor_c, planned, np.full(len(rooms_c), PLAN))
+        log_odds = np.log(np.transpose(planned) + 1e-300)
+        yield dispatcher.draw(slot, slot.indoor_c, log_odds, np.full(len(rooms_c), PLAN), None)
 
 
 def test_from_a_cold_start_it_boosts_on_cheap_power_and_coasts_on_dear():

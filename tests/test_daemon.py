@@ -134,7 +134,7 @@ def test_ingest_goes_on_while_a_solve_runs_and_a_failure_spares_the_rest(
         probe.send("clock", {"time": rfc3339(T0)})
         assert solving.wait(30)
         probe.send("prices", prices_message(T0, CHEAP_NOW))
-        eventually(lambda: len(service._inbox.prices))
+        eventually(lambda: len(service._inbox.market.prices))
         release.set()
         assert probe.wait("plan/homes")["commands"] == 0
         assert probe.wait("plan/flats")["commands"] == 1

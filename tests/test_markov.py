@@ -8,6 +8,7 @@ from scipy.special import rel_entr
 from controller.markov.counts import Counts
 from controller.markov.grid import Grid
 from controller.markov.modal import Kernel, Stage, backward_induction
+from controller.markov.rationing import Target, clearing_price, softmax
 
 seeds = st.integers(0, 10_000)
 
@@ -47,7 +48,7 @@ def modal_problem(rng, modes=3, states=4, steps=5, columns=2):
     stages = [
         Stage(
             Kernel(csr_array(block_diag(rng.dirichlet(np.ones(states), (modes, states))))),
-            rng.normal(size=(modes, states)),
+            rng.normal(size=(modes, states, 1)),
             rng.normal(size=(states, columns)),
         )
         for _ in range(steps)
@@ -55,12 +56,16 @@ def modal_problem(rng, modes=3, states=4, steps=5, columns=2):
     return stages, rng.dirichlet(np.ones(modes), modes), rng.normal(size=(states, columns))
 
 
+def choice(policy, q, last):
+    return softmax(np.log(last)[:, None] - q / policy.gamma)
+
+
 def objective(stages, default, gamma, terminal, rules, column):
     """Expected cost plus γ·KL of any rules (step, last, state, mode), from each (last, state)."""
     value = np.tile(terminal[:, column], (len(default), 1))
     for stage, rule in zip(stages[::-1], rules[::-1], strict=True):
         arrival = (value + stage.arrival_cost[:, column]).ravel()
-        q = stage.cost + (stage.kernel.matrix.toarray() @ arrival).reshape(value.shape)
+        q = stage.cost[..., 0] + (stage.kernel.matrix.toarray() @ arrival).reshape(value.shape)
         value = (rule * q.T + gamma * rel_entr(rule, default[:, None])).sum(axis=2)
     return value
 
@@ -70,7 +75,7 @@ def test_no_other_policy_has_a_lower_objective(seed, gamma, columns):
     rng = np.random.default_rng(seed)
     stages, default, terminal = modal_problem(rng, columns=columns)
     policy = backward_induction(stages, default, gamma, terminal)
-    rules = np.array([[policy.choice(q[..., 1].T, row) for row in default] for q in policy.q])
+    rules = np.array([[choice(policy, q[..., 1], row).T for row in default] for q in policy.q])
     best = objective(stages, default, gamma, terminal, rules, 1)
     assert best == pytest.approx(policy.value[..., 1], abs=1e-8)
     nudged = 0.99 * rules + 0.01 * rng.dirichlet(np.ones(3), rules.shape[:-1])
@@ -84,6 +89,24 @@ def test_the_forward_pass_keeps_its_mass_and_follows_the_policy(seed):
     policy = backward_induction(stages, default, 0.5, terminal)
     initial = np.zeros((3, 4, 2))
     initial[2, 1, 0] = 1
-    steps = list(policy.forward(initial))
-    assert [step.sum() for step in steps] == pytest.approx([1] * 5)
-    assert steps[0][:, 1, 0] == pytest.approx(policy.choice(policy.q[0, :, [1], 0], default[2])[0])
+    chosen = policy.choose(policy.q[0], initial)
+    assert chosen[:, 1, 0] == pytest.approx(choice(policy, policy.q[0, :, 1], default[2])[:, 0])
+    assert stages[0].kernel.carry(chosen).sum() == pytest.approx(1)
+
+
+@given(seeds, st.floats(0.05, 0.95))
+def test_the_clearing_price_is_the_least_that_fits(seed, share):
+    rng = np.random.default_rng(seed)
+    log_odds, use = rng.normal(size=(3, 50)), np.arange(3)[:, None] * rng.uniform(1, 2, 50)
+
+    def total(price):
+        return float(np.vdot(softmax(log_odds - price * use), use))
+
+    most = share * total(0)
+    price = clearing_price(total, most, 0, 1000)
+    assert total(price) <= most < total(0.97 * price - 0.001)
+    assert (clearing_price(total, total(0), 0, 9), clearing_price(total, -1, 0, 9)) == (0, 9)
+    assert Target(least=total(-0.1), premium=0.2).range_price(total) == pytest.approx(
+        -0.1, abs=0.01
+    )
+    assert Target(most=0, premium=0.2).range_price(total) == 0.2

@@ -136,7 +136,7 @@ def test_prices_in_another_currency_replace_the_old_and_are_never_mixed():
     inbox = new_inbox()
     for message in prices_message(T0, [1, 2]), prices_message(T0, [3]) | {"unit": "GBP/MWh"}:
         inbox.handle("heatflock/prices", json.dumps(message).encode(), False)
-    assert (inbox.prices.currency, list(inbox.prices.per_mwh)) == ("GBP", [3])
+    assert (inbox.market.prices.currency, list(inbox.market.prices.per_mwh)) == ("GBP", [3])
 
 
 KEYS = "time indoor_c power_kw unit prices start end price forecast outdoor_c normal_c opt_out"

@@ -59,19 +59,26 @@ class Probe:
     """Records all that the daemon publishes."""
 
     def __init__(
-        self, port, prepare=lambda client: None, topics=("command/#", "plan/#", "status/#")
+        self,
+        port,
+        prepare=lambda client: None,
+        topics=("command/#", "plan/#", "status/#"),
+        qos=1,
+        patience_s=30,
     ):
-        self.seen = []
+        self.seen, self.patience_s = [], patience_s
         subscribed = threading.Event()
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         prepare(self.client)
-        topics = [(f"heatflock/{topic}", 1) for topic in topics]
+        topics = [(f"heatflock/{topic}", qos) for topic in topics]
         self.client.on_connect = lambda client, *_: client.subscribe(topics)
         self.client.on_subscribe = lambda *_: subscribed.set()
         self.client.on_message = lambda _, __, message: self.seen.append(message)
         self.client.connect(LOOPBACK, port)
         self.client.loop_start()
-        assert subscribed.wait(30)
+        if not subscribed.wait(patience_s):
+            self.__exit__()
+            raise AssertionError("the broker confirmed no subscription")
 
     def __enter__(self):
         return self
@@ -82,13 +89,17 @@ class Probe:
 
     def send(self, topic, body, retain=False):
         payload = body if isinstance(body, bytes) else json.dumps(body)
-        self.client.publish(f"heatflock/{topic}", payload, 1, retain).wait_for_publish(30)
+        self.client.publish(f"heatflock/{topic}", payload, 1, retain).wait_for_publish(
+            self.patience_s
+        )
 
     def bodies(self, topic):
         return [json.loads(m.payload) for m in list(self.seen) if m.topic == f"heatflock/{topic}"]
 
     def wait(self, topic, condition=lambda _: True):
-        return eventually(lambda: [body for body in self.bodies(topic) if condition(body)])[-1]
+        return eventually(
+            lambda: [body for body in self.bodies(topic) if condition(body)], self.patience_s
+        )[-1]
 
     def wait_online(self):
         return self.wait("status/main", lambda status: status["online"])

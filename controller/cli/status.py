@@ -62,6 +62,12 @@ def _described(instance: str, body: dict[str, Any]) -> list[str]:
             f"{name} at {report['time']}: {report['buildings']} buildings ({reasons or 'none'}); "
             f"the model errs by {report['model']['error_k']:.2f} K a slot"
         )
+        if found := report.get("savings"):
+            text.append(
+                f"{name} has saved {found['saving']:.2f} in {found['days']:.1f} days (95 %: "
+                f"{found['saving_low']:.2f} to {found['saving_high']:.2f}). K·h a day below the "
+                f"band: {found['below_kh_day']:.2f}; held out: {found['holdout_below_kh_day']:.2f}"
+            )
     if influx := body["influx"]:
         text.append(
             f"InfluxDB: {influx['written']} lines written, {influx['refused']} refused, "

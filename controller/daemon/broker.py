@@ -5,6 +5,7 @@ import contextlib
 import logging
 import re
 import socket
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterable
 from itertools import islice
 
@@ -36,7 +37,14 @@ class Connector:
     def __init__(self, settings: MqttSettings) -> None:
         self._settings = settings
         self._password, self._tls = mqtt_password(settings), tls_context(settings)
-        self.address = f"{settings.host}:{settings.port}"
+        self._addresses = deque(settings.addresses)
+
+    @property
+    def address(self) -> str:
+        return "{}:{}".format(*self._addresses[0])
+
+    def try_the_next_node(self) -> None:
+        self._addresses.rotate(-1)
 
     def client(
         self,
@@ -44,8 +52,7 @@ class Connector:
         queue_type: type[asyncio.Queue[aiomqtt.Message]] | None = None,
     ) -> aiomqtt.Client:
         client = aiomqtt.Client(
-            self._settings.host,
-            self._settings.port,
+            *self._addresses[0],
             username=self._settings.username,
             password=self._password,
             tls_context=self._tls,
@@ -56,20 +63,23 @@ class Connector:
         client.pending_calls_threshold = 100 * PUBLISHERS
         return client
 
+    async def subscribe(self, client: aiomqtt.Client, topics: list[str]) -> None:
+        codes = await client.subscribe([(topic, self._settings.subscribe_qos) for topic in topics])
+        for topic, code in zip(topics, codes, strict=True):
+            if getattr(code, "is_failure", False):
+                raise aiomqtt.MqttError(f"it refused the subscription to {topic}")
+
     def explain(self, error: aiomqtt.MqttError) -> str:
         hints = (f" ({hint})" for pattern, hint in HINTS.items() if re.search(pattern, str(error)))
         return f"no connection to the broker at {self.address}: {error}{next(hints, '')}"
 
 
-async def subscribe(client: aiomqtt.Client, topics: list[str]) -> None:
-    codes = await client.subscribe([(topic, 1) for topic in topics])
-    for topic, code in zip(topics, codes, strict=True):
-        if getattr(code, "is_failure", False):
-            raise aiomqtt.MqttError(f"it refused the subscription to {topic}")
-
-
 class Link:
-    """Hands each message's topic, payload and retain flag to `handle` as it arrives."""
+    """Hands each message's topic, payload and retain flag to `handle` as it arrives.
+
+    It reads on one connection and writes on another, so that no backlog of readings can hold up
+    the acknowledgement of a command.
+    """
 
     def __init__(
         self, settings: MqttSettings, status_topic: str, topics: list[str], handle: Handler
@@ -81,19 +91,22 @@ class Link:
         self.error = ""
 
     async def run(self, on_subscribed: Callable[[], Awaitable[None]]) -> None:
-        retry_s = FIRST_RETRY_S
+        retry_s, complaints = FIRST_RETRY_S, set[str]()
         while True:
             try:
-                async with self._new_client() as client:
-                    await subscribe(client, self._topics)
+                will = aiomqtt.Will(self._status_topic, OFFLINE, 1, True)
+                async with self._reader() as reader, self._connector.client(will) as writer:
+                    await self._connector.subscribe(reader, self._topics)
                     log.info("connected to the broker at %s", self._connector.address)
-                    retry_s, self.error = FIRST_RETRY_S, ""
-                    await self._stay(client, on_subscribed)
+                    retry_s, self.error, complaints = FIRST_RETRY_S, "", set()
+                    await self._stay(reader, writer, on_subscribed)
             except aiomqtt.MqttError as error:
                 complaint = self._connector.explain(error)
-                if complaint != self.error:
+                if complaint not in complaints:
                     log.warning("%s; retrying", complaint)
+                complaints.add(complaint)
                 self.error = complaint
+                self._connector.try_the_next_node()
             # Closing a broken connection can raise in place of the cancellation.
             if (task := asyncio.current_task()) and task.cancelling():
                 raise asyncio.CancelledError
@@ -119,21 +132,28 @@ class Link:
         return sent
 
     async def _stay(
-        self, client: aiomqtt.Client, on_subscribed: Callable[[], Awaitable[None]]
+        self,
+        reader: aiomqtt.Client,
+        writer: aiomqtt.Client,
+        on_subscribed: Callable[[], Awaitable[None]],
     ) -> None:
-        self._client = client
+        self._client = writer
         self.connections += 1
+        # Nothing is ever queued, so these only end when their connection is lost.
+        lost = [asyncio.ensure_future(anext(each.messages)) for each in (reader, writer)]
         try:
             await on_subscribed()
-            # Nothing is ever queued, so this only returns control when the connection is lost.
-            await anext(client.messages)
+            await next(asyncio.as_completed(lost))
         finally:
             self._client = None
+            for each in lost:
+                each.cancel()
+            await asyncio.gather(*lost, return_exceptions=True)
             # A clean disconnect sends no will.
             with contextlib.suppress(aiomqtt.MqttError):
-                await client.publish(self._status_topic, OFFLINE, qos=1, retain=True, timeout=2)
+                await writer.publish(self._status_topic, OFFLINE, qos=1, retain=True, timeout=2)
 
-    def _new_client(self) -> aiomqtt.Client:
+    def _reader(self) -> aiomqtt.Client:
         handle = self._handle
 
         class Direct(asyncio.Queue[aiomqtt.Message]):
@@ -142,4 +162,4 @@ class Link:
             def put_nowait(self, message: aiomqtt.Message) -> None:
                 handle(message.topic.value, message.payload, message.retain)
 
-        return self._connector.client(aiomqtt.Will(self._status_topic, OFFLINE, 1, True), Direct)
+        return self._connector.client(queue_type=Direct)

@@ -1,15 +1,21 @@
 """Routes each incoming message to what it updates, or refuses it."""
 
+import contextlib
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from math import isnan
 
 from controller.base import DAY_S, HOUR_S, InputError, rfc3339
+from controller.daemon.held import Held
+from controller.daemon.market import Market
+from controller.daemon.peers import Peers
 from controller.daemon.refusals import Refusals
 from controller.ensemble.buildings import Profile
 from controller.ensemble.intake import Intake, Reading, Slot
+from controller.ensemble.limits import NO_LIMITS, Limit
 from controller.ensemble.prices import KEEP_DAYS, Prices
 from controller.ensemble.weather import Forecast
 from controller.formats import inputs
@@ -19,19 +25,18 @@ log = logging.getLogger(__name__)
 
 CLOCK_SKEW_S = 300.0
 LONGEST_NAME = 128
-MOST_HELD = 2_000_000
 MOST_REFUSED_PROFILES = 20  # that the status lists
 MOST_KIB = {"telemetry": 16, "profile": 32, "prices": 8192, "weather": 2048, "clock": 1}
-MOST_A_SLOT = 500  # of prices, and of forecasts, since each one costs a solve
+MOST_KIB |= {"limit": 1024, "status": 1024}
+MOST_A_SLOT = 500  # of prices, forecasts and limits, since each one costs a solve
 # A tick that is less behind than this is a late message. One that is more sets the clock back.
 LATE_TICK_S = HOUR_S
 
 
 def topics(settings: Settings) -> list[str]:
-    wanted = [
-        f"{kind}/{name}/+" for kind in ("profile", "telemetry") for name in settings.ensembles
-    ]
-    wanted += ["prices", "weather"] + (["clock"] if settings.clock == "mqtt" else [])
+    patterns = "profile/{}/+", "telemetry/{}/+", "limit/{}"
+    wanted = [pattern.format(name) for pattern in patterns for name in settings.ensembles]
+    wanted += ["prices", "weather", "status/+"] + (["clock"] if settings.clock == "mqtt" else [])
     return [f"{settings.mqtt.prefix}/{topic}" for topic in wanted]
 
 
@@ -44,18 +49,20 @@ class Inbox:
         intakes: dict[str, Intake],
         on_prices: Callable[[Prices], None],
         on_tick: Callable[[float], None],
+        peers: Peers | None = None,
     ) -> None:
         self._prefix = f"{settings.mqtt.prefix}/"
         self._wall = settings.clock == "wall"
         self._on_prices, self._on_tick = on_prices, on_tick
+        self._peers = peers or Peers(lambda: None)
         self._tick_s = 0.0
-        self._held: list[tuple[str, str, Reading]] = []
+        self._held = Held()
         self._in_slot: Counter[str] = Counter()
         self.intakes, self.topics = intakes, topics(settings)
-        self.prices, self.forecast = Prices(), Forecast()
+        self.market = Market()
         self.refusals = Refusals()
         self.refused_profiles: dict[tuple[str, str], str] = {}
-        self.messages = self.repeated_readings = 0
+        self.messages = self.repeated_readings = self.shed_readings = 0
 
     def now_s(self) -> float:
         return time.time() if self._wall else self._tick_s
@@ -71,24 +78,8 @@ class Inbox:
         try:
             if len(payload) > 1024 * MOST_KIB.get(parts[0], len(payload)):
                 raise InputError(f"larger than the limit of {MOST_KIB[parts[0]]} KiB")
-            if self._in_slot[parts[0]] >= MOST_A_SLOT:
-                raise InputError(f"more than {MOST_A_SLOT} such messages in one slot")
-            match parts:
-                case ["telemetry", ensemble, building] if ensemble in self.intakes:
-                    self._telemetry(ensemble, _checked(building), payload, retained)
-                case ["profile", ensemble, building] if ensemble in self.intakes:
-                    self._profile(ensemble, _checked(building), inputs.parse_profile(payload))
-                case ["prices"]:
-                    self._prices(inputs.parse_prices(payload))
-                    self._in_slot["prices"] += 1
-                case ["weather"]:
-                    new = inputs.parse_weather(payload)
-                    self.forecast = self.forecast.updated(new, self.now_s() - DAY_S)
-                    self._in_slot["weather"] += 1
-                case ["clock"] if not self._wall:
-                    self._tick(inputs.parse_clock(payload))
-                case _:
-                    return  # some brokers deliver retained messages that nobody asked for
+            if not self._route(parts, payload, retained):
+                return
         except InputError as error:
             self.refusals.add(parts[0], topic, str(error))
         except Exception as error:
@@ -97,16 +88,49 @@ class Inbox:
             self.refusals.add(parts[0], topic, f"unexpected {error!r}")
         self.messages += 1
 
+    def _route(self, parts: list[str], payload: bytes, retained: bool) -> bool:
+        """Returns whether the message is an input."""
+        match parts:
+            case ["telemetry", ensemble, building] if ensemble in self.intakes:
+                self._telemetry(ensemble, _checked(building), payload, retained)
+            case ["profile", ensemble, building] if ensemble in self.intakes:
+                self._profile(ensemble, _checked(building), inputs.parse_profile(payload))
+            case ["limit", ensemble] if ensemble in self.intakes:
+                with self._rationed(f"limit/{ensemble}"):
+                    self._limit(ensemble, inputs.parse_limit(payload))
+            case ["prices"]:
+                with self._rationed("prices"):
+                    self.take_prices(inputs.parse_prices(payload))
+            case ["weather"]:
+                with self._rationed("weather"):
+                    self.take_forecast(inputs.parse_weather(payload))
+            case ["clock"] if not self._wall:
+                self._tick(inputs.parse_clock(payload))
+            case ["status", instance]:
+                self._peers.hear(instance, payload, retained)
+                return False
+            case _:
+                return False  # some brokers deliver retained messages that nobody asked for
+        return True
+
+    @contextlib.contextmanager
+    def _rationed(self, topic: str) -> Iterator[None]:
+        if self._in_slot[topic] >= MOST_A_SLOT:
+            raise InputError(f"more than {MOST_A_SLOT} such messages in one slot")
+        yield
+        self._in_slot[topic] += 1
+
     def _telemetry(self, ensemble: str, building: str, payload: bytes, retained: bool) -> None:
+        if self._wall and self._peers.behind():
+            self.shed_readings += 1
+            return
         reading = inputs.parse_telemetry(payload)
         if retained and isnan(reading.time_s):
             raise InputError("a retained reading without a time is of unknown age")
         if self._wall:
             self._record(ensemble, building, reading)
-        elif len(self._held) < MOST_HELD:
-            self._held.append((ensemble, building, reading))
         else:
-            raise InputError(f"{MOST_HELD} readings are already waiting for a clock tick")
+            self.shed_readings += self._held.add(ensemble, building, reading)
 
     def _record(self, ensemble: str, building: str, reading: Reading) -> None:
         now_s = self.now_s()
@@ -116,8 +140,9 @@ class Inbox:
             raise InputError(
                 f"time: {rfc3339(reading.time_s)} is in the future; it is now {rfc3339(now_s)}"
             )
-        if not self.intakes[ensemble].record(building, reading):
-            self.repeated_readings += 1
+        intake = self.intakes[ensemble]
+        self.repeated_readings += not intake.record(building, reading)
+        intake.relieve(now_s)
 
     def _profile(self, ensemble: str, building: str, profile: Profile) -> None:
         buildings = self.intakes[ensemble].buildings
@@ -132,14 +157,23 @@ class Inbox:
             raise
         self.refused_profiles.pop((ensemble, building), None)
 
-    def _prices(self, new: Prices) -> None:
+    def _limit(self, ensemble: str, changes: dict[str, Limit | None]) -> None:
+        limits = self.market.limits.get(ensemble, NO_LIMITS)
+        if (updated := limits.updated(changes, self.now_s())) is not limits:
+            self.market = replace(self.market, limits=self.market.limits | {ensemble: updated})
+
+    def take_forecast(self, new: Forecast) -> None:
+        forecast = self.market.forecast.updated(new, self.now_s() - DAY_S)
+        self.market = replace(self.market, forecast=forecast)
+
+    def take_prices(self, new: Prices) -> None:
         if not len(new):
             return
-        known = self.prices.since(self.now_s() - KEEP_DAYS * DAY_S)
+        known = self.market.prices.since(self.now_s() - KEEP_DAYS * DAY_S)
         if len(known) and new.currency != known.currency:
             log.warning("prices in %s replace all those in %s", new.currency, known.currency)
             known = Prices()
-        self.prices = known.updated(new)
+        self.market = replace(self.market, prices=known.updated(new))
         self._on_prices(new)
 
     def _tick(self, time_s: float) -> None:
@@ -148,7 +182,7 @@ class Inbox:
         self._tick_s = time_s
         for intake in self.intakes.values():
             intake.rewind(time_s)
-        held, self._held = self._held, []
+        held, self._held = self._held, Held()
         for ensemble, building, reading in held:
             try:
                 self._record(ensemble, building, reading)

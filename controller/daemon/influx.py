@@ -2,6 +2,8 @@
 
 import logging
 import threading
+from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
 from controller.daemon.influx_client import InfluxClient, WriteError
@@ -10,7 +12,7 @@ from controller.settings import InfluxSettings
 
 log = logging.getLogger(__name__)
 
-BATCH_LINES = 5000
+BATCH_LINES, SEGMENT_LINES = 5000, 20_000
 FIRST_RETRY_S, LAST_RETRY_S, LONGEST_PAUSE_S = 1.0, 60.0, 600.0
 # The server will never take these lines as they are.
 REFUSALS = (400, 413, 422)
@@ -29,10 +31,11 @@ class InfluxWriter:
     def start(self) -> None:
         self._thread.start()
 
-    def add(self, lines: list[str]) -> None:
+    def add(self, lines: Iterable[str]) -> None:
         """Blocks until the lines are on the disk."""
-        if lines:
-            self.spool.add(lines)
+        remaining = iter(lines)
+        while segment := list(islice(remaining, SEGMENT_LINES)):
+            self.spool.add(segment)
             self._added.set()
 
     def stop(self, patience_s: float) -> None:

@@ -10,6 +10,9 @@ REMEDIES = {
     "error": "A fault in heatflock; the log has the traceback. Commands expire by themselves.",
     "solver": "Homes are on normal. This is a fault in heatflock; the log has the traceback.",
     "clock": "Homes are on normal for two slots. If it recurs, check the machine's time service.",
+    "conflict": "The daemon that started later stands by. Take the ensemble out of one of them.",
+    "overload": "Readings are shed until it has caught up. Report less often, or add an instance.",
+    "limit": "Comfort, or load that is not steered, needs more. Raise the limit, or give notice.",
     "undelivered": "Those homes go back to their own setpoints. Check the broker and its log.",
     "no_prices": "Homes are on normal. Publish prices that cover the present.",
     "model": "Homes are on normal until it predicts well. Check emitter, rated_kw and the units.",
@@ -48,6 +51,9 @@ def of_ensemble(name: str, report: dict[str, Any]) -> Iterator[Problem]:
             yield Problem(reason, BY_REASON[reason].format(homes), name)
     if report.get("buildings") == 0:
         yield Problem("no_buildings", "no building has reported", name)
+    if short := report.get("shortfall"):
+        by = f"by up to {short['kw']:g} kW" if short["kw"] is not None else "for want of a plan"
+        yield Problem("limit", f"from {short['from']} a limit is not held, {by}", name)
     if report.get("undelivered"):
         yield Problem("undelivered", f"commands that did not go out: {report['undelivered']}", name)
 

@@ -4,20 +4,25 @@ After start-up, all of it runs on the daemon's one worker thread.
 """
 
 import logging
+from collections.abc import Iterator
 from dataclasses import asdict
 
 import numpy as np
 
 from controller.base import InputError, rfc3339
+from controller.daemon.market import Market
 from controller.daemon.store import Store
-from controller.ensemble.controller import Controller, Outlook
+from controller.ensemble.buildings import Roster
+from controller.ensemble.controller import HORIZON_SLOTS, Controller
 from controller.ensemble.dispatch import REASONS, Commands
 from controller.ensemble.durable import State
+from controller.ensemble.holdout import Saving
 from controller.ensemble.intake import Intake, Slot
-from controller.ensemble.prices import Prices
-from controller.ensemble.weather import Forecast
+from controller.ensemble.limits import NO_LIMITS
+from controller.ensemble.outlook import Outlook
 from controller.formats import lines
 from controller.formats.model_file import configured_model
+from controller.formats.outputs import rounded
 from controller.formats.state_file import Meta, roster_meta, stored_profiles
 from controller.settings import Settings
 
@@ -28,7 +33,10 @@ class Runner:
     def __init__(self, name: str, settings: Settings, store: Store | None) -> None:
         self.name, self._settings, self._store = name, settings, store
         self.report: dict[str, object] = {}  # of the last slot, for the status
+        self.saving: Saving | None = None
         self._slot: Slot | None = None
+        self._limits = NO_LIMITS
+        self._roster: tuple[Roster, Meta] | None = None
         self._trusted, self._failure = True, ""
         model = configured_model(settings, name)
         stored = store.load(f"ensemble-{name}", self._restored) if store else None
@@ -48,29 +56,32 @@ class Runner:
         controller.restore(state)
         self.controller = controller
 
-    def step(self, slot: Slot, prices: Prices, forecast: Forecast) -> Commands:
-        self._slot = slot
-        return self.controller.step(slot, prices, forecast)
+    def step(self, slot: Slot, market: Market) -> Commands:
+        self._slot, self._limits = slot, market.limits.get(self.name, NO_LIMITS)
+        return self.controller.step(slot, market.prices, market.forecast, self._limits)
 
-    def replan(self, prices: Prices, forecast: Forecast) -> None:
+    def replan(self, market: Market) -> None:
         try:
-            self.controller.replan(prices, forecast)
+            self.controller.replan(market.prices, market.forecast)
         except Exception:
             log.debug("solving for %s failed; its next slot will say so", self.name, exc_info=True)
 
-    def conclude(self, slot: Slot, commands: Commands, sent: int) -> Outlook:
+    def conclude(self, slot: Slot, commands: Commands, sent: int, steering: bool = True) -> Outlook:
         if not sent:
             self.controller.forget_commands()
         health, failure = self.controller.health(), self.controller.failure
+        outlook, self.saving = self.controller.outlook(), self.controller.holdout.saving()
         counts = np.bincount(commands.reason, minlength=len(REASONS)).tolist()
         self.report = {
             "time": rfc3339(slot.time_s),
             "buildings": len(commands.names),
             "commands": sent,
-            "undelivered": 0 if self._settings.observe_only else len(commands.names) - sent,
+            "undelivered": len(commands.names) - sent if steering else 0,
             "reasons": {reason: n for reason, n in zip(REASONS, counts, strict=True) if n},
             "solves": self.controller.solves,
             "model": asdict(health),
+            "shortfall": self._shortfall(slot, outlook),
+            "savings": self.saving and rounded(self.saving),
         }
         if failure and repr(failure) != self._failure:
             log.error("solving for %s failed; all go to normal", self.name, exc_info=failure)
@@ -78,24 +89,40 @@ class Runner:
             verdict = "is trusted again" if health.trusted else "predicts badly; all go to normal"
             log.warning("the model of ensemble %s %s: %s", self.name, verdict, health)
         self._trusted, self._failure = health.trusted, repr(failure)
-        return self.controller.outlook()
+        return outlook
 
-    def points(self, slot: Slot, commands: Commands, sent: int, outlook: Outlook) -> list[str]:
+    def points(self, slot: Slot, commands: Commands, sent: int, outlook: Outlook) -> Iterator[str]:
+        yield from lines.slot_lines(self.name, slot)
+        yield from lines.command_lines(self.name, commands) if sent else ()
+        yield lines.modes_line(self.name, commands)
+        yield from lines.plan_lines(self.name, slot.time_s, self._settings.slot_s, outlook)
         health = asdict(self.controller.health())
-        return [
-            *lines.slot_lines(self.name, slot),
-            *(lines.command_lines(self.name, commands) if sent else ()),
-            lines.modes_line(self.name, commands),
-            *lines.plan_lines(self.name, slot.time_s, self._settings.slot_s, outlook),
-            lines.line(lines.series("model", ensemble=self.name), health, slot.time_s),
-        ]
+        yield lines.line(lines.series("model", ensemble=self.name), health, slot.time_s)
+        if self.saving:
+            key = lines.series("savings", ensemble=self.name)
+            yield lines.line(key, rounded(self.saving), slot.time_s)
 
     def save(self) -> None:
         slot = self._slot
         if self._store and slot:
-            meta = self._fixed() | {"time_s": slot.time_s} | roster_meta(slot.roster)
+            if not self._roster or self._roster[0] is not slot.roster:
+                self._roster = slot.roster, roster_meta(slot.roster)
+            meta = self._fixed() | {"time_s": slot.time_s} | self._roster[1]
             arrays = self.controller.state() | {"newest": slot.newest}
             self._store.save(f"ensemble-{self.name}", meta, arrays)
+
+    def _shortfall(self, slot: Slot, outlook: Outlook) -> dict[str, object] | None:
+        """When a limit is first expected to be exceeded, and by how much at worst."""
+        slot_s, short = self._settings.slot_s, np.flatnonzero(outlook.shortfall_kw)
+        if short.size:
+            worst_kw = round(float(outlook.shortfall_kw.max()), 3)
+            return {"from": rfc3339(slot.time_s + slot_s * int(short[0])), "kw": worst_kw}
+        if outlook.power_kw.size or not slot.known.any():
+            return None
+        start_s = slot.time_s + slot_s * np.arange(float(HORIZON_SLOTS))
+        cap_kw = self._limits.cap_kw(start_s, slot_s, self._settings.ensembles[self.name].max_kw)
+        capped_s = start_s[np.isfinite(cap_kw)]
+        return {"from": rfc3339(capped_s[0]), "kw": None} if capped_s.size else None
 
     def _fixed(self) -> Meta:
         """The settings that a model cannot be carried across."""

@@ -10,21 +10,23 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from controller.base import InputError, rfc3339
-from controller.daemon import market, systemd
+from controller.daemon import systemd
 from controller.daemon.broker import Link
 from controller.daemon.clock import TickClock, WallClock
 from controller.daemon.inbox import Inbox
 from controller.daemon.influx import InfluxWriter
+from controller.daemon.market import Market, StoredMarket
+from controller.daemon.outbox import Outbox
+from controller.daemon.peers import Peers
 from controller.daemon.problems import Problem
 from controller.daemon.reloading import reloaded
 from controller.daemon.runner import Runner
 from controller.daemon.status import Status
 from controller.daemon.store import Store
-from controller.ensemble.controller import Outlook
-from controller.ensemble.dispatch import Commands, release
+from controller.ensemble.dispatch import release
 from controller.ensemble.intake import Slot
+from controller.ensemble.outlook import Outlook
 from controller.ensemble.prices import Prices
-from controller.ensemble.weather import Forecast
 from controller.formats import lines, outputs
 from controller.settings import Settings
 
@@ -44,27 +46,31 @@ class Work:
 
     time_s: float
     slots: dict[str, Slot]
-    prices: Prices
-    forecast: Forecast
+    market: Market
 
 
 class Daemon:
     def __init__(self, settings: Settings, store: Store | None = None) -> None:
         """Without a store, nothing outlives the process."""
-        self._settings, self._prefix = settings, settings.mqtt.prefix
+        self._settings = settings
         self.runners = {name: Runner(name, settings, store) for name in settings.ensembles}
         ticks = TickClock(settings.slot_s, self._close_slot)
         wall = WallClock(settings.slot_s, ticks, self._clock_stepped)
         self._wall = wall if settings.clock == "wall" else None
         intakes = {name: runner.intake for name, runner in self.runners.items()}
-        self._inbox = Inbox(settings, intakes, self._new_prices, ticks.tick)
-        self._market = market.StoredMarket(store)
-        self._inbox.prices, self._inbox.forecast = self._market.load()
-        self._status_topic = f"{self._prefix}/status/{settings.instance}"
+        self._news = asyncio.Event()  # that the status should tell at once
+        self._peers = Peers(self._news.set)
+        self._inbox = Inbox(settings, intakes, self._new_prices, ticks.tick, self._peers)
+        self._market = StoredMarket(store)
+        self._inbox.market = self._market.load()
+        self._status_topic = f"{settings.mqtt.prefix}/status/{settings.instance}"
         self._link = Link(settings.mqtt, self._status_topic, self._inbox.topics, self._inbox.handle)
+        self._outbox = Outbox(settings.mqtt.prefix, self._link)
         spool = store.folder / "spool" if store else None
         self._influx = InfluxWriter(settings.influx, spool) if settings.influx else None
-        self._status = Status(self._inbox, list(self.runners.values()), store, self._influx)
+        self._status = Status(
+            self._inbox, self._peers, list(self.runners.values()), store, self._influx
+        )
         self._work: asyncio.Queue[Work] = asyncio.Queue(MOST_WAITING_SLOTS)
         self._worker = ThreadPoolExecutor(1, "solver")
         self._in_slot, self._online, self._stopping = (
@@ -134,7 +140,7 @@ class Daemon:
             self._work.get_nowait()
             log.warning("falling behind: skipped a slot before %s", rfc3339(time_s))
         slots = self._inbox.close(time_s)
-        self._work.put_nowait(Work(time_s, slots, self._inbox.prices, self._inbox.forecast))
+        self._work.put_nowait(Work(time_s, slots, self._inbox.market))
 
     def _clock_stepped(self, by_s: float) -> None:
         log.warning("the clock was stepped by %+.0f s; homes go to normal for a while", by_s)
@@ -144,7 +150,7 @@ class Daemon:
 
     def _new_prices(self, prices: Prices) -> None:
         if influx := self._influx:
-            self._worker.submit(lambda: influx.add(list(lines.price_lines(prices))))
+            self._worker.submit(lambda: influx.add(lines.price_lines(prices)))
         # On the MQTT clock no time passes before the next tick, which solves anyway.
         if self._wall and not self._stopping.is_set():
             self._wall.soon(self._resolve)
@@ -152,15 +158,15 @@ class Daemon:
     async def _resolve(self) -> None:
         async with self._in_slot:
             for runner in self.runners.values():
-                await self._off_loop(runner.replan, self._inbox.prices, self._inbox.forecast)
+                await self._off_loop(runner.replan, self._inbox.market)
 
     async def _serve_slots(self) -> None:
         while True:
             work = await self._work.get()
             async with self._in_slot:
-                await self._off_loop(self._market.save, work.prices, work.forecast)
+                await self._off_loop(self._market.save, work.market)
                 served = [await self._serve(runner, work) for runner in self.runners.values()]
-            self._status.slots += 1
+            self._status.count_slot()
             if all(served):
                 systemd.notify("WATCHDOG=1")
             if self._influx:
@@ -171,52 +177,46 @@ class Daemon:
     async def _serve(self, runner: Runner, work: Work) -> bool:
         """The plan goes out last, so a slot whose plan was published is also on the disk."""
         slot, sent, outlook, note = work.slots[runner.name], 0, Outlook(), f"error {runner.name}"
+        silent = self._peers.stands_by(runner.name)
+        steering = not (silent or self._settings.observe_only)
         try:
-            commands = await self._off_loop(runner.step, slot, work.prices, work.forecast)
-            if not self._settings.observe_only:
-                sent = await self._publish_commands(runner.name, commands)
-            outlook = await self._off_loop(self._conclude, runner, slot, commands, sent)
+            commands = await self._off_loop(runner.step, slot, work.market)
+            if steering:
+                sent = await self._outbox.commands(runner.name, commands)
+            outlook = await self._off_loop(runner.conclude, slot, commands, sent, steering)
+            if self._influx and not silent:
+                await self._off_loop(self._influx.add, runner.points(slot, commands, sent, outlook))
+            await self._off_loop(runner.save)
             self._status.notes.pop(note, None)
         except Exception as error:
             # Its homes return to their thermostats as commands expire. The others go on.
             self._status.errors += 1
             self._status.notes[note] = Problem("error", type(error).__name__, runner.name)
             log.exception("ensemble %s failed in the slot at %s", runner.name, rfc3339(slot.time_s))
-        buildings = int(slot.known.sum())
-        plan = outputs.plan_payload(slot.time_s, self._settings.slot_s, buildings, sent, outlook)
-        await self._link.publish([(f"{self._prefix}/plan/{runner.name}", plan)], retain=True)
+        if not silent:
+            plan = outputs.plan_payload(slot, self._settings.slot_s, sent, outlook, runner.saving)
+            await self._outbox.plan(runner.name, plan)
         return note not in self._status.notes
-
-    def _conclude(self, runner: Runner, slot: Slot, commands: Commands, sent: int) -> Outlook:
-        outlook = runner.conclude(slot, commands, sent)
-        if self._influx:
-            self._influx.add(runner.points(slot, commands, sent, outlook))
-        runner.save()
-        return outlook
-
-    async def _publish_commands(self, ensemble: str, commands: Commands) -> int:
-        return await self._link.publish(
-            (f"{self._prefix}/command/{ensemble}/{building}", payload)
-            for building, payload in outputs.command_payloads(commands)
-        )
 
     async def _release(self) -> None:
         sent = known = 0
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(RELEASE_S):
                 for name, runner in self.runners.items():
+                    if self._peers.stands_by(name):
+                        continue
                     roster = runner.intake.buildings.roster()
                     now_s = max(self._inbox.now_s(), runner.intake.closed_s)
                     commands = release(roster, now_s, self._settings.slot_s)
                     commands = commands.only(runner.intake.known(now_s))
                     known += len(commands.names)
-                    sent += await self._publish_commands(name, commands)
+                    sent += await self._outbox.commands(name, commands)
         log.info("handed %d of %d homes back; any other command expires by itself", sent, known)
         for runner in self.runners.values():
             self._worker.submit(runner.controller.forget_commands)
 
     def _save_all(self) -> None:
-        self._market.save(self._inbox.prices, self._inbox.forecast)
+        self._market.save(self._inbox.market)
         for runner in self.runners.values():
             runner.save()
 
@@ -231,11 +231,14 @@ class Daemon:
         systemd.notify("READY=1")
         while True:
             await self._publish_status()
-            await asyncio.sleep(STATUS_EVERY_S)
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._news.wait(), STATUS_EVERY_S)
+            self._news.clear()
             self._inbox.refusals.summarise()
-            await self._off_loop(self._market.save, self._inbox.prices, self._inbox.forecast)
+            await self._off_loop(self._market.save, self._inbox.market)
 
     async def _publish_status(self) -> None:
+        self._peers.claims = frozenset(() if self._settings.observe_only else self.runners)
         body = self._status.body(self._settings, self._link.connections)
         systemd.notify(f"STATUS={self._link.error or body['state']}; slots: {body['slots']}")
         await self._link.publish([(self._status_topic, json.dumps(body))], retain=True)

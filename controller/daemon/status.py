@@ -6,6 +6,7 @@ from controller.base import rfc3339
 from controller.daemon import problems
 from controller.daemon.inbox import Inbox
 from controller.daemon.influx import InfluxWriter
+from controller.daemon.peers import Peers
 from controller.daemon.problems import Problem
 from controller.daemon.runner import Runner
 from controller.daemon.store import Store
@@ -15,12 +16,22 @@ from controller.settings import Settings
 
 class Status:
     def __init__(
-        self, inbox: Inbox, runners: list[Runner], store: Store | None, influx: InfluxWriter | None
+        self,
+        inbox: Inbox,
+        peers: Peers,
+        runners: list[Runner],
+        store: Store | None,
+        influx: InfluxWriter | None,
     ) -> None:
         self._inbox, self._runners, self._store, self._influx = inbox, runners, store, influx
+        self._peers, self._shed = peers, (0, 0)
         self._version = version("heatflock")
         self.slots = self.errors = 0
         self.notes: dict[str, Problem] = {}  # what the daemon itself has found
+
+    def count_slot(self) -> None:
+        self.slots += 1
+        self._shed = self._shed[1], self._inbox.shed_readings
 
     def body(self, settings: Settings, connections: int) -> dict[str, object]:
         inbox = self._inbox
@@ -32,6 +43,7 @@ class Status:
             "time": rfc3339(inbox.now_s()) if inbox.now_s() else None,
             "observe_only": settings.observe_only,
             "connections": connections,
+            **self._peers.stamp(),
             "slots": self.slots,
             "errors": self.errors,
             "messages": inbox.messages,
@@ -39,6 +51,7 @@ class Status:
             "bad_by_topic": inbox.refusals.by_kind,
             "last_bad_message": inbox.refusals.last,
             "repeated_readings": inbox.repeated_readings,
+            "shed_readings": inbox.shed_readings,
             "influx": self._influx.status() if self._influx else None,
             "ensembles": {runner.name: runner.report for runner in self._runners},
         }
@@ -52,12 +65,16 @@ class Status:
             "errors": self.errors,
             "messages": self._inbox.messages,
             "bad_messages": self._inbox.refusals.by_kind.total(),
+            "shed_readings": self._inbox.shed_readings,
+            "lag_s": self._peers.lag_s,
             "spool_bytes": self._influx.spool.bytes if self._influx else 0,
         }
         return lines.line(lines.series("daemon", instance=settings.instance), fields, time_s)
 
     def _problems(self) -> list[Problem]:
-        found = list(self.notes.values())
+        found = [*self.notes.values(), *self._peers.problems()]
+        if shed := self._inbox.shed_readings - self._shed[0]:
+            found.append(Problem("overload", f"readings shed in this slot and the last: {shed}"))
         for runner in self._runners:
             found += problems.of_ensemble(runner.name, runner.report)
         for (ensemble, building), cause in self._inbox.refused_profiles.items():

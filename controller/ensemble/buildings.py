@@ -57,6 +57,9 @@ class Buildings:
         self._profiles: dict[str, Profile] = {}
         self._roster: Roster | None = None
 
+    def __len__(self) -> int:
+        return len(self._rows)
+
     def reconfigured(self, settings: EnsembleSettings) -> "Buildings":
         """The same buildings in the same rows. Raises `InputError` if a profile no longer fits."""
         other = Buildings(self._ensemble, settings)

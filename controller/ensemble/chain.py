@@ -54,6 +54,7 @@ class Step:
 
     kernel: Kernel
     duty: Floats  # expected, (modes, states)
+    next_room_k: Floats  # likewise
 
 
 class Chain(Durable):
@@ -149,4 +150,5 @@ class Chain(Durable):
         starts = np.arange(mode.size + 1, dtype=np.int32) * reached.nodes.shape[1]
         entries = reached.weights.ravel().astype(np.float32), reached.nodes.ravel().astype(np.int32)
         matrix = csr_array((*entries, starts), (mode.size, mode.size))
-        return Step(Kernel(matrix), duty.reshape(len(MODES), -1).astype(np.float32))
+        expected = np.array([duty, room_k + drift_k], np.float32).reshape(2, len(MODES), -1)
+        return Step(Kernel(matrix), *expected)

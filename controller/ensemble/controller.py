@@ -1,6 +1,6 @@
 """One ensemble's loop: learn from the slot that ended, plan, and command the slot that begins."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,33 +10,32 @@ from controller.ensemble.buildings import Roster
 from controller.ensemble.dispatch import Commands, Dispatcher
 from controller.ensemble.durable import Durable
 from controller.ensemble.health import Health
+from controller.ensemble.holdout import Holdout
 from controller.ensemble.intake import Slot
+from controller.ensemble.intervals import Intervals
 from controller.ensemble.learner import Learner
+from controller.ensemble.limits import NO_LIMITS, Limits
 from controller.ensemble.model import Model
-from controller.ensemble.modes import MODES, NORMAL
+from controller.ensemble.modes import MODES
+from controller.ensemble.next_power import NextPower
 from controller.ensemble.other_loads import OtherLoads
+from controller.ensemble.outlook import Outlook
 from controller.ensemble.paper_policy import PaperPolicy
 from controller.ensemble.physical_policy import PhysicalPolicy
 from controller.ensemble.policy import Policy, Situation
 from controller.ensemble.prices import Prices
+from controller.ensemble.promises import Promises
+from controller.ensemble.ration import Ration
 from controller.ensemble.tariff import billed_per_mwh
 from controller.ensemble.weather import Forecast
+from controller.markov.rationing import Target
 from controller.settings import EnsembleSettings
 
 HORIZON_SLOTS = 144
 # The policy covers every state, so only news of prices or weather calls for a new one.
 RESOLVE_SLOTS = 8
 UNSURE_SLOTS = 2
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """The whole ensemble's expected values for each slot ahead. Empty if there is no plan."""
-
-    price: Floats = field(default_factory=lambda: np.empty(0))
-    power_kw: Floats = field(default_factory=lambda: np.empty(0))
-    reactive_kvar: Floats = field(default_factory=lambda: np.empty(0))
-    baseline_kw: Floats = field(default_factory=lambda: np.empty(0))
+LEAST_REPORTING_SHARE = 0.9  # of the homes, for their total to count as the ensemble's
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,16 @@ class _Basis:
 
 
 class Controller(Durable):
-    STORED = ("learner", "paper", "_dispatcher", "_other_loads", "_time_s")
+    STORED = (
+        "learner",
+        "paper",
+        "_dispatcher",
+        "_other_loads",
+        "_next_power",
+        "_intervals",
+        "holdout",
+        "_time_s",
+    )
 
     def __init__(
         self,
@@ -67,7 +75,11 @@ class Controller(Durable):
         self._policy: Policy = self.paper if settings.policy == "paper" else physical
         self._dispatcher = Dispatcher(settings, slot_s, seed)
         self._other_loads = OtherLoads(slot_s, settings.power_factor)
+        self._next_power, self._intervals = NextPower(slot_s), Intervals(HORIZON_SLOTS, slot_s)
+        self._promises = Promises(settings.firm_premium)
+        self.holdout = Holdout(settings, slot_s, seed)
         self._slot: Slot | None = None
+        self._limits = NO_LIMITS
         self._basis: _Basis | None = None
         self._now: Situation | None = None
         self._time_s = -np.inf
@@ -86,8 +98,11 @@ class Controller(Durable):
     def forget_commands(self) -> None:
         """Call this when the last commands were not sent, or were taken back."""
         self._dispatcher.forget_commands()
+        self._next_power.forget()
 
-    def step(self, slot: Slot, prices: Prices, forecast: Forecast) -> Commands:
+    def step(
+        self, slot: Slot, prices: Prices, forecast: Forecast, limits: Limits = NO_LIMITS
+    ) -> Commands:
         """Take in the slot that has ended, and return the commands for the next."""
         roster, dispatcher = slot.roster, self._dispatcher
         elapsed_s, self._time_s, self._slot = slot.time_s - self._time_s, slot.time_s, slot
@@ -96,26 +111,19 @@ class Controller(Durable):
         if elapsed_s > dispatch.VALID_SLOTS * self._slot_s:
             self.forget_commands()
         in_force = dispatcher.review(slot)
-        fresh = slot.age_s <= self._settings.max_data_age_s
-        planned = np.tile(np.eye(len(MODES))[NORMAL], (len(roster), 1))
-        self._now, self.failure = None, None
+        if limits is not self._limits:
+            self._promises.withdraw()
+        self._now, self._limits, self.failure = None, limits, None
         try:
             # A restart can bring the same slot again.
             if elapsed_s or self.learner.observer.room_c.size < len(roster):
-                self.learner.learn(slot, fresh & ~dispatcher.frozen, in_force, forecast)
-                self._policy.learn(slot, in_force)
-                self._other_loads.observe(slot)
+                self._learn(slot, in_force, prices, forecast)
             self.replan(prices, forecast)
-            if self._basis is not None:
-                step = int((slot.time_s - self._basis.start_s[0]) // self._slot_s)
-                steered = self._withheld(slot, fresh) == dispatch.PLAN
-                self._now = Situation(slot, step, dispatcher.mode, dispatcher.margin_k, steered)
-                planned = _checked(self._policy.probabilities(self._now))
+            commands = self._steer(slot)
         except Exception as error:
             # Whatever went wrong, the homes must still hear that they are on their own.
             self._basis, self._now, self.failure = None, None, error
-        indoor_c = grown(self.learner.observer.indoor_c, len(roster), np.nan)
-        commands = dispatcher.draw(slot, indoor_c, planned, self._withheld(slot, fresh))
+            commands = self._leave_alone(slot, self._withheld(slot, False))
         self._unsure_slots = max(self._unsure_slots - 1, 0)
         return commands.only(slot.known)
 
@@ -142,30 +150,113 @@ class Controller(Durable):
             self.solves += 1
 
     def outlook(self) -> Outlook:
-        """Roll the homes' distribution forward. Call it straight after `step`."""
+        """Roll the homes' distribution forward. Call it once, straight after `step`."""
         now, basis = self._now, self._basis
         if now is None or basis is None:
             return Outlook()
-        ahead = slice(now.step, now.step + HORIZON_SLOTS)
-        hot_water_kw = now.slot.known.sum() * self._other_loads.hot_water_kw(basis.start_s[ahead])
-        power_kw, baseline_kw = self._policy.rooms_kw(now)[:, ahead] + hot_water_kw
-        reactive_kvar = power_kw * self._other_loads.kvar_per_kw
-        return Outlook(basis.price_per_mwh[ahead], power_kw, reactive_kvar, baseline_kw)
+        ahead, course = slice(now.step, now.step + HORIZON_SLOTS), self._policy.course(now)
+        power_kw = course.planned_kw[:HORIZON_SLOTS] + now.hot_water_kw[ahead]
+        limit_kw = self._limits.cap_kw(basis.start_s[ahead], self._slot_s, self._settings.max_kw)
+        self._promises.make(basis.start_s[ahead], power_kw)
+        rated_kw = float(now.slot.roster.rated_kw @ now.slot.known)
+        return Outlook(
+            basis.price_per_mwh[ahead],
+            power_kw,
+            *self._intervals.around(now.slot.time_s, power_kw, rated_kw),
+            power_kw * self._other_loads.kvar_per_kw,
+            course.baseline_kw[:HORIZON_SLOTS] + now.hot_water_kw[ahead],
+            limit_kw,
+            (power_kw - limit_kw).clip(0),
+            course.shadow_per_mwh[:HORIZON_SLOTS],
+            course.offers,
+        )
 
     def health(self) -> Health:
         return self._policy.health()
 
-    def _withheld(self, slot: Slot, fresh: Bools) -> Ints:
+    def _learn(self, slot: Slot, in_force: Ints, prices: Prices, forecast: Forecast) -> None:
+        self.learner.learn(slot, self._fresh(slot) & ~self._dispatcher.frozen, in_force, forecast)
+        self._policy.learn(slot, in_force)
+        self._other_loads.observe(slot)
+        believed = ~self.learner.observer.suspects.suspect
+        self._next_power.learn(slot, believed)
+        heard_kw, rated_kw = (slot.roster.rated_kw @ each for each in (slot.measured, slot.known))
+        if heard_kw > LEAST_REPORTING_SHARE * rated_kw:
+            total_kw = slot.power_kw[slot.measured].sum() * rated_kw / heard_kw
+            self._intervals.learn(slot.time_s, total_kw)
+        start_s = np.array([slot.time_s - self._slot_s])
+        if self._settings.holdout_share and not np.isnan(prices.at(start_s)).any():
+            price = billed_per_mwh(self._settings, prices, start_s, self._slot_s)
+            self.holdout.observe(slot, float(price[0]), believed)
+
+    def _steer(self, slot: Slot) -> Commands:
+        basis, dispatcher, next_power = self._basis, self._dispatcher, self._next_power
+        withheld = self._withheld(slot, self.holdout.held(slot, self.learner.observer.scale_kw))
+        if basis is None:
+            return self._leave_alone(slot, withheld)
+        now = self._now = self._situation(slot, basis, withheld == dispatch.PLAN)
+        wanted = self._policy.preferences(now)
+        if not np.isfinite(wanted.log_odds).all():
+            raise ArithmeticError("the plan's odds are not finite")
+        features = next_power.features(slot, now.hot_water_kw[now.step] / max(slot.known.sum(), 1))
+        power_kw = next_power.by_mode_kw(slot, wanted.rooms_kw, features, now.last_mode)
+        target = now.targets[now.step]
+        ration = (
+            None if target == Target() else Ration(target, power_kw, wanted.pull, wanted.shadow)
+        )
+        indoor_c = self.learner.observer.indoor_c
+        commands = dispatcher.draw(slot, indoor_c, wanted.log_odds, withheld, ration)
+        drawn = commands.mode, np.arange(len(slot.roster))
+        pair = now.last_mode * len(MODES) + commands.mode
+        next_power.note(slot, wanted.rooms_kw[drawn], features, pair, power_kw[drawn])
+        return commands
+
+    def _leave_alone(self, slot: Slot, withheld: Ints) -> Commands:
+        unknown_c, log_odds = np.full(withheld.size, np.nan), np.zeros((len(MODES), withheld.size))
+        return self._dispatcher.draw(slot, unknown_c, log_odds, withheld, None)
+
+    def _situation(self, slot: Slot, basis: _Basis, steered: Bools) -> Situation:
+        settings, dispatcher = self._settings, self._dispatcher
+        hot_water_kw = slot.known.sum() * self._other_loads.hot_water_kw(basis.start_s)
+        holding_kw = self._policy.holding_kw(slot) + hot_water_kw
+        cap_kw = np.minimum(
+            self._limits.cap_kw(basis.start_s, self._slot_s, settings.max_kw),
+            self._limits.recovery_kw(basis.start_s, settings.recovery_h * HOUR_S, holding_kw),
+        )
+        step = int((slot.time_s - basis.start_s[0]) // self._slot_s)
+        reserve_kw = self._next_power.reserve_kw(slot)
+        targets = self._promises.targets(
+            basis.start_s, cap_kw - reserve_kw, slot.roster.rated_kw[steered]
+        )
+        return Situation(
+            slot,
+            step,
+            dispatcher.mode,
+            dispatcher.margin_k,
+            steered,
+            reserve_kw,
+            hot_water_kw,
+            cap_kw,
+            targets,
+        )
+
+    def _fresh(self, slot: Slot) -> Bools:
+        return slot.age_s <= self._settings.max_data_age_s
+
+    def _withheld(self, slot: Slot, held_out: Bools | bool) -> Ints:
         """For each home, the first reason not to steer it, or PLAN."""
         reasons = {
             dispatch.OPT_OUT: slot.roster.opt_out,
             dispatch.CLOCK: self._unsure_slots > 0,
-            dispatch.STALE: ~fresh,
+            dispatch.STALE: ~self._fresh(slot),
             dispatch.FROZEN: self._dispatcher.frozen,
             dispatch.SOLVER: self.failure is not None,
             dispatch.NO_PRICES: self._basis is None,
             dispatch.MODEL: not self.health().trusted,
-            dispatch.SUSPECT: grown(self.learner.observer.suspects.suspect, fresh.size, False),
+            dispatch.SUSPECT: grown(
+                self.learner.observer.suspects.suspect, len(slot.roster), False
+            ),
+            dispatch.HOLDOUT: held_out,
         }
         return np.select(
             [np.asarray(each) for each in reasons.values()], list(reasons), dispatch.PLAN
@@ -173,9 +264,3 @@ class Controller(Durable):
 
     def _has_prices(self, prices: Prices, slot: Slot) -> bool:
         return prices.gap_s(slot.time_s) <= self._settings.max_price_gap_h * HOUR_S
-
-
-def _checked(probabilities: Floats) -> Floats:
-    if not np.allclose(probabilities.sum(axis=1), 1):
-        raise ArithmeticError("the plan's probabilities do not sum to 1")
-    return probabilities

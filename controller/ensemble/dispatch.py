@@ -4,24 +4,28 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats, Ints, grown
 from controller.ensemble.buildings import Roster
+from controller.ensemble.draws import uniform_draws
 from controller.ensemble.durable import Durable
 from controller.ensemble.intake import Slot
 from controller.ensemble.modes import BOOST, COAST, MODES, NORMAL
+from controller.ensemble.ration import Ration
 from controller.ensemble.sensors import FrozenSensors
 from controller.ensemble.setpoints import Setpoints
+from controller.markov.rationing import softmax
 from controller.settings import EnsembleSettings
 
 REASONS = (
     *("plan", "comfort", "min_time", "opt_out", "stale", "frozen", "suspect"),
-    *("no_prices", "model", "solver", "clock", "released"),
+    *("no_prices", "model", "solver", "clock", "released", "limit", "holdout"),
 )
 PLAN, COMFORT, MIN_TIME, OPT_OUT, STALE, FROZEN, SUSPECT = range(7)
-NO_PRICES, MODEL, SOLVER, CLOCK, RELEASED = range(7, len(REASONS))
+NO_PRICES, MODEL, SOLVER, CLOCK, RELEASED, LIMIT, HOLDOUT = range(7, len(REASONS))
 VALID_SLOTS = 2
+BURDEN_FADES_H = 24.0
+EACH_MODE = np.arange(len(MODES))[:, None]
 
 # A home that has been cold keeps further from the band's edge for a while.
 MARGIN_PER_KH, MARGIN_FADES_H, WIDEST_MARGIN_K = 0.5, 48.0, 0.6
@@ -56,7 +60,7 @@ class Commands:
 
 
 class Dispatcher(Durable):
-    STORED = ("mode", "change_cost", "margin_k", "_since_s", "_setpoints", "_sensors")
+    STORED = ("mode", "change_cost", "margin_k", "_since_s", "_burden_h", "_setpoints", "_sensors")
 
     def __init__(self, settings: EnsembleSettings, slot_s: int, seed: int) -> None:
         self._settings, self._slot_s, self._seed = settings, slot_s, seed
@@ -64,6 +68,7 @@ class Dispatcher(Durable):
         self.change_cost = FIRST_CHANGE_COST
         self.margin_k: Floats = np.empty(0)
         self._since_s: Floats = np.empty(0)
+        self._burden_h: Floats = np.empty(0)
         self._setpoints = Setpoints(settings)
         self._sensors = FrozenSensors(slot_s / HOUR_S, settings.max_frozen_h)
 
@@ -85,6 +90,7 @@ class Dispatcher(Durable):
         cold_k = np.where(slot.measured, roster.lower_c(slot.time_s) - slot.indoor_c, 0).clip(0)
         margin_k = grown(self.margin_k, count, 0.0) * np.exp(-slot_h / MARGIN_FADES_H)
         self.margin_k = np.minimum(margin_k + MARGIN_PER_KH * cold_k * slot_h, WIDEST_MARGIN_K)
+        self._burden_h = grown(self._burden_h, count, 0.0) * np.exp(-slot_h / BURDEN_FADES_H)
 
         in_force = self._setpoints.review(slot, self.mode)
         self._sensors.update(slot, self._setpoints.sent_c)
@@ -96,29 +102,40 @@ class Dispatcher(Durable):
         self.mode = np.full_like(self.mode, NORMAL)
         self._setpoints.sent_c = np.full_like(self._setpoints.sent_c, np.nan)
 
-    def draw(self, slot: Slot, indoor_c: Floats, planned: Floats, withheld: Ints) -> Commands:
+    def draw(
+        self, slot: Slot, indoor_c: Floats, log_odds: Floats, withheld: Ints, ration: Ration | None
+    ) -> Commands:
         """`withheld` is PLAN for a home to be steered, and otherwise the reason why it is not."""
         roster, homes = slot.roster, np.arange(len(slot.roster))
-        # outcome[home, drawn] is the mode that the home gets if `drawn` comes up.
-        outcome = np.tile(np.arange(len(MODES)), (homes.size, 1))
         waiting = slot.time_s - self._since_s < self._settings.min_mode_s
-        outcome[waiting] = self.mode[waiting, None]
-        unguarded = outcome.copy()
-        cold = slot.indoor_c < self._guard_c(slot)
-        warm = slot.indoor_c > roster.comfort_max_c
-        outcome[cold[:, None] & (outcome == COAST)] = NORMAL
-        outcome[warm[:, None] & (outcome == BOOST)] = NORMAL
-        outcome[withheld != PLAN] = NORMAL
+        cold, warm = slot.indoor_c < self._guard_c(slot), slot.indoor_c > roster.comfort_max_c
+
+        def guarded(outcome: Ints) -> Ints:
+            barred = (cold & (outcome == COAST)) | (warm & (outcome == BOOST))
+            return np.where(barred | (withheld != PLAN), NORMAL, outcome)
+
+        # outcome[drawn, home] is the mode that the home gets if `drawn` comes up.
+        unguarded = np.where(waiting, self.mode, EACH_MODE)
+        outcome = unrationed = guarded(unguarded)
+        chances = planned = softmax(log_odds)
+        if ration:
+            planned, chances, fits = ration.chances(log_odds, outcome, self._burden_h)
+            if not fits:
+                # As a last resort, a limit cuts the minimum time of a higher mode short.
+                unguarded = np.minimum(unguarded, EACH_MODE)
+                outcome = guarded(unguarded)
+                chances = ration.chances(log_odds, outcome, self._burden_h)[1]
 
         chance = uniform_draws(roster.keys, self._seed, slot.time_s)
-        drawn = (chance[:, None] >= planned.cumsum(axis=1)[:, :-1]).sum(axis=1)
-        mode = outcome[homes, drawn]
-        probabilities = np.stack(
-            [(planned * (outcome == each)).sum(axis=1) for each in range(len(MODES))], axis=1
+        drawn, wanted = (
+            (chance >= each.cumsum(axis=0)[:-1]).sum(axis=0) for each in (chances, planned)
         )
-        probabilities = (probabilities / probabilities.sum(axis=1, keepdims=True)).round(9)
-        overruled = [withheld != PLAN, mode != unguarded[homes, drawn], mode != drawn]
-        reason = np.select(overruled, [withheld, COMFORT, MIN_TIME], PLAN)
+        mode = outcome[drawn, homes]
+        probabilities = np.stack([(chances * (outcome == each)).sum(axis=0) for each in EACH_MODE])
+        limited = mode < unrationed[wanted, homes]
+        overruled = [withheld != PLAN, limited, mode != unguarded[drawn, homes], mode != drawn]
+        reason = np.select(overruled, [withheld, LIMIT, COMFORT, MIN_TIME], PLAN)
+        self._burden_h += limited * self._slot_s / HOUR_S
 
         before_c, steered = self._setpoints.sent_c, withheld == PLAN
         setpoint_c = self._setpoints.choose(slot, indoor_c, mode, self.mode, steered, self.margin_k)
@@ -127,6 +144,7 @@ class Dispatcher(Durable):
         self._since_s = np.where(mode != self.mode, slot.time_s, self._since_s)
         self.mode = mode
         until_s = slot.time_s + VALID_SLOTS * self._slot_s
+        probabilities = probabilities.T.round(9)
         return Commands(slot.time_s, until_s, roster.names, mode, setpoint_c, probabilities, reason)
 
     def _price_changes(self, changed_share: float) -> None:
@@ -154,11 +172,3 @@ def release(roster: Roster, time_s: float, slot_s: int) -> Commands:
     certain, reason = np.eye(len(MODES))[mode], np.full(len(roster), RELEASED)
     until_s = time_s + VALID_SLOTS * slot_s
     return Commands(time_s, until_s, roster.names, mode, roster.normal_c.round(2), certain, reason)
-
-
-def uniform_draws(keys: NDArray[np.uint64], seed: int, time_s: float) -> Floats:
-    """One number in [0, 1) for each key, fixed by the key, the seed and the time (SplitMix64)."""
-    bits = keys + np.random.SeedSequence([seed, int(time_s)]).generate_state(1, np.uint64)
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return np.asarray(((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53)

@@ -1,14 +1,13 @@
 """Aligns readings, which come when they please, to slots."""
 
 from array import array
-from collections import Counter
 from dataclasses import dataclass
 from math import nan
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.base import DAY_S, Bools, Floats, InputError, Ints, grown
+from controller.base import DAY_S, Bools, Floats, InputError, grown
 from controller.ensemble.buildings import Buildings, Roster
 from controller.settings import EnsembleSettings
 
@@ -16,6 +15,7 @@ from controller.settings import EnsembleSettings
 MOST_TIMES_RATED = 10.0
 LEAST_PLAUSIBLE_LIMIT_KW = 30.0
 MOST_READINGS_A_SLOT = 2000
+CROWDED_READINGS = 50_000
 
 
 class Reading(NamedTuple):
@@ -65,34 +65,43 @@ class Intake:
         self.buildings = Buildings(ensemble, settings)
         self._slot_s = slot_s
         self._pending = array("d")  # a row number and a Reading, end to end
-        self._accepted_s: dict[int, float] = {}
+        self._accepted_s: list[float] = []
         self._newest: Floats = np.empty((0, WIDTH))
-        self._in_slot: Counter[int] = Counter()
+        self._in_slot: list[int] = []
+        self._open_s = -np.inf  # the end of the slot that the sums belong to
+        self._sums: Floats = np.empty((0, 2, 4))  # each power's kW·s, and the time that they cover
+        self._crowded = CROWDED_READINGS * (1 + WIDTH)
         self.closed_s = -np.inf
 
     def resume(self, time_s: float, newest: Floats) -> None:
         """Take up from a slot's `newest`, once its buildings have joined again."""
-        self.closed_s, self._newest = time_s, newest.reshape(len(self.buildings.roster()), WIDTH)
-        self._accepted_s = dict(enumerate(np.nan_to_num(newest[:, TIME]).tolist()))
+        self.closed_s, self._newest = time_s, newest.reshape(len(self.buildings), WIDTH)
+        self._accepted_s = np.nan_to_num(self._newest[:, TIME]).tolist()
+        self._in_slot = [0] * len(self._accepted_s)
 
     def rewind(self, now_s: float) -> None:
         """If the clock was set back, forget later readings, which would block new ones."""
         if now_s >= self.closed_s:
             return
-        self._pending, self.closed_s = array("d"), -np.inf
+        self._pending, self.closed_s, self._open_s = array("d"), -np.inf, -np.inf
         self._newest[self._newest[:, TIME] > now_s] = nan
-        self._accepted_s = dict(enumerate(np.nan_to_num(self._newest[:, TIME]).tolist()))
+        self._accepted_s = np.nan_to_num(self._newest[:, TIME]).tolist()
+        self._in_slot = [0] * len(self._accepted_s)
 
     def record(self, building: str, reading: Reading) -> bool:
         """False if the reading is no newer than the building's last, and so was left out."""
-        rated_kw = self.buildings.rated_kw(building)
-        if reading.power_kw > max(MOST_TIMES_RATED * rated_kw, LEAST_PLAUSIBLE_LIMIT_KW):
+        if reading.power_kw > LEAST_PLAUSIBLE_LIMIT_KW and reading.power_kw > MOST_TIMES_RATED * (
+            rated_kw := self.buildings.rated_kw(building)
+        ):
             raise InputError(
                 f"power_kw: {reading.power_kw:g} is implausible for rated_kw = {rated_kw:g}; "
                 "is it in watts?"
             )
         row = self.buildings.join(building)
-        if reading.time_s <= self._accepted_s.get(row, -np.inf):
+        while row >= len(self._accepted_s):
+            self._accepted_s.append(-np.inf)
+            self._in_slot.append(0)
+        if reading.time_s <= self._accepted_s[row]:
             return False
         if self._in_slot[row] >= MOST_READINGS_A_SLOT:
             raise InputError(f"more than {MOST_READINGS_A_SLOT} readings in one slot")
@@ -103,45 +112,51 @@ class Intake:
         return True
 
     def known(self, time_s: float) -> Bools:
-        heard_s = grown(self._newest, len(self.buildings.roster()), nan)[:, TIME]
+        heard_s = grown(self._newest, len(self.buildings), nan)[:, TIME]
         return np.asarray(~(time_s - heard_s > self.buildings.settings.forget_after_days * DAY_S))
+
+    def relieve(self, now_s: float) -> None:
+        """Add the waiting readings up if there are many, so that memory goes by the buildings."""
+        if len(self._pending) > self._crowded:
+            # Just after a boundary, the slot that has ended is yet to be closed.
+            end_s = self.closed_s + self._slot_s
+            self._fold(
+                end_s if now_s < end_s + self._slot_s else -(-now_s // self._slot_s) * self._slot_s
+            )
 
     def close(self, time_s: float) -> Slot:
         """The slot that ends at `time_s`. Readings stamped later stay for the next one."""
         self.rewind(time_s)
-        self.closed_s = time_s
-        self._in_slot.clear()
-        roster = self.buildings.roster()
-        newest = self._newest = grown(self._newest, len(roster), nan)
+        self.closed_s, self._in_slot = time_s, [0] * len(self._in_slot)
+        self._fold(time_s)
+        values, (total, known_s) = self._newest.copy(), self._sums.swapaxes(0, 1)
+        np.divide(total, known_s, out=values[:, POWERS], where=known_s > 0)
+        age_s = np.nan_to_num(time_s - values[:, TIME], nan=np.inf)
+        roster, measured = self.buildings.roster(), age_s < self._slot_s
+        return Slot(time_s, roster, self.known(time_s), age_s, measured, *values[:, INDOOR:].T)
+
+    def _fold(self, end_s: float) -> None:
+        """Take the waiting readings up to `end_s` into the sums of the slot that ends then."""
+        count = len(self.buildings)
+        self._newest = grown(self._newest, count, nan)
+        self._sums = grown(self._sums[: count * (end_s == self._open_s)], count, 0.0)
+        self._open_s = end_s
         table = np.frombuffer(self._pending).reshape(-1, 1 + WIDTH)
         table = table[np.argsort(table[:, 0], kind="stable")]
         rows, readings = table[:, 0].astype(np.intp), table[:, 1:]
-        due = readings[:, TIME] <= time_s
+        until_s, due = readings[:, TIME], readings[:, TIME] <= end_s
         self._pending = array("d", table[~due].tobytes())
+        self._crowded = len(self._pending) + CROWDED_READINGS * (1 + WIDTH)
 
-        means = self._mean_powers(rows, readings, time_s)
-        rows, readings = rows[due], readings[due]
-        last = np.diff(rows, append=-1) != 0
-        newest[rows[last]] = readings[last]
-
-        age_s = np.nan_to_num(time_s - newest[:, TIME], nan=np.inf)
-        values = newest.copy()
-        values[:, POWERS] = np.where(np.isnan(means), newest[:, POWERS], means)
-        return Slot(
-            time_s, roster, self.known(time_s), age_s, age_s < self._slot_s, *values[:, INDOOR:].T
-        )
-
-    def _mean_powers(self, rows: Ints, readings: Floats, end_s: float) -> Floats:
-        """Each power, weighted by the time for which its reading overlaps the slot."""
-        until_s = readings[:, TIME]
         first = np.diff(rows, prepend=-1) != 0
         since_s = np.where(first, self._newest[rows, TIME], np.roll(until_s, 1))
         # fmax: a building's very first reading counts from the start of the slot.
         overlap_s = (np.minimum(until_s, end_s) - np.fmax(since_s, end_s - self._slot_s)).clip(0)
-        count = len(self._newest)
-        means = np.full((4, count), nan)
-        for mean, values in zip(means, readings[:, POWERS].T, strict=True):
-            known_s = np.bincount(rows, overlap_s * ~np.isnan(values), count)
-            total = np.bincount(rows, overlap_s * np.nan_to_num(values), count)
-            np.divide(total, known_s, out=mean, where=known_s > 0)
-        return means.T
+        # A later reading covers the slot's last moments, and is met again until the slot closes.
+        overlap_s *= due | (end_s == self.closed_s)
+        for power, values in enumerate(readings[:, POWERS].T):
+            self._sums[:, 0, power] += np.bincount(rows, overlap_s * np.nan_to_num(values), count)
+            self._sums[:, 1, power] += np.bincount(rows, overlap_s * ~np.isnan(values), count)
+        rows, readings = rows[due], readings[due]
+        last = np.diff(rows, append=-1) != 0
+        self._newest[rows[last]] = readings[last]

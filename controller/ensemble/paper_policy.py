@@ -17,7 +17,7 @@ from controller.ensemble.health import Health, Scorecard
 from controller.ensemble.intake import Slot
 from controller.ensemble.modes import MODES, NORMAL
 from controller.ensemble.observer import room_power_kw
-from controller.ensemble.policy import Situation
+from controller.ensemble.policy import Course, Preferences, Situation
 from controller.ensemble.weather import Forecast
 from controller.markov import Solution, solve_lsmdp
 from controller.markov.reduction import Bins, CountedChain, normalise
@@ -27,6 +27,7 @@ BINS = Bins((-1.65, 3.45, 17), (-1 / 32, 33 / 32, 17))
 ROOM, DUTY = range(2)
 GAMMA = 0.003  # in hours at rated power and the typical price
 SAME_DUTY = 0.1
+LEAST_PROBABILITY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,21 @@ class PaperPolicy(Durable):
         default = solve_lsmdp(chain.matrix, 0 * utility, initial).distribution[1:] @ duty
         self._plan = _Plan(chain, solve_lsmdp(chain.matrix, utility, initial, GAMMA), default)
 
-    def probabilities(self, now: Situation) -> Floats:
+    def holding_kw(self, slot: Slot) -> Floats:
+        rated_kw = slot.roster.rated_kw * slot.known
+        if self._plan is None:
+            return np.full(self._steps, np.nan_to_num(self._points[:, DUTY]) @ rated_kw)
+        return self._plan.default_duty * float(rated_kw.sum())
+
+    def preferences(self, now: Situation) -> Preferences:
+        """The LS-MDP knows nothing of limits, so only dispatch holds them."""
+        rated_kw = now.slot.roster.rated_kw
+        holding = self.holding_kw(now.slot)[now.step] / max(rated_kw @ now.slot.known, 1e-9)
+        duty = np.array([[0], [min(holding, 1)], [1]]) * np.ones_like(rated_kw)
+        log_odds = np.log(self._probabilities(now).T + LEAST_PROBABILITY)
+        return Preferences(log_odds, duty * rated_kw, duty / GAMMA, 0.0)
+
+    def _probabilities(self, now: Situation) -> Floats:
         """Until something has been counted there is no chain, and homes stay on normal."""
         if self._plan is None:
             return np.tile(np.eye(len(MODES))[NORMAL], (len(self._points), 1))
@@ -86,14 +101,13 @@ class PaperPolicy(Durable):
         by_state = [(planned * (mode == each)).sum(axis=1) for each in range(len(MODES))]
         return np.column_stack(by_state)[self._states(chain)]
 
-    def rooms_kw(self, now: Situation) -> Floats:
+    def course(self, now: Situation) -> Course:
         """What the LS-MDP plans on, which the homes need not be able to follow."""
-        rated_kw, plan = now.slot.roster.rated_kw * now.slot.known, self._plan
-        if plan is None:
-            return np.full((2, self._steps), np.nan_to_num(self._points[:, DUTY]) @ rated_kw)
-        change = plan.solution.distribution[1:] @ plan.chain.means[:, DUTY] - plan.default_duty
-        default_kw = plan.default_duty * rated_kw.sum()
-        return np.stack([default_kw + change * rated_kw[now.steered].sum(), default_kw])
+        planned_kw = baseline_kw = self.holding_kw(now.slot)
+        if plan := self._plan:
+            change = plan.solution.distribution[1:] @ plan.chain.means[:, DUTY] - plan.default_duty
+            planned_kw = baseline_kw + change * now.slot.roster.rated_kw[now.steered].sum()
+        return Course(planned_kw[now.step :], baseline_kw[now.step :], 0 * baseline_kw[now.step :])
 
     def health(self) -> Health:
         """There is no prior: where nothing was counted, the chain predicts no change."""

@@ -4,20 +4,46 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from controller.base import Bools, Floats, Ints
+from controller.ensemble.flexibility import Offer
 from controller.ensemble.health import Health
 from controller.ensemble.intake import Slot
 from controller.ensemble.weather import Forecast
+from controller.markov.rationing import Target
 
 
 @dataclass(frozen=True)
 class Situation:
-    """The homes at the moment when their modes are drawn."""
+    """The homes at the moment when their modes are drawn. The last three go by plan step."""
 
     slot: Slot
-    step: int  # of the plan
+    step: int
     last_mode: Ints
     margin_k: Floats
     steered: Bools
+    reserve_kw: float  # kept free under a cap, for what the next slot's forecast may miss
+    hot_water_kw: Floats
+    cap_kw: Floats
+    targets: list[Target]  # for the whole ensemble, under the cap less the reserve
+
+
+@dataclass(frozen=True)
+class Preferences:
+    """What the plan wants of each home now. Arrays are (modes, homes)."""
+
+    log_odds: Floats
+    rooms_kw: Floats  # expected
+    pull: Floats  # the log-odds that each unit of shadow price takes away
+    shadow: float  # the shadow price that `log_odds` already allows for
+
+
+@dataclass(frozen=True)
+class Course:
+    """Expected values for the rooms, from the present step on."""
+
+    planned_kw: Floats
+    baseline_kw: Floats
+    shadow_per_mwh: Floats
+    offers: tuple[Offer, ...] = ()
 
 
 class Policy(Protocol):
@@ -29,13 +55,11 @@ class Policy(Protocol):
     ) -> None:
         """Plan the slots that start at these times."""
 
-    def probabilities(self, now: Situation) -> Floats:
-        """(homes, modes)"""
+    def holding_kw(self, slot: Slot) -> Floats:
+        """The power for the rooms in each step of the plan, had there never been any control."""
 
-    def rooms_kw(self, now: Situation) -> Floats:
-        """Expected power for the rooms in each step of the plan: planned, and left to itself.
+    def preferences(self, now: Situation) -> Preferences: ...
 
-        Steps before `now.step` may hold anything.
-        """
+    def course(self, now: Situation) -> Course: ...
 
     def health(self) -> Health: ...

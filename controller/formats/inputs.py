@@ -13,11 +13,12 @@ from pydantic_core import from_json
 from controller.base import InputError
 from controller.ensemble.buildings import Profile
 from controller.ensemble.intake import Reading
+from controller.ensemble.limits import Limit
 from controller.ensemble.prices import Prices
 from controller.ensemble.weather import Forecast
 from controller.formats.price_units import build_prices, parse_unit
 from controller.formats.validation import explain
-from controller.settings import Setback, Zone
+from controller.settings import RatedKw, RoomC, Setback, Zone
 
 NO_VALUE = frozenset({"", "-", "n/a", "n/e", "na", "nan", "none", "null", "unavailable", "unknown"})
 # Such as −200 W, or the −127 °C of an unplugged probe.
@@ -30,7 +31,6 @@ Time = Annotated[
 ]
 OutdoorC = Annotated[float, Field(ge=-60, le=55)]
 PowerKw = Annotated[float, Field(ge=-METER_OFFSET_KW, le=1e6)]
-WantedC = Annotated[float, Field(ge=5, le=30)]
 
 
 class Message(BaseModel):
@@ -54,10 +54,10 @@ class SetbackMessage(Setback):
 
 
 class ProfileMessage(Message):
-    comfort_min_c: WantedC | None = None
-    comfort_max_c: WantedC | None = None
-    normal_c: WantedC | None = None
-    rated_kw: Annotated[float, Field(ge=0.1, le=200)] | None = None
+    comfort_min_c: RoomC | None = None
+    comfort_max_c: RoomC | None = None
+    normal_c: RoomC | None = None
+    rated_kw: RatedKw | None = None
     opt_out: bool | None = None
     timezone: Zone | None = None
     schedule: Annotated[tuple[SetbackMessage, ...], Field(max_length=100)] | None = None
@@ -82,6 +82,13 @@ class WeatherPoint(Message):
 
 class WeatherMessage(Message):
     forecast: Annotated[list[WeatherPoint], Field(max_length=MOST_POINTS, fail_fast=True)]
+
+
+class LimitMessage(Message):
+    id: Annotated[str, Field(max_length=128)] | int = ""
+    start: Time | None = None
+    end: Time | None = None
+    max_kw: Annotated[float, Field(ge=0, le=1e9)] | None
 
 
 class ClockMessage(Message):
@@ -125,6 +132,21 @@ def parse_weather(payload: bytes) -> Forecast:
     }
     rows = [(time_s, *points[time_s]) for time_s in sorted(points)]
     return Forecast(*np.array(rows, dtype=float).reshape(-1, 3).T)
+
+
+def parse_limit(payload: bytes) -> dict[str, Limit | None]:
+    """By its id; None if it is cancelled. An empty payload only clears the broker's copy."""
+    if not payload.strip():
+        return {}
+    message = _validated(LimitMessage, payload)
+    if message.max_kw is None:
+        return {str(message.id): None}
+    if message.start is None or message.end is None:
+        raise InputError("start and end are required, unless max_kw is null")
+    if message.end <= message.start:
+        raise InputError("end must be after start")
+    limit = Limit(message.start.timestamp(), message.end.timestamp(), message.max_kw)
+    return {str(message.id): limit}
 
 
 def parse_clock(payload: bytes) -> float:

@@ -1,18 +1,21 @@
 """InfluxDB line protocol, with times in seconds. Every number is written as a float."""
 
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from math import isfinite
 
 import numpy as np
 
-from controller.ensemble.controller import Outlook
 from controller.ensemble.dispatch import REASONS, Commands
 from controller.ensemble.intake import Reading, Slot
 from controller.ensemble.modes import MODES
+from controller.ensemble.outlook import Outlook
 from controller.ensemble.prices import Prices
+from controller.formats.outputs import command_rows, rounded
 
 # InfluxDB 1 cannot escape a backslash in a tag, so it is percent-encoded.
 TAG_ESCAPES = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\=", "\\": "%5C", "%": "%25"})
+NO_LIMIT_KW = -1.0
 Fields = Mapping[str, float | str]
 
 
@@ -38,9 +41,15 @@ def slot_lines(ensemble: str, slot: Slot) -> Iterator[str]:
     lower_c = roster.lower_c(slot.time_s)
     columns |= {"comfort_min_c": lower_c, "comfort_max_c": roster.comfort_max_c}
     table = np.stack(list(columns.values()), axis=1)[heard]
-    for row, values in zip(heard.tolist(), table.tolist(), strict=True):
-        key = series("slot", ensemble=ensemble, building=roster.names[row])
-        yield line(key, dict(zip(columns, values, strict=True)), slot.time_s)
+    # Buildings that report the same quantities share one template.
+    kinds = np.isfinite(table) @ 2 ** np.arange(len(columns))
+    for kind in np.unique(kinds):
+        rows = np.flatnonzero(kinds == kind)
+        given = np.isfinite(table[rows[0]])
+        fields = ",".join(f"{name}=%.10g" for name in compress(columns, given))
+        template = f"slot,building=%s,ensemble={ensemble} {fields} {int(slot.time_s)}"
+        for row, values in zip(heard[rows].tolist(), table[np.ix_(rows, given)], strict=True):
+            yield template % (roster.names[row].translate(TAG_ESCAPES), *values.tolist())
     totals: dict[str, float] = {"buildings": slot.known.sum(), "reporting": heard.size}
     if heard.size:
         totals["power_kw"] = slot.power_kw[heard].sum()
@@ -51,13 +60,12 @@ def slot_lines(ensemble: str, slot: Slot) -> Iterator[str]:
 
 
 def command_lines(ensemble: str, commands: Commands) -> Iterator[str]:
-    columns = commands.mode, commands.setpoint_c, commands.probabilities, commands.reason
-    for name, mode, setpoint_c, chances, reason in zip(
-        commands.names, *(column.tolist() for column in columns), strict=True
-    ):
-        fields = {"mode": MODES[mode], "setpoint_c": setpoint_c, "reason": REASONS[reason]}
-        fields |= {f"p_{each}": chance for each, chance in zip(MODES, chances, strict=True)}
-        yield line(series("command", ensemble=ensemble, building=name), fields, commands.time_s)
+    for name, mode, setpoint_c, coast, normal, boost, reason in command_rows(commands):
+        yield (
+            f"command,building={name.translate(TAG_ESCAPES)},ensemble={ensemble} "
+            f'mode="{MODES[mode]}",setpoint_c={setpoint_c!r},reason="{REASONS[reason]}",'
+            f"p_coast={coast!r},p_normal={normal!r},p_boost={boost!r} {int(commands.time_s)}"
+        )
 
 
 def modes_line(ensemble: str, commands: Commands) -> str:
@@ -70,9 +78,17 @@ def modes_line(ensemble: str, commands: Commands) -> str:
 
 def plan_lines(ensemble: str, time_s: float, slot_s: int, outlook: Outlook) -> Iterator[str]:
     """A point at the start of each slot ahead, which the next plan overwrites."""
-    key, arrays = series("plan", ensemble=ensemble), vars(outlook)
+    key, arrays = series("plan", ensemble=ensemble), outlook.arrays()
+    if outlook.power_kw.size:
+        # A field that is left out would keep the value of a limit that has been cancelled.
+        arrays["limit_kw"] = np.where(np.isinf(outlook.limit_kw), NO_LIMIT_KW, outlook.limit_kw)
     for ahead, values in enumerate(zip(*(a.tolist() for a in arrays.values()), strict=True)):
         yield line(key, dict(zip(arrays, values, strict=True)), time_s + ahead * slot_s)
+    for offer in outlook.flexibility:
+        fields = rounded(offer)
+        yield line(
+            series("flexibility", ensemble=ensemble, hours=str(fields.pop("hours"))), fields, time_s
+        )
 
 
 def price_lines(prices: Prices) -> Iterator[str]:

@@ -2,20 +2,28 @@
 
 import json
 from collections.abc import Iterator
+from math import inf
+from typing import Any
 
 from controller.base import rfc3339
-from controller.ensemble.controller import Outlook
 from controller.ensemble.dispatch import REASONS, Commands
+from controller.ensemble.flexibility import Offer
+from controller.ensemble.holdout import Saving
+from controller.ensemble.intake import Slot
 from controller.ensemble.modes import MODES
+from controller.ensemble.outlook import Outlook
+
+
+def command_rows(commands: Commands) -> Iterator[tuple[Any, ...]]:
+    """Each building's name, mode, setpoint, three probabilities and reason."""
+    columns = commands.mode, commands.setpoint_c, *commands.probabilities.T, commands.reason
+    return zip(commands.names, *(column.tolist() for column in columns), strict=True)
 
 
 def command_payloads(commands: Commands) -> Iterator[tuple[str, str]]:
     """Each building's name and message."""
     head = f'"time":"{rfc3339(commands.time_s)}","valid_until":"{rfc3339(commands.valid_until_s)}"'
-    columns = commands.mode, commands.setpoint_c, commands.probabilities, commands.reason
-    for name, mode, setpoint_c, (coast, normal, boost), reason in zip(
-        commands.names, *(column.tolist() for column in columns), strict=True
-    ):
+    for name, mode, setpoint_c, coast, normal, boost, reason in command_rows(commands):
         yield name, (
             f'{{{head},"mode":"{MODES[mode]}","setpoint_c":{setpoint_c!r},'
             f'"probabilities":{{"coast":{coast!r},"normal":{normal!r},"boost":{boost!r}}},'
@@ -23,7 +31,21 @@ def command_payloads(commands: Commands) -> Iterator[tuple[str, str]]:
         )  # fmt: skip
 
 
-def plan_payload(time_s: float, slot_s: int, buildings: int, sent: int, outlook: Outlook) -> str:
-    arrays = {name: array.round(3).tolist() for name, array in vars(outlook).items()}
-    head = {"time": rfc3339(time_s), "step_s": slot_s, "buildings": buildings, "commands": sent}
-    return json.dumps(head | arrays, allow_nan=False)
+def plan_payload(
+    slot: Slot, slot_s: int, sent: int, outlook: Outlook, saving: Saving | None
+) -> str:
+    body: dict[str, object] = {
+        "time": rfc3339(slot.time_s),
+        "step_s": slot_s,
+        "buildings": int(slot.known.sum()),
+        "commands": sent,
+    }
+    for name, array in outlook.arrays().items():
+        body[name] = [value if value < inf else None for value in array.round(3).tolist()]
+    body["flexibility"] = [rounded(offer) for offer in outlook.flexibility]
+    body["savings"] = saving and rounded(saving)
+    return json.dumps(body, allow_nan=False)
+
+
+def rounded(record: Offer | Saving) -> dict[str, float]:
+    return {name: round(value, 3) for name, value in vars(record).items() if value is not None}

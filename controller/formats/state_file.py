@@ -7,7 +7,6 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -78,7 +77,7 @@ def decode(data: bytes) -> tuple[Meta, State]:
 
 def roster_meta(roster: Roster) -> Meta:
     def plain(profile: Profile) -> Meta:
-        values = {key: value for key, value in asdict(profile).items() if value is not None}
+        values = {key: value for key, value in vars(profile).items() if value is not None}
         if profile.schedule is not None:
             values["schedule"] = [each.model_dump(mode="json") for each in profile.schedule]
         return values

@@ -8,10 +8,10 @@ to minimise expected cost plus γ · KL(π ‖ π̄). Backward in time:
     π_t(a | last, x) ∝ π̄(a | last) exp(−q_t(a, x) / γ)
 
 Where Q is deterministic this is the linearly solvable MDP. Problems that differ only in the
-arrival cost d share Q, and are solved together as the columns of one array.
+costs share Q, and are solved together as the columns of one array.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,7 +47,7 @@ class Kernel:
 @dataclass(frozen=True)
 class Stage:
     kernel: Kernel
-    cost: Floats  # c: (modes, states)
+    cost: Floats  # c: (modes, states, 1 or columns)
     arrival_cost: Floats  # d: (states, columns)
 
 
@@ -59,19 +59,10 @@ class Policy:
     q: Floats  # (steps, modes, states, columns)
     value: Floats  # V_0: (last, states, columns)
 
-    def choice(self, q: Floats, last: Floats) -> Floats:
-        """π for points with action values `q` and rows `last` of π̄, all (points, modes)."""
-        weights = last * _odds(q.T, self.gamma)[0].T
-        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
-
-    def forward(self, initial: Floats, first_step: int = 0) -> Iterator[Floats]:
-        """From ρ over (last, state, column), yield each step's ρ over (mode, state, column)."""
-        distribution = initial
-        for stage, q in zip(self.stages[first_step:], self.q[first_step:], strict=True):
-            odds = _odds(q, self.gamma)[0]
-            chosen = odds * _mix(self.default.T, distribution / _mix(self.default, odds))
-            yield chosen
-            distribution = stage.kernel.carry(chosen)
+    def choose(self, q: Floats, distribution: Floats) -> Floats:
+        """From ρ over (last, state, column), ρ over (mode, state, column) under action values q."""
+        odds = _odds(q, self.gamma)[0]
+        return odds * _mix(self.default.T, distribution / _mix(self.default, odds))
 
 
 def backward_induction(
@@ -87,7 +78,7 @@ def backward_induction(
     value = np.broadcast_to(terminal, q.shape[1:])
     for step in reversed(range(len(stages))):
         stage = stages[step]
-        np.add(stage.kernel.expect(value + stage.arrival_cost), stage.cost[..., None], out=q[step])
+        np.add(stage.kernel.expect(value + stage.arrival_cost), stage.cost, out=q[step])
         odds, least = _odds(q[step], gamma)
         value = least - gamma * np.log(_mix(default, odds))
     return Policy(stages, default, gamma, q, value)

@@ -1,0 +1,175 @@
+"""Caps, timed limits and the flexibility forecast, in closed loop with 500 homes."""
+
+import copy
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.belgium import STARTS, Case, arguments
+from benchmarks.tables import print_header, print_row
+from controller.base import DAY_S, HOUR_S, Floats
+from controller.ensemble.controller import Controller
+from controller.ensemble.flexibility import HOURS
+from controller.ensemble.limits import Limit
+from controller.ensemble.outlook import Outlook
+from simulator.fleet import SlotRecord
+from simulator.homes import FleetSpec
+from simulator.units import SLOT_S, SLOTS_PER_DAY
+from studies.closed_loop import Loop
+from studies.scenario import Scenario
+from studies.score import Trace, score
+from studies.thermostats import lowest_programme
+
+LEAD = 16  # slots: the slot that starts in four hours
+EVENING_S = 17 * HOUR_S  # 18:00 in Belgium
+CALL_EVERY_SLOTS = 53  # which comes round to every time of day
+LEAST_OFFER = 0.05  # of the mean load; a smaller one is not called
+
+
+@dataclass
+class Outcome:
+    trace: Trace
+    outlooks: list[Outlook]  # the one that begins with each scored slot
+    calls: list[tuple[int, int, float, Floats]]  # slot, hours, offered kW, and the power that came
+
+    @property
+    def power_kw(self) -> Floats:
+        return self.trace.power_kw.sum(axis=1)
+
+
+def called(loop: Loop, record: SlotRecord, hours: int, max_kw: float) -> Floats:
+    """The power of a copy of the fleet, which gets this limit without notice."""
+    loop = copy.deepcopy(loop)
+    limit = Limit(record.time_s, record.time_s + hours * HOUR_S, max_kw)
+    loop.limits = loop.limits.updated({"shed": limit}, record.time_s)
+    loop.respond(record)
+    return np.array([loop.advance()[0].power_kw.sum() for _ in range(4 * hours)])
+
+
+def run(scenario: Scenario, own_c: Floats, plain_kw: Floats, kind: str) -> Outcome:
+    if kind == "cap":
+        settings = scenario.settings.model_copy(update={"max_kw": float(plain_kw.max())})
+        scenario = replace(scenario, settings=settings)
+    loop = Loop(scenario, own_c, Controller(scenario.settings, SLOT_S))
+    records, outlooks, calls = [], [], []
+    for slot in range(1 - scenario.first_slot, plain_kw.size + 1):
+        record = loop.fleet.advance()
+        start_s = record.time_s + LEAD * SLOT_S
+        if kind == "evening" and slot >= 0 and start_s % DAY_S == EVENING_S:
+            max_kw = float(plain_kw[slot + LEAD :][:8].mean() / 2)
+            limit = Limit(start_s, start_s + 2 * HOUR_S, max_kw)
+            loop.limits = loop.limits.updated({"evening": limit}, record.time_s)
+        calling = kind == "free" and 0 <= slot < plain_kw.size - LEAD
+        before = copy.deepcopy(loop) if calling and slot % CALL_EVERY_SLOTS == 0 else None
+        loop.respond(record)
+        for offer in loop.outlook.flexibility if before else ():
+            if offer.shed_kw > LEAST_OFFER * plain_kw.mean():
+                power_kw = called(before, record, offer.hours, offer.shed_max_kw)
+                calls.append((slot, offer.hours, offer.shed_kw, power_kw))
+        records += [record] * (slot > 0)
+        outlooks += [loop.outlook] * (slot >= 0)
+    return Outcome(Trace.of(records), outlooks, calls)
+
+
+def forecast_rows(name: str, outcome: Outcome) -> dict[str, str]:
+    actual_kw, outlooks = outcome.power_kw[LEAD:], outcome.outlooks[: -LEAD - 1]
+    expected_kw, low_kw, high_kw = np.transpose(
+        [(o.power_kw[LEAD], o.power_low_kw[LEAD], o.power_high_kw[LEAD]) for o in outlooks]
+    )
+    error = 100 * np.abs(expected_kw - actual_kw) / actual_kw.mean()
+    covered = 100 * np.mean((low_kw <= actual_kw) & (actual_kw <= high_kw))
+    width = 100 * (high_kw - low_kw).mean() / actual_kw.mean()
+    return {
+        f"{name}: mean error 4 h ahead (RMS), % of mean load": (
+            f"{error.mean():.1f} ({np.sqrt((error**2).mean()):.0f})"
+        ),
+        f"{name}: 90 % interval covers, % (its width, % of mean load)": (
+            f"{covered:.1f} ({width:.0f})"
+        ),
+    }
+
+
+def shed_rows(outcome: Outcome) -> dict[str, str]:
+    rows = {}
+    for hours in HOURS:
+        calls = [
+            (offered_kw, (outcome.power_kw[slot:][: power_kw.size] - power_kw).mean())
+            for slot, length_h, offered_kw, power_kw in outcome.calls
+            if length_h == hours
+        ]
+        offered_kw, shed_kw = np.transpose(calls)
+        delivered = 100 * np.minimum(shed_kw, offered_kw).sum() / offered_kw.sum()
+        rows[f"Shed for {hours} h: mean offer, kW; delivered, %; calls that got 90 %"] = (
+            f"{offered_kw.mean():.0f}; {delivered:.1f}; "
+            f"{(shed_kw >= 0.9 * offered_kw).sum()} of {len(calls)}"
+        )
+    return rows
+
+
+def evening_rows(outcome: Outcome, plain_kw: Floats) -> dict[str, str]:
+    first = EVENING_S // SLOT_S
+    power_kw, plain_kw = (kw.reshape(-1, SLOTS_PER_DAY) for kw in (outcome.power_kw, plain_kw))
+    during, after = slice(first, first + 8), slice(first + 8, first + 24)
+    worst = power_kw[:, during].max(axis=1) / (plain_kw[:, during].mean(axis=1) / 2)
+    announced = outcome.outlooks[first - LEAD :: SLOTS_PER_DAY]
+    warned = np.array([each.shortfall_kw.any() for each in announced])
+    after_kw, missed = power_kw[:, after].max(axis=1), worst > 1
+    return {
+        "Evenings on which the limit was met in every slot": f"{(~missed).sum()} of {missed.size}",
+        "Highest slot on the other evenings, % of the limit": (
+            ", ".join(f"{100 * each:.0f}" for each in np.sort(worst[missed])) or "none"
+        ),
+        "Warned of at the announcement: missed evenings; met ones": (
+            f"{(warned & missed).sum()}; {(warned & ~missed).sum()}"
+        ),
+        "The 4 h after: highest slot, % of the thermostats' peak": (
+            f"{100 * after_kw.max() / plain_kw.max():.0f}"
+        ),
+        "Evenings under the thermostats' peak of that day; of those 4 h": (
+            f"{(after_kw <= plain_kw.max(axis=1)).sum()}; "
+            f"{(after_kw <= plain_kw[:, after].max(axis=1)).sum()}"
+        ),
+    }
+
+
+def measure(data: Path, start: str) -> dict[str, str]:
+    scenario = Case("", start, FleetSpec(homes=500)).scenario(data)
+    programme = lowest_programme(scenario)
+    plain = programme.trace(scenario)
+    plain_kw, baseline = plain.power_kw.sum(axis=1), score(plain, scenario)
+    rows = {"Thermostats' peak and mean, kW": f"{plain_kw.max():.0f}, {plain_kw.mean():.0f}"}
+    savings = {}
+    for kind, name in ("free", "No limit"), ("cap", "Capped"), ("evening", "Evening limits"):
+        outcome = run(scenario, programme.own_c, plain_kw, kind)
+        ours = score(outcome.trace, scenario)
+        savings[kind] = 100 * (1 - ours.cost / baseline.cost)
+        added_kh = (outcome.trace.below_kh - plain.below_kh).sum(axis=0) / plain.days
+        rows[f"{name}: saving, % (of that without a limit)"] = (
+            f"{savings[kind]:.1f} ({100 * savings[kind] / savings['free']:.0f})"
+        )
+        rows[f"{name}: added K·h a day below the band (worst home); above it; changes a day"] = (
+            f"{added_kh.mean():+.3f} ({added_kh.max():+.2f}); "
+            f"{ours.above_kh_day - baseline.above_kh_day:+.2f}; {ours.changes_day:.1f}"
+        )
+        if kind == "evening":
+            rows |= evening_rows(outcome, plain_kw)
+            continue
+        share = 100 * outcome.power_kw / plain_kw.max()
+        rows[f"{name}: highest slot, % of the thermostats' peak; slots within 102 %"] = (
+            f"{share.max():.1f}; {100 * (share <= 102).mean():.2f} %"
+        )
+        rows |= forecast_rows(name, outcome) | (shed_rows(outcome) if kind == "free" else {})
+    return rows
+
+
+if __name__ == "__main__":
+    given = arguments(__doc__)
+    starts = [start for start in STARTS if given.only in start]
+    with ProcessPoolExecutor() as pool:
+        columns = list(pool.map(partial(measure, given.data), starts))
+    print_header("", *(f"From {start}" for start in starts))
+    for row in columns[0]:
+        print_row(row, *(column[row] for column in columns))

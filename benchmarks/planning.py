@@ -1,0 +1,96 @@
+"""The CPU that planning and drawing for a fleet takes, against HiGHS on one home's 36 hours."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+from unittest.mock import patch
+
+import cvxpy as cp
+import numpy as np
+
+from benchmarks.belgium import STARTS, Case, arguments
+from benchmarks.tables import print_header, print_row
+from controller.ensemble.controller import HORIZON_SLOTS, Controller
+from simulator import program
+from simulator.homes import DAY_MAX_C, DAY_MIN_C, NIGHT_MAX_C, NIGHT_MIN_C, NORMAL_C, FleetSpec
+from simulator.response import responses
+from simulator.units import SLOT_S, SLOTS_PER_DAY
+from studies.closed_loop import Loop
+from studies.scenario import Scenario
+
+CAP_KW_A_HOME = 2.4
+PLANNING = "replan", "_steer"
+
+
+def highs_s(scenario: Scenario, simplest: bool = False) -> float:
+    """The median over homes of the solver's own time, without cvxpy's."""
+    homes, world, times_s = scenario.homes, scenario.world, []
+    fleet = scenario.fleet(np.full(homes.spec.homes, NORMAL_C))
+    state = fleet.temperatures_c, fleet.emitted_kw
+    models = responses(homes, world.weather, world.start_s, HORIZON_SLOTS, *state)
+    task = program.Task(
+        world.weather.at(world.slot_starts_s[:HORIZON_SLOTS]).outdoor_c,
+        np.tile([DAY_MIN_C, NIGHT_MIN_C], (HORIZON_SLOTS, 1)),
+        np.tile([DAY_MAX_C, NIGHT_MAX_C], (HORIZON_SLOTS, 1)),
+        scenario.spot_per_mwh[:HORIZON_SLOTS] / 1000,
+    )
+    if simplest:
+        task = replace(task, one_thermostat=True, hot_water_kw=np.zeros(HORIZON_SLOTS))
+
+    def solve(problem: cp.Problem, _: str) -> None:
+        problem.solve(solver=cp.HIGHS)
+        times_s.append(problem.solver_stats.solve_time)
+
+    with patch.object(program, "_solve", solve):
+        for row, model in enumerate(models):
+            program.operate(homes, row, model, task)
+    return float(np.median(times_s))
+
+
+def slot_times_s(scenario: Scenario) -> dict[str, np.ndarray]:
+    """The CPU of each part of each slot of the second day, and which slots had a solve."""
+    controller, spent = Controller(scenario.settings, SLOT_S), defaultdict(list)
+
+    def timed(name: str, work: Callable[..., Any]) -> Callable[..., Any]:
+        def run(*given: Any) -> Any:
+            started_s = time.process_time()
+            result = work(*given)
+            spent[name].append(time.process_time() - started_s)
+            return result
+
+        return run
+
+    for name in (*PLANNING, "outlook", "_learn"):
+        setattr(controller, name, timed(name, getattr(controller, name)))
+    loop = Loop(scenario, np.full(scenario.homes.spec.homes, NORMAL_C), controller)
+    for _ in scenario.world.slot_starts_s:
+        before = controller.solves
+        loop.advance()
+        spent["solved"].append(controller.solves > before)
+    return {name: np.array(values[SLOTS_PER_DAY:]) for name, values in spent.items()}
+
+
+if __name__ == "__main__":
+    data = arguments(__doc__).data
+
+    def sized(homes: int) -> Scenario:
+        return Case("", STARTS[0], FleetSpec(homes=homes), days=2, learn_days=0).scenario(data)
+
+    print_header(
+        *("Homes", "Solve and draw", "The same, mean of all slots"),
+        *("Forecast and offers, a slot", "Learning, a slot"),
+    )
+    for homes, max_kw in (100, None), (10_000, None), (10_000, 10_000 * CAP_KW_A_HOME):
+        scenario = sized(homes)
+        settings = scenario.settings.model_copy(update={"max_kw": max_kw})
+        spent, unit_s = slot_times_s(replace(scenario, settings=settings)), highs_s(sized(9))
+        planning_s = sum(spent[name] for name in PLANNING)
+        parts = planning_s[spent["solved"]], planning_s, spent["outlook"], spent["_learn"]
+        name = f"{homes:,}" + (", under a cap that binds" if max_kw else "")
+        print_row(name, *(f"{part.mean() / unit_s:.2f}" for part in parts))
+    print_row(
+        "HiGHS without the tank and the second thermostat",
+        f"{highs_s(sized(9), True) / unit_s:.2f}",
+    )

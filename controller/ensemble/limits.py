@@ -1,0 +1,58 @@
+"""The caps on an ensemble's power."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.base import DAY_S, Floats, InputError
+
+MOST_LIMITS = 1000
+KEEP_S = DAY_S  # after its end, so that the recovery from it is still planned for
+
+
+@dataclass(frozen=True)
+class Limit:
+    start_s: float
+    end_s: float
+    max_kw: float
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The timed limits, by id."""
+
+    by_id: tuple[tuple[str, Limit], ...] = ()
+
+    def updated(self, changes: dict[str, Limit | None], now_s: float) -> "Limits":
+        """None cancels a limit. One that is in force ends now, and is still recovered from."""
+        limits = dict(self.by_id)
+        for key, limit in changes.items():
+            old = limits.pop(key, None)
+            if limit:
+                limits[key] = limit
+            elif old and old.start_s < now_s:
+                limits[key] = Limit(old.start_s, min(old.end_s, now_s), old.max_kw)
+        kept = tuple(sorted(each for each in limits.items() if each[1].end_s > now_s - KEEP_S))
+        if len(kept) > MOST_LIMITS:
+            raise InputError(f"an ensemble holds at most {MOST_LIMITS} limits")
+        return self if kept == self.by_id else Limits(kept)
+
+    def cap_kw(self, start_s: Floats, slot_s: int, standing_kw: float | None) -> Floats:
+        """The lowest cap that touches each slot; infinite where there is none."""
+        cap_kw = np.full(start_s.size, np.inf if standing_kw is None else standing_kw)
+        for _, limit in self.by_id:
+            inside = (start_s + slot_s > limit.start_s) & (start_s < limit.end_s)
+            cap_kw[inside] = cap_kw[inside].clip(max=limit.max_kw)
+        return cap_kw
+
+    def recovery_kw(self, start_s: Floats, length_s: float, holding_kw: Floats) -> Floats:
+        """For a while after each limit, the peak that the homes would reach without control."""
+        cap_kw = np.full(start_s.size, np.inf)
+        for _, limit in self.by_id:
+            after = (start_s >= limit.end_s) & (start_s < limit.end_s + length_s)
+            if after.any():
+                cap_kw[after] = cap_kw[after].clip(max=holding_kw[after].max())
+        return cap_kw
+
+
+NO_LIMITS = Limits()

@@ -1,0 +1,38 @@
+"""Holds a large ensemble to the power that it forecast for the next hours.
+
+Many slots are nearly as cheap as each other, so each new plan would move whole blocks of load for
+next to no gain. A small premium on leaving the published course makes it one to trade on.
+"""
+
+from controller.base import HOUR_S, Floats
+from controller.markov.rationing import Target
+
+FIRM_S = 4 * HOUR_S
+LEAST_HOMES = 100  # fewer are too lumpy to steer to a total
+WITHIN_SHARE = 0.02  # of the rated power
+
+
+class Promises:
+    def __init__(self, premium: float) -> None:
+        self._premium = premium
+        self._kw: dict[float, float] = {}  # by the slot's start
+
+    def make(self, start_s: Floats, power_kw: Floats) -> None:
+        """A slot keeps the forecast with which it first came near."""
+        near = start_s <= start_s[0] + FIRM_S
+        pairs = zip(start_s[near].tolist(), power_kw[near].tolist(), strict=True)
+        self._kw = {time_s: self._kw.get(time_s, kw) for time_s, kw in pairs}
+
+    def withdraw(self) -> None:
+        self._kw = {}
+
+    def targets(self, start_s: Floats, cap_kw: Floats, steered_kw: Floats) -> list[Target]:
+        """For each slot. `steered_kw` holds the rated powers of the homes that are steered."""
+        promised = self._kw if self._premium and steered_kw.size >= LEAST_HOMES else {}
+        within_kw = WITHIN_SHARE * float(steered_kw.sum())
+        return [
+            Target(cap)
+            if (kw := promised.get(time_s)) is None
+            else Target(cap, kw - within_kw, kw + within_kw, self._premium)
+            for time_s, cap in zip(start_s.tolist(), cap_kw.tolist(), strict=True)
+        ]
