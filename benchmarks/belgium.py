@@ -18,7 +18,8 @@ from studies.world import load_world
 ROOT = Path(__file__).parents[1]
 CACHE = ROOT / ".cache"
 STARTS = ("2025-01-06", "2025-02-17")
-# A change to any of these makes the cached references stale.
+# A change to this code, other than to the bystanders, makes the cached references stale.
+BYSTANDERS = ("publisher.py", "dialects.py")
 REFERENCE_CODE = ("simulator/*.py", "studies/bound.py", "studies/rule.py", "studies/thermostats.py")
 
 
@@ -56,7 +57,7 @@ def references(scenario: Scenario) -> References:
     for series in scenario.spot_per_mwh, world.weather.outdoor_c, world.weather.solar_w_m2:
         digest.update(series.tobytes())
     for path in sorted(path for pattern in REFERENCE_CODE for path in ROOT.glob(pattern)):
-        digest.update(path.read_bytes())
+        digest.update(b"" if path.name in BYSTANDERS else path.read_bytes())
     path = CACHE / f"{digest.hexdigest()[:16]}.pickle"
     if not path.exists():
         CACHE.mkdir(exist_ok=True)

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.belgium import STARTS, Case, arguments
 from benchmarks.tables import print_header, print_row
 from controller.ensemble.controller import Controller
-from controller.settings import SETTLING_DAYS
+from controller.settings.ensembles import SETTLING_DAYS
 from simulator.homes import NORMAL_C, FleetSpec
 from simulator.units import SLOT_H, SLOT_S
 from studies.closed_loop import run_controller

@@ -113,14 +113,18 @@ def evening_rows(outcome: Outcome, plain_kw: Floats) -> dict[str, str]:
     first = EVENING_S // SLOT_S
     power_kw, plain_kw = (kw.reshape(-1, SLOTS_PER_DAY) for kw in (outcome.power_kw, plain_kw))
     during, after = slice(first, first + 8), slice(first + 8, first + 24)
-    worst = power_kw[:, during].max(axis=1) / (plain_kw[:, during].mean(axis=1) / 2)
+    limit_kw = plain_kw[:, during].mean(axis=1) / 2
+    worst = power_kw[:, during].max(axis=1) / limit_kw
+    hot_water_kw = outcome.trace.hot_water_kw.sum(axis=1).reshape(-1, SLOTS_PER_DAY)
+    tanks = hot_water_kw[:, during].max(axis=1) > limit_kw
     announced = outcome.outlooks[first - LEAD :: SLOTS_PER_DAY]
     warned = np.array([each.shortfall_kw.any() for each in announced])
     after_kw, missed = power_kw[:, after].max(axis=1), worst > 1
     return {
         "Evenings on which the limit was met in every slot": f"{(~missed).sum()} of {missed.size}",
-        "Highest slot on the other evenings, % of the limit": (
-            ", ".join(f"{100 * each:.0f}" for each in np.sort(worst[missed])) or "none"
+        "Missed evenings on which hot water alone was over the limit": f"{(missed & tanks).sum()}",
+        "Highest slot on the other missed ones, % of the limit": (
+            ", ".join(f"{100 * each:.0f}" for each in np.sort(worst[missed & ~tanks])) or "none"
         ),
         "Warned of at the announcement: missed evenings; met ones": (
             f"{(warned & missed).sum()}; {(warned & ~missed).sum()}"

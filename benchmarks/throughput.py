@@ -20,7 +20,7 @@ from controller.settings import Settings
 from studies.embedded_broker import LOOPBACK
 from tests.servers import Mosquitto
 
-HOMES, READINGS, ROUNDS = 20_000, 60_000, 5
+HOMES, READINGS, ROUNDS = 10_000, 20_000, 5
 
 
 def packets(qos: int) -> list[bytes]:
@@ -80,8 +80,8 @@ async def ours(port: int, qos: int) -> tuple[float, float]:
         await asyncio.sleep(0.01)
     reading_s, drawn = time.perf_counter() - started_s, commands()
     assert (inbox.refusals.last, inbox.repeated_readings, inbox.shed_readings) == ("", 0, 0)
-    started_s = time.perf_counter()
-    assert await daemon._outbox.commands("homes", drawn) == HOMES
+    roster, started_s = inbox.intakes["homes"].buildings.roster(), time.perf_counter()
+    assert await daemon._outbox.commands("homes", drawn, roster) == HOMES
     publishing_s = time.perf_counter() - started_s
     daemon.stop()
     await serving

@@ -14,9 +14,10 @@ from datetime import UTC, datetime
 import aiomqtt
 import numpy as np
 
+from simulator.dialects import Dialect
 from simulator.feed import Feed
 from simulator.fleet import Fleet, SlotRecord
-from simulator.units import STEP_S
+from simulator.units import SLOT_S, STEP_S, STEPS_PER_SLOT
 
 log = logging.getLogger(__name__)
 
@@ -42,8 +43,15 @@ class Address:
 
 class Publisher:
     def __init__(
-        self, fleet: Fleet, feed: Feed, address: Address, on_record: Callable[[SlotRecord], None]
+        self,
+        fleet: Fleet,
+        feed: Feed,
+        address: Address,
+        on_record: Callable[[SlotRecord], None],
+        dialect: Dialect | None = None,
     ) -> None:
+        """With a dialect, the homes speak nothing of the contract."""
+        self._dialect = dialect
         self._fleet, self._feed, self._address, self._on_record = fleet, feed, address, on_record
         self._rows = {name: row for row, name in enumerate(fleet.homes.names)}
         self._setpoint_c = np.full(len(self._rows), np.nan)
@@ -62,9 +70,13 @@ class Publisher:
                     raise SimulationError('lockstep needs a daemon that has clock = "mqtt"')
                 await self._publish_profiles(client)
                 while self._fleet.time_s < end_s:
-                    await self._publish(client, self._advance(self._fleet.advance))
+                    await self._publish(
+                        client, self._advance(1 if self._dialect else STEPS_PER_SLOT)
+                    )
                     self._planned.clear()
                     await self._send(client, "clock", {"time": _rfc3339(self._fleet.time_s)})
+                    if self._fleet.time_s % SLOT_S:
+                        continue
                     await _wait(
                         self._planned,
                         f"no plan came for {_rfc3339(self._fleet.time_s)}; the daemon needs "
@@ -83,7 +95,7 @@ class Publisher:
                     await self._publish_profiles(client)
                     while self._fleet.time_s < end_s:
                         await asyncio.sleep(self._fleet.time_s + STEP_S - time.time())
-                        await self._publish(client, self._advance(lambda: self._fleet.advance(1)))
+                        await self._publish(client, self._advance(1))
             except aiomqtt.MqttError as error:
                 if not reached:
                     raise SimulationError(self._no_broker(error)) from None
@@ -93,9 +105,9 @@ class Publisher:
     def _no_broker(self, error: Exception) -> str:
         return f"no connection to the broker at {self._address.host}:{self._address.port}: {error}"
 
-    def _advance(self, advance: Callable[[], SlotRecord]) -> SlotRecord:
+    def _advance(self, steps: int) -> SlotRecord:
         self._fleet.command(self._setpoint_c, self._valid_until_s)
-        record = advance()
+        record = self._fleet.advance(steps)
         self._on_record(record)
         return record
 
@@ -116,16 +128,22 @@ class Publisher:
             queue_type=Direct,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         ) as client:
-            client.pending_calls_threshold = 2 * len(self._rows) + 10
+            client.pending_calls_threshold = 3 * len(self._rows) + 10
             topics = f"command/{address.ensemble}/+", f"plan/{address.ensemble}", "status/+"
+            wanted = [f"{address.prefix}/{topic}" for topic in topics]
+            if self._dialect:
+                wanted[0] = self._dialect.topic
             # At QoS 0 a broker passes each message on at once, so commands precede their plan.
-            await client.subscribe([(f"{address.prefix}/{topic}", 0) for topic in topics])
+            await client.subscribe([(topic, 0) for topic in wanted])
             yield client
 
     def _receive(self, message: aiomqtt.Message) -> None:
         parts = message.topic.value.removeprefix(f"{self._address.prefix}/").split("/")
         with contextlib.suppress(ValueError, KeyError, TypeError):
             body = json.loads(message.payload)
+            if self._dialect and (setting := self._dialect.setting(message.topic.value, body)):
+                row = self._rows[setting[0]]
+                self._setpoint_c[row], self._valid_until_s[row] = setting[1], np.inf
             match parts:
                 case ["status", _] if body["online"]:
                     self._clocks.add(body.get("clock", "mqtt"))
@@ -140,7 +158,7 @@ class Publisher:
                     self.modes[row] = body["mode"]
 
     async def _publish_profiles(self, client: aiomqtt.Client) -> None:
-        for name, row in self._rows.items():
+        for name, row in () if self._dialect else self._rows.items():
             profile = self._fleet.homes.profile(row, self._fleet.own_c[row])
             await self._send(client, f"profile/{self._address.ensemble}/{name}", profile, True)
 
@@ -163,6 +181,10 @@ class Publisher:
             ]
             await self._send(client, "weather", {"forecast": points}, True)
 
+        if self._dialect:
+            messages = self._dialect.messages(record)
+            await asyncio.gather(*(client.publish(to, json.dumps(body)) for to, body in messages))
+            return
         stamp, topic = {"time": _rfc3339(record.time_s)}, f"telemetry/{self._address.ensemble}"
         readings = zip(self._rows, record.telemetry(), strict=True)
         await asyncio.gather(

@@ -7,8 +7,9 @@ import numpy as np
 
 from controller.base import Floats, InputError, rfc3339
 from controller.ensemble.prices import Prices
-from controller.formats.series_files import read_prices, read_weather
+from controller.formats.price_sources import read_quote
 from controller.formats.table import Hints
+from controller.formats.weather_file import read_weather
 from simulator.feed import Feed
 from simulator.market import Market, synthetic_market
 from simulator.units import SLOT_S
@@ -47,7 +48,9 @@ def load_world(
     if prices is None:
         market = synthetic_market(start_s, end_s, seed)
     else:
-        known = read_prices(prices, hints)
+        known = read_quote(prices, hints).prices
+        if not len(known):
+            raise InputError(f"{prices}: holds limits, but no prices")
         missing = np.isnan(known.means(starts_s, SLOT_S))
         _require(prices, "price", starts_s[missing], known.start_s[0], known.end_s[-1])
         market = Market(known.start_s, known.end_s, known.per_mwh, known.currency)

@@ -1,4 +1,4 @@
-"""Real servers, and a mock of InfluxDB 2, on free loopback ports."""
+"""Real servers, and a mock of web services, on free loopback ports."""
 
 import contextlib
 import json
@@ -127,7 +127,11 @@ class Influxd(Server):
 
 @contextlib.contextmanager
 def http_mock(respond):
-    """Yields its URL and the requests so far. `respond(body)` gives a status and headers."""
+    """Yields its URL and the requests so far.
+
+    `respond` is given a POST's body, and gives a status and headers. For a GET it is given the
+    path, and adds a body.
+    """
     requests = []
 
     class Handler(BaseHTTPRequestHandler):
@@ -141,6 +145,15 @@ def http_mock(respond):
             for name, value in {"Content-Length": "0", **headers}.items():
                 self.send_header(name, value)
             self.end_headers()
+
+        def do_GET(self):
+            requests.append({"path": self.path, "headers": self.headers})
+            status, headers, body = respond(self.path)
+            self.send_response(status)
+            for name, value in {"Content-Length": str(len(body)), **headers}.items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(body)
 
         def log_message(self, *_):
             pass

@@ -163,7 +163,7 @@ def test_the_outlook_spans_36_hours_and_moves_power_to_cheap_slots():
     bench = Bench(hourly([20] * 4 + [400] * 3 + [100] * 41))
     bench.step([20.2] * 10)
     outlook = bench.controller.outlook()
-    assert {array.size for array in vars(outlook).values()} == {144}
+    assert {array.size for array in outlook.arrays().values()} == {144}
     assert outlook.power_kw[:8] == pytest.approx(35, rel=0.03)
     assert outlook.power_kw[16:22].mean() < 0.1 * outlook.baseline_kw[16:22].mean()
     assert outlook.price @ outlook.power_kw < outlook.price @ outlook.baseline_kw
@@ -182,3 +182,31 @@ def test_extreme_prices_give_finite_plans(prices):
     bench = Bench(hourly(prices))
     assert bench.step([20.5, 30.0]).probabilities.sum(axis=1) == pytest.approx(1)
     assert np.isfinite(bench.controller.outlook().power_kw).all()
+
+
+def test_the_minimum_time_of_a_boost_counts_from_the_measured_start():
+    def boosted_slots(powers_kw):
+        bench = Bench(CHEAP_NOW, min_mode_s=1800)
+        found = modes(bench.step([20.6], power_kw=0.0))
+        for number, power_kw in enumerate(powers_kw):
+            bench.prices = DEAR_NOW if power_kw else CHEAP_NOW
+            found += modes(bench.step([20.7 + number / 10], power_kw=power_kw))
+        return found.count("boost")
+
+    assert (boosted_slots([3.5] * 5), boosted_slots([0, 0, 3.5, 3.5, 3.5])) == (2, 4)
+
+
+def test_a_turned_dial_is_commanded_back_to_the_home_for_a_set_time():
+    bench = Bench(CHEAP_NOW, manual_h=0.5)
+    dials_c = 20.2, 22.5, 22.5, 18.5, 18.5, 18.5
+    rounds = [bench.step([20.5 + n / 10], setpoint_c=c) for n, c in enumerate(dials_c)]
+    assert [reasons(each)[0] for each in rounds] == ["plan"] * 3 + ["manual"] * 2 + ["plan"]
+    assert [each.setpoint_c[0] for each in rounds[3:]] == [18.5, 18.5, 22.5]
+    assert bench.controller.health().transitions == 3
+
+
+def test_a_unit_that_heats_by_itself_is_left_alone_and_not_learned_from():
+    bench = Bench(DEAR_NOW)
+    rounds = [bench.step([20.5 + n / 5], power_kw=3.5 * (n > 0)) for n in range(6)]
+    assert [reasons(each)[0] for each in rounds] == ["plan"] * 2 + ["manual"] * 4
+    assert (modes(rounds[-1]), bench.controller.health().transitions) == (["normal"], 1)

@@ -41,18 +41,22 @@ def test_the_units_verify_and_are_hardened(tmp_path, unit):
     assert float(exposure[1]) <= 2.5
 
 
-def test_every_query_returns_rows_from_what_the_daemon_logged(mosquitto, influxd, tmp_path):
-    rest = f"[ensembles.homes]\n[influx]\nurl = '{influxd.url}'\napi = 'v1'"
+def test_every_query_returns_rows_from_what_the_daemon_logged(mosquitto, influxd, probe, tmp_path):
+    rest = "[ensembles.homes]\nmax_kw = 100\nholdout_share = 0.5\n"
+    rest += f"[influx]\nurl = '{influxd.url}'\napi = 'v1'"
     config = write_config(tmp_path, mosquitto.port, rest=rest)
     with daemon(config):
-        heatflock("simulate", "--config", config, "--days", 1, "--homes", 2, check=True)
+        heatflock("simulate", "--config", config, "--days", 1, "--homes", 12, check=True)
+        # The holdout's first turn begins after two days.
+        for number in range(193, 196):
+            probe.slot(number, [f"home-{home:03d}" for home in range(1, 13)])
     queries = [t["query"] for d in DASHBOARDS for panel in d["panels"] for t in panel["targets"]]
     queries += [variable["query"] for d in DASHBOARDS for variable in d["templating"]["list"]]
     queries += [
         r["data"][0]["model"]["query"] for r in provisioned("alerting")["groups"][0]["rules"]
     ]
     macros = {
-        "$timeFilter": f"time >= '{rfc3339(T0)}' AND time <= '{rfc3339(T0 + 86_400)}'",
+        "$timeFilter": f"time >= '{rfc3339(T0)}' AND time <= '{rfc3339(T0 + 3 * 86_400)}'",
         "$__interval": "15m",
         "$ensemble": "homes",
         "$building": "home-001",

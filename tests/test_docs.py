@@ -43,7 +43,12 @@ def test_the_solvers_example_runs():
     assert scope["solution"].p[2] < scope["solution"].p[0]
 
 
-SECTIONS = [v for v in vars(settings).values() if isinstance(v, type) and issubclass(v, BaseModel)]
+SECTIONS = [
+    value
+    for module in (settings, settings.connections, settings.devices, settings.ensembles)
+    for value in vars(module).values()
+    if isinstance(value, type) and issubclass(value, BaseModel)
+]
 
 
 @pytest.mark.parametrize(

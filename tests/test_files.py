@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from controller.base import InputError
-from controller.formats.series_files import read_prices, read_weather
+from controller.formats.price_sources import read_quote
 from controller.formats.table import Hints
+from controller.formats.weather_file import read_weather
 from tests.wire import T0
 
 CLEAN = (
@@ -11,6 +12,10 @@ CLEAN = (
     "2025-01-06T00:00:00Z,1204.5\n2025-01-06T01:00:00Z,-3.25\n2025-01-06T02:00:00Z,80\n"
 )
 BRUSSELS = {"timezone": "Europe/Brussels"}
+
+
+def read_prices(path, hints):
+    return read_quote(path, hints).prices
 
 
 @pytest.fixture
@@ -79,7 +84,7 @@ def test_interval_lengths_follow_the_spacing_and_a_gap_stays_unknown(read):
         (CLEAN.replace("80", "80,5"), "line 4: has 3 cells"),
         (CLEAN.replace("2025-01-06T01", "2025-13-06T01"), "line 3: .* not a date"),
         (f"time;EUR/MWh\n{T0};1,204\n{T0 + 3600};80\n", "--decimal"),
-        (f"time,price BE,price NL\n{T0},1,2\n", "more than one column"),
+        (f"time,price BE,price NL\n{T0},1,2\n", "several columns of prices.*--zone"),
     ],
 )
 def test_an_unclear_file_is_refused_with_the_cause(read, content, cause):

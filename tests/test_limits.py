@@ -46,7 +46,13 @@ def test_a_limit_cancelled_while_in_force_is_still_recovered_from():
     ended = limits(window(0, 9, 5), {"id": "evening", "max_kw": None}, now_s=HOURS[2])
     assert list(ended.cap_kw(HOURS[1:4], 3600, None)) == [5, np.inf, np.inf]
     holding_kw = np.array([9.0, 9, 7, 8, 9])
-    assert list(ended.recovery_kw(HOURS[:5], 7200, holding_kw)) == [np.inf, np.inf, 8, 8, np.inf]
+    assert list(ended.recovery_kw(HOURS[:5], 7200, holding_kw)) == [
+        np.inf,
+        np.inf,
+        7.2,
+        7.2,
+        np.inf,
+    ]
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from controller.daemon.inbox import Inbox
 from controller.daemon.refusals import Refusals
 from controller.ensemble.intake import Intake
 from controller.formats import inputs
+from controller.formats.table import Hints
 from controller.settings import Settings
 from tests.wire import T0, prices_message
 
@@ -59,13 +60,15 @@ def test_bad_telemetry_is_refused_with_its_cause(payload, cause):
 )
 def test_prices_are_converted_to_per_mwh(unit, price):
     message = prices_message(T0, [price]) | {"unit": unit}
-    assert inputs.parse_prices(json.dumps(message).encode()).per_mwh == pytest.approx(120)
+    assert inputs.parse_prices(
+        json.dumps(message).encode(), Hints()
+    ).prices.per_mwh == pytest.approx(120)
 
 
 def test_an_unpublished_price_is_unknown_and_the_finer_series_wins():
     message = prices_message(T0, [50, None, "n/e", -5])
     message["prices"].append({"start": rfc3339(T0), "end": rfc3339(T0 + 900), "price": 70})
-    prices = inputs.parse_prices(json.dumps(message).encode())
+    prices = inputs.parse_prices(json.dumps(message).encode(), Hints()).prices
     assert list(zip(prices.start_s - T0, prices.per_mwh, strict=True)) == [
         (0, 70),
         (900, 50),
@@ -83,7 +86,7 @@ def test_an_unpublished_price_is_unknown_and_the_finer_series_wins():
 )
 def test_bad_prices_are_refused(change, cause):
     with pytest.raises(InputError, match=cause):
-        inputs.parse_prices(json.dumps(prices_message(T0, [1]) | change).encode())
+        inputs.parse_prices(json.dumps(prices_message(T0, [1]) | change).encode(), Hints())
 
 
 def new_inbox(**ensemble):

@@ -10,6 +10,7 @@ import pytest
 from controller.daemon import held
 from controller.daemon.inbox import Inbox
 from controller.daemon.peers import Peers
+from controller.daemon.polling import Feeds
 from controller.daemon.status import Status
 from controller.ensemble import intake as intake_module
 from controller.ensemble.intake import Intake, Reading
@@ -81,7 +82,7 @@ def test_a_late_echo_sheds_readings_visibly_until_the_daemon_has_caught_up():
     peers, settings = Peers(lambda: None, lambda: now_s[0]), Settings(ensembles={"homes": {}})
     intakes = {"homes": Intake("homes", settings.ensembles["homes"], 900)}
     inbox = Inbox(settings, intakes, lambda _: None, lambda _: None, peers)
-    status = Status(inbox, peers, [], None, None)
+    status = Status(inbox, peers, [], None, None, Feeds(settings, inbox))
 
     def after_an_echo(delay_s, then_s=0):
         body = json.dumps(status.body(settings, 1)).encode()

@@ -112,7 +112,11 @@ def test_over_tls_a_building_reaches_only_its_own_topics(broker, tmp_path):
 )
 def test_a_wrong_certificate_or_password_gives_a_clear_error(broker, more, authority, cause):
     run = heatflock(
-        "check", "--config", broker.config(f"username = 'heatflock'\n{more}", authority)
+        "check",
+        "--listen",
+        0.1,
+        "--config",
+        broker.config(f"username = 'heatflock'\n{more}", authority),
     )
     assert (run.returncode, cause in run.stdout) == (1, True), run.stdout + run.stderr
     assert PASSWORD not in run.stdout + run.stderr
@@ -122,8 +126,12 @@ def test_a_wrong_certificate_or_password_gives_a_clear_error(broker, more, autho
 def test_a_client_certificate_logs_in(tmp_path, certs):
     with SecureMosquitto(tmp_path, certs, by_certificate=True) as broker:
         files = f"cert_file = '{certs}/heatflock.crt'\nkey_file = '{certs}/{{}}.key'"
-        good = heatflock("check", "--config", broker.config(files.format("heatflock")))
-        bad = heatflock("check", "--config", broker.config(files.format("stranger")))
+        good = heatflock(
+            "check", "--listen", 0.1, "--config", broker.config(files.format("heatflock"))
+        )
+        bad = heatflock(
+            "check", "--listen", 0.1, "--config", broker.config(files.format("stranger"))
+        )
     assert (good.returncode, "with TLS" in good.stdout) == (0, True), good.stdout
     assert (bad.returncode, "mqtt.key_file" in bad.stdout) == (2, True)
 
@@ -131,7 +139,9 @@ def test_a_client_certificate_logs_in(tmp_path, certs):
 def test_a_refused_influx_token_is_named_but_not_shown(mosquitto, tmp_path):
     with http_mock(lambda _: (401, {"X-Influx-Error": f"bad token {PASSWORD}"})) as (url, _):
         rest = f"[ensembles.homes]\n[influx]\nurl = '{url}'\ntoken = '{PASSWORD}'"
-        run = heatflock("check", "--config", write_config(tmp_path, mosquitto.port, rest=rest))
+        run = heatflock(
+            "check", "--listen", 0.1, "--config", write_config(tmp_path, mosquitto.port, rest=rest)
+        )
     assert (run.returncode, "bad token *** (check influx.token)" in run.stdout) == (1, True)
 
 

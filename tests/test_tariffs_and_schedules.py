@@ -10,7 +10,8 @@ from controller.ensemble.buildings import Buildings, Profile
 from controller.ensemble.prices import Prices
 from controller.ensemble.tariff import billed_per_mwh
 from controller.formats.inputs import parse_profile
-from controller.settings import EnsembleSettings, Setback
+from controller.settings import EnsembleSettings
+from controller.settings.ensembles import Setback
 from tests.bench import DEAR_NOW, Bench, hourly, modes, reasons
 from tests.wire import T0
 

@@ -54,6 +54,7 @@ def backtest(
     date_order: options.DateOrder = None,
     decimal: options.Decimal = None,
     unit: options.Unit = None,
+    zone: options.PriceZone = None,
 ) -> None:
     """Compare the controller with thermostats, a simple rule and perfect foresight."""
     from controller.ensemble.controller import Controller
@@ -83,7 +84,7 @@ def backtest(
         | {"policy": "physical", "tariff": tariff, "emitter": emitter or settings.emitter}
     )
     start_s = options.start_seconds(start)
-    hints = Hints(timezone, date_order, decimal, unit)
+    hints = Hints(timezone, date_order, decimal, unit, zone)
     world = load_world(
         start_s - learn_days * DAY_S, start_s + days * DAY_S, prices, weather, hints, seed
     )

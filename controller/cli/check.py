@@ -2,39 +2,78 @@
 
 import asyncio
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit
+from typer import Exit, Option
 
-from controller.base import InputError
+from controller.base import InputError, rfc3339
 from controller.cli import options, terminal
 
 if TYPE_CHECKING:
+    from controller.daemon.survey import Survey
     from controller.settings import Settings
 
 
-def check(config: options.Config) -> None:
-    """Validate the configuration and the stored state, and try each connection."""
+Line = tuple[str, str]  # a verdict and its text
+MOST_BUILDINGS_SHOWN = 60
+
+
+def check(
+    config: options.Config,
+    listen: Annotated[
+        float, Option(min=0.1, max=3600, metavar="SECONDS", help="How long to listen for values.")
+    ] = 5,
+) -> None:
+    """Validate the configuration and the state, try each connection, and listen to the devices."""
     from controller.daemon.influx_client import WriteError
+    from controller.daemon.survey import Survey
+    from controller.daemon.web import FetchError
     from controller.formats.config_file import load_settings
 
     settings = load_settings(config)
     terminal.say(f"ok    configuration: ensembles {', '.join(settings.ensembles)}")
+    survey = Survey(settings)
     checks: dict[str, Callable[[Settings], str]] = {
         "state": _state,
-        "broker": _broker,
+        "broker": partial(_broker, survey=survey, listen_s=listen),
         "InfluxDB": _influx,
     }
-    status = 0
+    checks |= {"prices": _prices} if settings.prices.source else {}
+    checks |= {"weather": _weather} if settings.weather else {}
+    failed = {}
     for name, run in checks.items():
         try:
             terminal.say(f"ok    {name}: {run(settings)}")
-        except (InputError, ConnectionError, WriteError) as error:
+        except (InputError, ConnectionError, WriteError, FetchError) as error:
             terminal.say(f"FAIL  {name}: {error}")
-            status = max(status, 2 if isinstance(error, InputError) else 1)
-    raise Exit(status)
+            failed[name] = 2 if isinstance(error, InputError) else 1
+    for verdict, text in () if "broker" in failed else _buildings(survey, listen):
+        terminal.say(f"{verdict:6}{text}")
+        failed |= {"buildings": 2} if verdict == "FAIL" else {}
+    raise Exit(max(failed.values(), default=0))
+
+
+def _buildings(survey: "Survey", listen_s: float) -> Iterator[Line]:
+    findings = survey.findings()
+    # Those that need attention come first.
+    ordered = sorted(findings.items(), key=lambda each: (not each[1].refused, each[1].complete))
+    for (ensemble, building), found in ordered[:MOST_BUILDINGS_SHOWN]:
+        values = ", ".join(f"{key} {value}" for key, value in found.understood.items())
+        verdict = "FAIL" if found.refused else "ok" if found.complete else "wait"
+        yield verdict, f"{ensemble}/{repr(building)[1:-1]}: {values or 'nothing understood'}"
+        yield from (("", f"  refused {key}: {cause}") for key, cause in found.refused.items())
+        yield from (("", f"  missing {key}: {cause}") for key, cause in found.missing.items())
+    if len(ordered) > MOST_BUILDINGS_SHOWN:
+        complete = sum(found.complete for found in findings.values())
+        yield "", f"… and more: {complete} of {len(ordered)} buildings are complete"
+    for topic in survey.silent_wildcards():
+        yield "wait", f"nothing came on {topic}"
+    if not (findings and all(found.complete for found in findings.values())):
+        heard = "" if findings else "No building reported. "
+        yield "wait", f"{heard}It listened for {listen_s:g} s; slow devices need --listen 300."
 
 
 def _state(settings: "Settings") -> str:
@@ -62,17 +101,37 @@ def _exists(path: Path) -> bool:
         return False
 
 
-def _broker(settings: "Settings") -> str:
+def _broker(settings: "Settings", survey: "Survey", listen_s: float) -> str:
     from controller.daemon.inbox import topics
-    from controller.daemon.probes import retained
+    from controller.daemon.probes import listen
 
-    mqtt = settings.mqtt
-    status = asyncio.run(
-        retained(mqtt, f"{mqtt.prefix}/status/{settings.instance}", topics(settings))
-    )
-    running = "is" if status and status.get("online") else "is not"
+    mqtt, statuses = settings.mqtt, [b""]
+
+    def hear(topic: str, payload: bytes, retained: bool) -> None:
+        if topic == f"{mqtt.prefix}/status/{settings.instance}":
+            statuses.append(payload)
+        survey.hear(topic, payload, retained)
+
+    asyncio.run(listen(mqtt, topics(settings), hear, listen_s))
+    running = "is" if b'"online": true' in statuses[-1] else "is not"
     secured = "with TLS" if mqtt.tls else "without TLS"
     return f"{mqtt.host}:{mqtt.port} {secured}; instance {settings.instance} {running} online"
+
+
+def _prices(settings: "Settings") -> str:
+    from controller.daemon.feeds import PriceFeed
+
+    quotes = PriceFeed(settings.prices).fetch()
+    ends_s = [each.prices.end_s[-1] for each in quotes if len(each.prices)]
+    until = f", until {rfc3339(max(ends_s))}" if ends_s else ""
+    return f"fetched {quotes[0].format}: {sum(len(each.prices) for each in quotes)} prices{until}"
+
+
+def _weather(settings: "Settings") -> str:
+    from controller.daemon.feeds import WeatherFeed
+
+    assert settings.weather
+    return f"fetched a forecast until {rfc3339(WeatherFeed(settings.weather).fetch().time_s[-1])}"
 
 
 def _influx(settings: "Settings") -> str:

@@ -20,6 +20,7 @@ def demo(
     date_order: options.DateOrder = None,
     decimal: options.Decimal = None,
     unit: options.Unit = None,
+    zone: options.PriceZone = None,
 ) -> None:
     """Run the daemon on simulated homes over an embedded broker, and write a report."""
     from controller.formats.table import Hints
@@ -32,7 +33,7 @@ def demo(
     from studies.world import load_world
 
     start_s = options.start_seconds(start)
-    hints = Hints(timezone, date_order, decimal, unit)
+    hints = Hints(timezone, date_order, decimal, unit, zone)
     world = load_world(start_s, start_s + days * DAY_S, prices, weather, hints, seed)
     options.make_folder(out)
     terminal.start_logging("warning")

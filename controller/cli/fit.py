@@ -66,8 +66,8 @@ def fit(
     from controller.formats.history_files import read_history
     from controller.formats.model_file import write_model
     from controller.formats.quantities import Choices
-    from controller.formats.series_files import read_weather
     from controller.formats.table import Hints
+    from controller.formats.weather_file import read_weather
     from controller.settings import EnsembleSettings
 
     if any(out.resolve() == path.resolve() for path in (*files, *filter(None, [weather]))):

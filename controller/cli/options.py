@@ -3,11 +3,14 @@
 from collections.abc import Collection
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
 from controller.base import InputError
+
+if TYPE_CHECKING:
+    from controller.settings import Settings
 
 FILES, FLEET = "Reading files", "Simulated homes"
 DEFAULT_START = "2025-01-06"
@@ -41,7 +44,9 @@ Schedules = Annotated[
 PricesFile = Annotated[
     Path | None,
     Option(
-        metavar="FILE", help="A table of prices. Synthetic if not given.", rich_help_panel=FILES
+        metavar="FILE",
+        help="Prices, in any known format. Synthetic if not given.",
+        rich_help_panel=FILES,
     ),
 ]
 WeatherFile = Annotated[
@@ -62,6 +67,9 @@ Decimal = Annotated[
 Unit = Annotated[
     str | None, Option(help="The prices' unit, such as EUR/MWh or ct/kWh.", rich_help_panel=FILES)
 ]
+PriceZone = Annotated[
+    str | None, Option(help="The bidding zone, or column, of the prices.", rich_help_panel=FILES)
+]
 
 
 def start_seconds(text: str) -> float:
@@ -75,6 +83,15 @@ def start_seconds(text: str) -> float:
     if start_s % 900:
         raise InputError(f"--start: {text!r} is not on a quarter of an hour")
     return start_s
+
+
+def settings_for(config: Path | None, host: str | None, port: int | None) -> "Settings":
+    """The file's, or the defaults, with the broker that the options name."""
+    from controller.formats.config_file import load_settings, settings_without_file
+
+    settings = load_settings(config) if config else settings_without_file()
+    broker = {"host": host or settings.mqtt.host, "port": port or settings.mqtt.port}
+    return settings.model_copy(update={"mqtt": settings.mqtt.model_copy(update=broker)})
 
 
 def pick_ensemble(configured: Collection[str], name: str | None) -> str:

@@ -24,6 +24,7 @@ def paper(
     date_order: options.DateOrder = None,
     decimal: options.Decimal = None,
     unit: options.Unit = None,
+    zone: options.PriceZone = None,
 ) -> None:
     """Rebuild the paper's case study: its matrices, its control plots, and a validation."""
     from controller.formats.table import Hints
@@ -34,7 +35,7 @@ def paper(
         raise InputError(f"--gamma must be positive, not {gamma:g}")
     start_s = options.start_seconds(start)
     end_s = start_s + (days + held_out_days(days)) * DAY_S
-    hints = Hints(timezone, date_order, decimal, unit)
+    hints = Hints(timezone, date_order, decimal, unit, zone)
     world = load_world(start_s, end_s, prices, weather, hints, seed)
     options.make_folder(out)
     try:

@@ -6,7 +6,7 @@ import signal
 import time
 from collections.abc import Coroutine
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -25,6 +25,10 @@ def simulate(
     lockstep: Annotated[
         bool, Option("--lockstep", help='Drive a daemon that has clock = "mqtt".')
     ] = False,
+    speak: Annotated[
+        Literal["contract", "zigbee2mqtt", "ems-esp"],
+        Option(help="The homes' topics. Zigbee2MQTT homes have a Shelly meter."),
+    ] = "contract",
     days: options.Days = 7,
     start: Annotated[
         str | None, Option(metavar="DATE", help="In lockstep only.", show_default="2025-01-06")
@@ -40,6 +44,7 @@ def simulate(
     date_order: options.DateOrder = None,
     decimal: options.Decimal = None,
     unit: options.Unit = None,
+    zone: options.PriceZone = None,
 ) -> None:
     """Put simulated homes, prices and weather on a broker, in real time or in lockstep."""
     import numpy as np
@@ -48,6 +53,7 @@ def simulate(
     from controller.formats.config_file import load_settings
     from controller.formats.table import Hints
     from controller.settings import EnsembleSettings, MqttSettings
+    from simulator.dialects import Dialect
     from simulator.fleet import Fleet
     from simulator.homes import NORMAL_C, FleetSpec, build_homes
     from simulator.publisher import Address, Publisher, SimulationError
@@ -68,19 +74,20 @@ def simulate(
     else:
         start_s = (time.time() // STEP_S - 1) * STEP_S  # so that the first report is due at once
 
-    hints = Hints(timezone, date_order, decimal, unit)
+    hints = Hints(timezone, date_order, decimal, unit, zone)
     world = load_world(start_s, start_s + days * DAY_S, prices, weather, hints, seed)
     spec = FleetSpec(homes, house, emitter or known[ensemble].emitter, seed, schedules)
     fleet = Fleet(build_homes(spec), world.weather, start_s, np.full(homes, NORMAL_C))
+    dialect = None if speak == "contract" else Dialect(speak, fleet.homes.names)
     terminal.start_logging("info")
     terminal.say(
         f"{homes} simulated homes in ensemble {ensemble} on {address.host}:{address.port}. "
         f"Prices: {world.price_source}. Weather: {world.weather_source}."
     )
     with terminal.progress(
-        "Simulating", days * DAY_S // (SLOT_S if lockstep else STEP_S)
+        "Simulating", days * DAY_S // (SLOT_S if lockstep and not dialect else STEP_S)
     ) as advance:
-        publisher = Publisher(fleet, world.feed(), address, lambda _: advance())
+        publisher = Publisher(fleet, world.feed(), address, lambda _: advance(), dialect)
         run = publisher.run_in_lockstep if lockstep else publisher.run_in_real_time
         try:
             asyncio.run(_until_signalled(run(world.end_s)))

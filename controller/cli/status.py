@@ -21,14 +21,12 @@ def status(
 ) -> None:
     """Show what a running daemon is doing. Exits with 1 if it is offline."""
     from controller.daemon.probes import retained
-    from controller.formats.config_file import load_settings, settings_without_file
 
-    settings = load_settings(config) if config else settings_without_file()
+    settings = options.settings_for(config, host, port)
     mqtt = settings.mqtt
-    mqtt = mqtt.model_copy(update={"host": host or mqtt.host, "port": port or mqtt.port})
     instance = options.topic_level("--instance", instance or settings.instance)
     try:
-        body = asyncio.run(retained(mqtt, f"{mqtt.prefix}/status/{instance}", []))
+        body = asyncio.run(retained(mqtt, f"{mqtt.prefix}/status/{instance}"))
     except ConnectionError as error:
         terminal.fail(error)
     online = bool(body and body.get("online"))

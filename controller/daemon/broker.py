@@ -90,6 +90,10 @@ class Link:
         self.connections = 0
         self.error = ""
 
+    @property
+    def connected(self) -> bool:
+        return self._client is not None
+
     async def run(self, on_subscribed: Callable[[], Awaitable[None]]) -> None:
         retry_s, complaints = FIRST_RETRY_S, set[str]()
         while True:

@@ -8,6 +8,7 @@ from pydantic import SecretStr
 
 from controller.base import InputError
 from controller.settings import InfluxSettings, MqttSettings
+from controller.settings.connections import PriceSettings
 
 
 def mqtt_password(settings: MqttSettings) -> str | None:
@@ -16,6 +17,10 @@ def mqtt_password(settings: MqttSettings) -> str | None:
 
 def influx_token(settings: InfluxSettings) -> str:
     return _secret("influx.token_file", settings.token, settings.token_file, "influx-token") or ""
+
+
+def prices_token(settings: PriceSettings) -> str | None:
+    return _secret("prices.token_file", settings.token, settings.token_file, "prices-token")
 
 
 def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:

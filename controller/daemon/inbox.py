@@ -9,35 +9,38 @@ from dataclasses import replace
 from math import isnan
 
 from controller.base import DAY_S, HOUR_S, InputError, rfc3339
+from controller.daemon.devices.gateway import Gateway
+from controller.daemon.devices.readers import Rules
 from controller.daemon.held import Held
 from controller.daemon.market import Market
 from controller.daemon.peers import Peers
 from controller.daemon.refusals import Refusals
-from controller.ensemble.buildings import Profile
+from controller.ensemble.buildings import Profile, check_name
 from controller.ensemble.intake import Intake, Reading, Slot
 from controller.ensemble.limits import NO_LIMITS, Limit
 from controller.ensemble.prices import KEEP_DAYS, Prices
 from controller.ensemble.weather import Forecast
 from controller.formats import inputs
+from controller.formats.price_sources import Quote
+from controller.formats.table import hints_of
 from controller.settings import Settings
 
 log = logging.getLogger(__name__)
 
 CLOCK_SKEW_S = 300.0
-LONGEST_NAME = 128
 MOST_REFUSED_PROFILES = 20  # that the status lists
 MOST_KIB = {"telemetry": 16, "profile": 32, "prices": 8192, "weather": 2048, "clock": 1}
-MOST_KIB |= {"limit": 1024, "status": 1024}
+MOST_KIB |= {"limit": 1024, "status": 1024, "opt_out": 1}
 MOST_A_SLOT = 500  # of prices, forecasts and limits, since each one costs a solve
 # A tick that is less behind than this is a late message. One that is more sets the clock back.
 LATE_TICK_S = HOUR_S
 
 
 def topics(settings: Settings) -> list[str]:
-    patterns = "profile/{}/+", "telemetry/{}/+", "limit/{}"
+    patterns = "profile/{}/+", "opt_out/{}/+", "telemetry/{}/+", "limit/{}"
     wanted = [pattern.format(name) for pattern in patterns for name in settings.ensembles]
     wanted += ["prices", "weather", "status/+"] + (["clock"] if settings.clock == "mqtt" else [])
-    return [f"{settings.mqtt.prefix}/{topic}" for topic in wanted]
+    return [f"{settings.mqtt.prefix}/{topic}" for topic in wanted] + Rules(settings).topics
 
 
 class Inbox:
@@ -59,7 +62,9 @@ class Inbox:
         self._held = Held()
         self._in_slot: Counter[str] = Counter()
         self.intakes, self.topics = intakes, topics(settings)
-        self.market = Market()
+        self.market, self.gateway = Market(), Gateway(settings, intakes)
+        self._hints = hints_of(settings.prices)
+        self._limits_for = settings.ensemble_of(settings.prices.limits_for)
         self.refusals = Refusals()
         self.refused_profiles: dict[tuple[str, str], str] = {}
         self.messages = self.repeated_readings = self.shed_readings = 0
@@ -69,16 +74,17 @@ class Inbox:
 
     def close(self, time_s: float) -> dict[str, Slot]:
         self._in_slot.clear()
-        return {name: intake.close(time_s) for name, intake in self.intakes.items()}
+        return {name: self.gateway.close(name, time_s) for name in self.intakes}
 
     def handle(self, topic: str, payload: bytes, retained: bool) -> None:
-        if not topic.startswith(self._prefix):
-            return
-        parts = topic[len(self._prefix) :].split("/")
+        ours = topic.startswith(self._prefix)
+        parts = topic[len(self._prefix) :].split("/") if ours else ["device"]
         try:
             if len(payload) > 1024 * MOST_KIB.get(parts[0], len(payload)):
                 raise InputError(f"larger than the limit of {MOST_KIB[parts[0]]} KiB")
-            if not self._route(parts, payload, retained):
+            if not (
+                self._route(parts, payload, retained) or self._device(topic, payload, retained)
+            ):
                 return
         except InputError as error:
             self.refusals.add(parts[0], topic, str(error))
@@ -92,15 +98,18 @@ class Inbox:
         """Returns whether the message is an input."""
         match parts:
             case ["telemetry", ensemble, building] if ensemble in self.intakes:
-                self._telemetry(ensemble, _checked(building), payload, retained)
+                self._telemetry(ensemble, check_name(building), payload, retained)
             case ["profile", ensemble, building] if ensemble in self.intakes:
-                self._profile(ensemble, _checked(building), inputs.parse_profile(payload))
+                self._profile(ensemble, check_name(building), inputs.parse_profile(payload))
+            case ["opt_out", ensemble, building] if ensemble in self.intakes:
+                buildings = self.intakes[ensemble].buildings
+                buildings.switch(check_name(building), off=inputs.parse_switch(payload))
             case ["limit", ensemble] if ensemble in self.intakes:
                 with self._rationed(f"limit/{ensemble}"):
                     self._limit(ensemble, inputs.parse_limit(payload))
             case ["prices"]:
                 with self._rationed("prices"):
-                    self.take_prices(inputs.parse_prices(payload))
+                    self.take_quote(inputs.parse_prices(payload, self._hints))
             case ["weather"]:
                 with self._rationed("weather"):
                     self.take_forecast(inputs.parse_weather(payload))
@@ -112,6 +121,12 @@ class Inbox:
             case _:
                 return False  # some brokers deliver retained messages that nobody asked for
         return True
+
+    def _device(self, topic: str, payload: bytes, retained: bool) -> bool:
+        """A device's message has no time, so a retained one is of unknown age."""
+        return not retained and self.gateway.hear(
+            topic, payload, time.time() if self._wall else None
+        )
 
     @contextlib.contextmanager
     def _rationed(self, topic: str) -> Iterator[None]:
@@ -166,7 +181,14 @@ class Inbox:
         forecast = self.market.forecast.updated(new, self.now_s() - DAY_S)
         self.market = replace(self.market, forecast=forecast)
 
-    def take_prices(self, new: Prices) -> None:
+    def take_quote(self, quote: Quote) -> None:
+        if quote.limits and not self._limits_for:
+            raise InputError("it holds limits; say whose with prices.limits_for")
+        if self._limits_for:
+            self._limit(self._limits_for, quote.limits)
+        self._take_prices(quote.prices)
+
+    def _take_prices(self, new: Prices) -> None:
         if not len(new):
             return
         known = self.market.prices.since(self.now_s() - KEEP_DAYS * DAY_S)
@@ -182,6 +204,7 @@ class Inbox:
         self._tick_s = time_s
         for intake in self.intakes.values():
             intake.rewind(time_s)
+        self.gateway.tick(time_s)
         held, self._held = self._held, Held()
         for ensemble, building, reading in held:
             try:
@@ -190,9 +213,3 @@ class Inbox:
                 topic = f"{self._prefix}telemetry/{ensemble}/{building}"
                 self.refusals.add("telemetry", topic, str(error))
         self._on_tick(time_s)
-
-
-def _checked(building: str) -> str:
-    if not 0 < len(building) <= LONGEST_NAME or not building.isprintable():
-        raise InputError(f"a building's name must be 1 to {LONGEST_NAME} printable characters")
-    return building

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 import aiomqtt
@@ -21,24 +21,29 @@ Hearer = Callable[[str, bytes, bool], bool | None]
 
 async def listen(settings: MqttSettings, topics: list[str], hear: Hearer, seconds: float) -> None:
     """Until `hear` returns True, or time is up. Raises `ConnectionError` with the cause."""
-    connector, complaints = Connector(settings), []
-    for _ in settings.addresses:
-        try:
-            async with connector.client() as client:
-                await connector.subscribe(client, topics)
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(seconds):
-                        async for message in client.messages:
-                            if hear(message.topic.value, message.payload, message.retain):
-                                break
-            return
-        except aiomqtt.MqttError as error:
-            complaints.append(connector.explain(error))
-            connector.try_the_next_node()
-    raise ConnectionError("; ".join(complaints))
+
+    async def visit(connector: Connector, client: aiomqtt.Client) -> None:
+        await connector.subscribe(client, topics)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                async for message in client.messages:
+                    if hear(message.topic.value, message.payload, message.retain):
+                        break
+
+    await _on_any_node(settings, visit)
 
 
-async def retained(settings: MqttSettings, topic: str, others: list[str]) -> dict[str, Any] | None:
+async def send(settings: MqttSettings, messages: list[tuple[str, str, bool]]) -> None:
+    """Each is a topic, a payload and whether to retain it."""
+
+    async def visit(_: Connector, client: aiomqtt.Client) -> None:
+        for topic, payload, retain in messages:
+            await client.publish(topic, payload, qos=1, retain=retain)
+
+    await _on_any_node(settings, visit)
+
+
+async def retained(settings: MqttSettings, topic: str) -> dict[str, Any] | None:
     """The object retained on `topic`, if any."""
     found: list[dict[str, Any]] = []
 
@@ -48,8 +53,22 @@ async def retained(settings: MqttSettings, topic: str, others: list[str]) -> dic
                 found.append(body)
         return bool(found)
 
-    await listen(settings, [topic, *others], hear, LISTEN_S)
+    await listen(settings, [topic], hear, LISTEN_S)
     return next(iter(found), None)
+
+
+async def _on_any_node(
+    settings: MqttSettings, visit: Callable[[Connector, aiomqtt.Client], Awaitable[None]]
+) -> None:
+    connector, complaints = Connector(settings), []
+    for _ in settings.addresses:
+        try:
+            async with connector.client() as client:
+                return await visit(connector, client)
+        except aiomqtt.MqttError as error:
+            complaints.append(connector.explain(error))
+            connector.try_the_next_node()
+    raise ConnectionError("; ".join(complaints))
 
 
 def write_test_point(settings: InfluxSettings, instance: str) -> None:

@@ -151,6 +151,8 @@ class Runner:
             except InputError as error:
                 log.warning("%r is opted out until it sends a profile that fits: %s", name, error)
                 intake.buildings.opt_out(name)
+        for name in meta["switched_off"]:
+            intake.buildings.switch(name, off=True)
         intake.resume(meta["time_s"], arrays["newest"])
         controller.restore(arrays)
         return intake, controller

@@ -18,6 +18,7 @@ from controller.daemon.influx import InfluxWriter
 from controller.daemon.market import Market, StoredMarket
 from controller.daemon.outbox import Outbox
 from controller.daemon.peers import Peers
+from controller.daemon.polling import Feeds
 from controller.daemon.problems import Problem
 from controller.daemon.reloading import reloaded
 from controller.daemon.runner import Runner
@@ -65,11 +66,12 @@ class Daemon:
         self._inbox.market = self._market.load()
         self._status_topic = f"{settings.mqtt.prefix}/status/{settings.instance}"
         self._link = Link(settings.mqtt, self._status_topic, self._inbox.topics, self._inbox.handle)
-        self._outbox = Outbox(settings.mqtt.prefix, self._link)
+        self._outbox = Outbox(settings, self._link, self._inbox.gateway, store)
+        self._feeds = Feeds(settings, self._inbox)
         spool = store.folder / "spool" if store else None
         self._influx = InfluxWriter(settings.influx, spool) if settings.influx else None
         self._status = Status(
-            self._inbox, self._peers, list(self.runners.values()), store, self._influx
+            self._inbox, self._peers, list(self.runners.values()), store, self._influx, self._feeds
         )
         self._work: asyncio.Queue[Work] = asyncio.Queue(MOST_WAITING_SLOTS)
         self._worker = ThreadPoolExecutor(1, "solver")
@@ -83,6 +85,7 @@ class Daemon:
         """Serve until `stop`, and then hand every home back, save and flush."""
         if self._influx:
             self._influx.start()
+        self._feeds.start()
         async with asyncio.TaskGroup() as tasks:
             broker = tasks.create_task(self._link.run(self._subscribed), name="broker")
             loops = [
@@ -93,11 +96,13 @@ class Daemon:
                 loops.append(tasks.create_task(self._wall.run(), name="clock"))
             await self._stopping.wait()
             systemd.notify("STOPPING=1")
+            self._feeds.stop()
             for loop in loops:
                 loop.cancel()
             await asyncio.wait(loops)
             if not self._settings.observe_only:
                 await self._release()
+            await self._outbox.save()
             await self._off_loop(self._save_all)
             broker.cancel()
         if self._influx:
@@ -182,7 +187,7 @@ class Daemon:
         try:
             commands = await self._off_loop(runner.step, slot, work.market)
             if steering:
-                sent = await self._outbox.commands(runner.name, commands)
+                sent = await self._outbox.commands(runner.name, commands, slot.roster)
             outlook = await self._off_loop(runner.conclude, slot, commands, sent, steering)
             if self._influx and not silent:
                 await self._off_loop(self._influx.add, runner.points(slot, commands, sent, outlook))
@@ -194,6 +199,8 @@ class Daemon:
             self._status.notes[note] = Problem("error", type(error).__name__, runner.name)
             log.exception("ensemble %s failed in the slot at %s", runner.name, rfc3339(slot.time_s))
         if not silent:
+            await self._outbox.expire(runner.name, slot.time_s)
+            await self._outbox.announce(runner.name, slot.roster, work.market.prices.currency)
             plan = outputs.plan_payload(slot, self._settings.slot_s, sent, outlook, runner.saving)
             await self._outbox.plan(runner.name, plan)
         return note not in self._status.notes
@@ -210,7 +217,7 @@ class Daemon:
                     commands = release(roster, now_s, self._settings.slot_s)
                     commands = commands.only(runner.intake.known(now_s))
                     known += len(commands.names)
-                    sent += await self._outbox.commands(name, commands)
+                    sent += await self._outbox.commands(name, commands, roster)
         log.info("handed %d of %d homes back; any other command expires by itself", sent, known)
         for runner in self.runners.values():
             self._worker.submit(runner.controller.forget_commands)
@@ -235,7 +242,13 @@ class Daemon:
                 await asyncio.wait_for(self._news.wait(), STATUS_EVERY_S)
             self._news.clear()
             self._inbox.refusals.summarise()
-            await self._off_loop(self._market.save, self._inbox.market)
+            for name in self.runners:
+                if not self._peers.stands_by(name):
+                    await self._outbox.expire(name, self._inbox.now_s())
+            await self._outbox.save()
+            # Waiting for a solve that hangs would keep the devices from their expiry.
+            if not self._in_slot.locked():
+                await self._off_loop(self._market.save, self._inbox.market)
 
     async def _publish_status(self) -> None:
         self._peers.claims = frozenset(() if self._settings.observe_only else self.runners)

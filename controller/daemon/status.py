@@ -1,17 +1,21 @@
 """The daemon's account of itself."""
 
 from importlib.metadata import version
+from itertools import islice
 
 from controller.base import rfc3339
 from controller.daemon import problems
 from controller.daemon.inbox import Inbox
 from controller.daemon.influx import InfluxWriter
 from controller.daemon.peers import Peers
+from controller.daemon.polling import Feeds
 from controller.daemon.problems import Problem
 from controller.daemon.runner import Runner
 from controller.daemon.store import Store
 from controller.formats import lines
 from controller.settings import Settings
+
+MOST_LISTED_DEVICES = 20
 
 
 class Status:
@@ -22,9 +26,10 @@ class Status:
         runners: list[Runner],
         store: Store | None,
         influx: InfluxWriter | None,
+        feeds: Feeds,
     ) -> None:
         self._inbox, self._runners, self._store, self._influx = inbox, runners, store, influx
-        self._peers, self._shed = peers, (0, 0)
+        self._peers, self._feeds, self._shed = peers, feeds, (0, 0)
         self._version = version("heatflock")
         self.slots = self.errors = 0
         self.notes: dict[str, Problem] = {}  # what the daemon itself has found
@@ -79,7 +84,10 @@ class Status:
             found += problems.of_ensemble(runner.name, runner.report)
         for (ensemble, building), cause in self._inbox.refused_profiles.items():
             found.append(Problem("profile", f"{building!r}: {cause}", ensemble))
-        details: list[tuple[str, str]] = []
+        incomplete = islice(self._inbox.gateway.incomplete.items(), MOST_LISTED_DEVICES)
+        for (ensemble, building), lacking in incomplete:
+            found.append(Problem("device", f"{building!r} lacks {', '.join(lacking)}", ensemble))
+        details = [("fetch", f"{p.name}: {p.error}") for p in self._feeds.pollers if p.error]
         if store := self._store:
             details += [("storage", error) for error in list(store.errors.values())]
             details += [("state_damaged", name) for name in store.damaged]

@@ -7,11 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.base import Bools, Floats, InputError
+from controller.ensemble.hardware import Fittings, Hardware
 from controller.ensemble.schedules import Schedule, Schedules
-from controller.settings import NARROWEST_BAND_K, EnsembleSettings, Setback, check_setbacks
+from controller.settings import EnsembleSettings
+from controller.settings.ensembles import NARROWEST_BAND_K, Setback, check_setbacks
+
+LONGEST_NAME = 128
+ANY_COMMAND = Hardware()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Profile:
     """A building's own values. None stands for the ensemble's."""
 
@@ -36,6 +41,8 @@ class Roster:
     rated_kw: Floats
     opt_out: Bools
     schedules: Schedules
+    fittings: Fittings
+    switched_off: frozenset[str]  # opted out by a switch, whatever their profiles say
     profiles: dict[str, Profile]  # as they were given, also by buildings that have yet to report
 
     def __len__(self) -> int:
@@ -55,6 +62,8 @@ class Buildings:
         self._default = self._resolve(Profile())
         self._own: dict[str, tuple[tuple[float, ...], Schedule]] = {}
         self._profiles: dict[str, Profile] = {}
+        self._hardware: dict[str, Hardware] = {}
+        self._switched_off: set[str] = set()
         self._roster: Roster | None = None
 
     def __len__(self) -> int:
@@ -64,6 +73,7 @@ class Buildings:
         """The same buildings in the same rows. Raises `InputError` if a profile no longer fits."""
         other = Buildings(self._ensemble, settings)
         other._rows, other._keys = dict(self._rows), list(self._keys)
+        other._hardware, other._switched_off = self._hardware, self._switched_off
         for name, profile in self._profiles.items():
             try:
                 other.set_profile(name, profile)
@@ -98,6 +108,19 @@ class Buildings:
     def opt_out(self, name: str) -> None:
         self.set_profile(name, replace(self._profiles.get(name, Profile()), opt_out=True))
 
+    def switch(self, name: str, *, off: bool) -> None:
+        if off != (name in self._switched_off):
+            if off and name not in self._rows:
+                self._make_room(len(self._switched_off))
+            self._switched_off ^= {name}
+            self._roster = None
+
+    def set_hardware(self, name: str, hardware: Hardware) -> None:
+        self._hardware[name], self._roster = hardware, None
+
+    def row(self, name: str) -> int | None:
+        return self._rows.get(name)
+
     def rated_kw(self, name: str) -> float:
         return self._own.get(name, self._default)[0][3]
 
@@ -108,6 +131,10 @@ class Buildings:
             low, high, normal, rated, opt_out = np.array([row[0] for row in rows]).reshape(-1, 5).T
             keys = np.array(self._keys, dtype=np.uint64)
             schedules = Schedules([row[1] for row in rows])
+            fittings = Fittings([self._hardware.get(name, ANY_COMMAND) for name in self._rows])
+            # Rounded down, the normal setpoint could lie below the band.
+            normal = fittings.snapped(normal, -np.inf, self.settings.setpoint_max_c, up=1)
+            switched_off = np.array([name in self._switched_off for name in self._rows], dtype=bool)
             self._roster = Roster(
                 tuple(self._rows),
                 keys,
@@ -115,8 +142,10 @@ class Buildings:
                 high,
                 normal,
                 rated,
-                opt_out > 0,
+                (opt_out > 0) | switched_off,
                 schedules,
+                fittings,
+                frozenset(self._switched_off),
                 dict(self._profiles),
             )
         return self._roster
@@ -174,3 +203,9 @@ class Buildings:
                 f"({shared.setpoint_min_c:g} to {shared.setpoint_max_c:g})"
             )
         return low, high, normal
+
+
+def check_name(building: str) -> str:
+    if not 0 < len(building) <= LONGEST_NAME or not building.isprintable():
+        raise InputError(f"a building's name must be 1 to {LONGEST_NAME} printable characters")
+    return building

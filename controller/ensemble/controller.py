@@ -247,6 +247,7 @@ class Controller(Durable):
         """For each home, the first reason not to steer it, or PLAN."""
         reasons = {
             dispatch.OPT_OUT: slot.roster.opt_out,
+            dispatch.MANUAL: self._dispatcher.overrides.manual,
             dispatch.CLOCK: self._unsure_slots > 0,
             dispatch.STALE: ~self._fresh(slot),
             dispatch.FROZEN: self._dispatcher.frozen,

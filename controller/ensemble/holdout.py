@@ -15,7 +15,8 @@ from controller.base import DAY_S, HOUR_S, Bools, Floats, grown
 from controller.ensemble.draws import uniform_draws
 from controller.ensemble.durable import Durable
 from controller.ensemble.intake import Slot
-from controller.settings import SETTLING_DAYS, EnsembleSettings
+from controller.settings import EnsembleSettings
+from controller.settings.ensembles import SETTLING_DAYS
 
 STREAM = 1  # apart from the draws of the modes
 

@@ -52,12 +52,22 @@ class Slot:
     outdoor_c: Floats
     setpoint_c: Floats
     tank_c: Floats
+    # Known only where the daemon writes to a device itself.
+    writes_left: Floats | float = np.inf
+    manual: Bools | bool = False
 
     @property
     def newest(self) -> Floats:
         """Each building's last values, as rows in the order of `Reading`."""
         time_s = np.where(np.isfinite(self.age_s), self.time_s - self.age_s, nan)
         return np.column_stack([time_s, *(getattr(self, key) for key in Reading._fields[1:])])
+
+
+def check_power(power_kw: float, rated_kw: float) -> None:
+    if power_kw > max(MOST_TIMES_RATED * rated_kw, LEAST_PLAUSIBLE_LIMIT_KW):
+        raise InputError(
+            f"power_kw: {power_kw:g} is implausible for rated_kw = {rated_kw:g}; is it in watts?"
+        )
 
 
 class Intake:
@@ -90,13 +100,8 @@ class Intake:
 
     def record(self, building: str, reading: Reading) -> bool:
         """False if the reading is no newer than the building's last, and so was left out."""
-        if reading.power_kw > LEAST_PLAUSIBLE_LIMIT_KW and reading.power_kw > MOST_TIMES_RATED * (
-            rated_kw := self.buildings.rated_kw(building)
-        ):
-            raise InputError(
-                f"power_kw: {reading.power_kw:g} is implausible for rated_kw = {rated_kw:g}; "
-                "is it in watts?"
-            )
+        if reading.power_kw > LEAST_PLAUSIBLE_LIMIT_KW:
+            check_power(reading.power_kw, self.buildings.rated_kw(building))
         row = self.buildings.join(building)
         while row >= len(self._accepted_s):
             self._accepted_s.append(-np.inf)

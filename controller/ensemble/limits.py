@@ -1,5 +1,6 @@
 """The caps on an ensemble's power."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from controller.base import DAY_S, Floats, InputError
 
 MOST_LIMITS = 1000
 KEEP_S = DAY_S  # after its end, so that the recovery from it is still planned for
+RECOVERY_SHARE = 0.9  # the forecast of the thermostats' peak can be a tenth too high
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,16 @@ class Limits:
 
     by_id: tuple[tuple[str, Limit], ...] = ()
 
-    def updated(self, changes: dict[str, Limit | None], now_s: float) -> "Limits":
-        """None cancels a limit. One that is in force ends now, and is still recovered from."""
+    def updated(self, changes: Mapping[str, Limit | None], now_s: float) -> "Limits":
+        """None cancels a limit. One that is in force ends now, and is still recovered from.
+
+        None for an id that ends in a slash cancels all whose ids begin with it.
+        """
         limits = dict(self.by_id)
-        for key, limit in changes.items():
+        groups = tuple(key for key, limit in changes.items() if key.endswith("/") and not limit)
+        for key, limit in (
+            {key: None for key in limits if key.startswith(groups)} | dict(changes)
+        ).items():
             old = limits.pop(key, None)
             if limit:
                 limits[key] = limit
@@ -51,7 +59,7 @@ class Limits:
         for _, limit in self.by_id:
             after = (start_s >= limit.end_s) & (start_s < limit.end_s + length_s)
             if after.any():
-                cap_kw[after] = cap_kw[after].clip(max=holding_kw[after].max())
+                cap_kw[after] = cap_kw[after].clip(max=RECOVERY_SHARE * holding_kw[after].max())
         return cap_kw
 
 

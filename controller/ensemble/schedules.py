@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.base import Floats, Ints
 from controller.ensemble import week
-from controller.settings import Setback
+from controller.settings.ensembles import Setback
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class Setpoints(Durable):
         last_mode: Ints,
         steered: Bools,
         margin_k: Floats,
+        dial_c: Floats,
     ) -> Floats:
         roster, settings = slot.roster, self._settings
         lower_c = roster.lower_c(slot.time_s)
@@ -58,7 +59,11 @@ class Setpoints(Durable):
             edge_c = lower_c - modes.EDGE_BELOW_BAND_K + margin_k.round(1)
             coast_c = np.minimum(edge_c, roster.normal_c)
         aims_c = coast_c, roster.normal_c, np.maximum(boost_c, roster.normal_c)
-        aim_c = np.choose(mode, aims_c)
+        fittings, last_write = roster.fittings, np.less(slot.writes_left, 2)
+        # A device keeps its setpoint if the daemon dies, so each one must do for good.
+        low_c = np.maximum(roster.comfort_min_c - fittings.harmless_k, settings.setpoint_min_c)
+        high_c = np.minimum(roster.comfort_max_c + fittings.harmless_k, settings.setpoint_max_c)
+        aim_c = fittings.snapped(np.choose(mode, aims_c), low_c, high_c)
 
         # The heater sees the setpoint in force, which in some homes falls short of ours.
         short_k = np.nan_to_num(self.sent_c - slot.setpoint_c).round(2).clip(0) * (
@@ -67,12 +72,14 @@ class Setpoints(Durable):
         lead_k = self.sent_c - short_k - indoor_c
         enough = (lead_k > LEAST_LEAD_K) | (self.sent_c >= aim_c - 0.01)
         stays = (mode == last_mode) & enough & (lead_k < self._limit_k + LEAD_NOISE_K)
-        stair_c = np.where(
-            stays, self.sent_c, np.round(indoor_c + short_k + self._limit_k - 0.05, 1)
-        )
+        stair_c = np.round(indoor_c + short_k + self._limit_k - 0.05, 1)
+        stair_c = np.where(stays, self.sent_c, fittings.snapped(stair_c, low_c, high_c, up=0))
         # A cold home gets its normal setpoint at once, back-up heat or not.
         stair_c = np.where(slot.indoor_c < lower_c, np.fmax(stair_c, roster.normal_c), stair_c)
-        setpoint_c = np.where(steered, np.fmin(aim_c, stair_c), aim_c)
+        climbs = steered & fittings.takes_setpoints & ~last_write
+        setpoint_c = np.where(climbs, np.fmin(aim_c, stair_c), aim_c)
+        setpoint_c = np.where(last_write & (mode != NORMAL), self.sent_c, setpoint_c)
+        setpoint_c = np.where(np.isnan(dial_c), setpoint_c, dial_c)
         self.sent_c = setpoint_c.clip(settings.setpoint_min_c, settings.setpoint_max_c).round(2)
         return self.sent_c
 

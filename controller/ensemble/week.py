@@ -6,7 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.base import Floats, Ints
-from controller.settings import DAYS, Period
+from controller.settings.ensembles import Period
+from controller.settings.fields import DAYS
 
 QUARTERS_A_DAY = 96
 QUARTERS = 7 * QUARTERS_A_DAY

@@ -67,7 +67,7 @@ def _columns(table: Table, choices: Choices) -> dict[str, Sources]:
     if choices.building:
         by = [table.header.index(_named(table, choices.building, table.header, "building"))]
     groups = {}
-    for name, part in (_split(table, by[0]) if by else {table.path.name: table}).items():
+    for name, part in (_split(table, by[0]) if by else {Path(table.source).name: table}).items():
         time_s = row_times(part)
         groups[name] = {
             header: partial(_series, part, time_s, column, False)

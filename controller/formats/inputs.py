@@ -14,22 +14,32 @@ from controller.base import InputError
 from controller.ensemble.buildings import Profile
 from controller.ensemble.intake import Reading
 from controller.ensemble.limits import Limit
-from controller.ensemble.prices import Prices
 from controller.ensemble.weather import Forecast
-from controller.formats.price_units import build_prices, parse_unit
+from controller.formats.price_sources import Quote, parse_quote
+from controller.formats.table import Hints
+from controller.formats.text import NO_VALUE
 from controller.formats.validation import explain
-from controller.settings import RatedKw, RoomC, Setback, Zone
+from controller.settings.ensembles import Setback
+from controller.settings.fields import RatedKw, RoomC, Zone
 
-NO_VALUE = frozenset({"", "-", "n/a", "n/e", "na", "nan", "none", "null", "unavailable", "unknown"})
 # Such as −200 W, or the −127 °C of an unplugged probe.
-NO_VALUE_BELOW = {"backup_kw": -0.1, "hot_water_kw": -0.1, "outdoor_c": -100, "tank_c": -100}
+NO_VALUE_BELOW_C = -100
+NO_VALUE_BELOW = {"backup_kw": -0.1, "hot_water_kw": -0.1}
+NO_VALUE_BELOW |= dict.fromkeys(("outdoor_c", "tank_c"), NO_VALUE_BELOW_C)
+RANGES_C = {
+    "indoor_c": (-10, 45),
+    "outdoor_c": (-60, 55),
+    "setpoint_c": (0, 45),
+    "tank_c": (0, 100),
+}
+WITHIN = {key: Field(ge=low_c, le=high_c) for key, (low_c, high_c) in RANGES_C.items()}
 MOST_INTERVALS, MOST_POINTS = 50_000, 10_000
 METER_OFFSET_KW = 0.05  # an idle meter may read this far below zero
 
 Time = Annotated[
     AwareDatetime, Field(ge=datetime(1971, 1, 1, tzinfo=UTC), le=datetime(2200, 1, 1, tzinfo=UTC))
 ]
-OutdoorC = Annotated[float, Field(ge=-60, le=55)]
+OutdoorC = Annotated[float, WITHIN["outdoor_c"]]
 PowerKw = Annotated[float, Field(ge=-METER_OFFSET_KW, le=1e6)]
 
 
@@ -39,14 +49,14 @@ class Message(BaseModel):
 
 class TelemetryMessage(Message):
     time: Time | None = None
-    indoor_c: Annotated[float, Field(ge=-10, le=45)]
+    indoor_c: Annotated[float, WITHIN["indoor_c"]]
     power_kw: PowerKw
     backup_kw: PowerKw | None = None
     hot_water_kw: PowerKw | None = None
     reactive_kvar: Annotated[float, Field(ge=-200, le=200)] | None = None
     outdoor_c: OutdoorC | None = None
-    setpoint_c: Annotated[float, Field(ge=0, le=45)] | None = None
-    tank_c: Annotated[float, Field(ge=0, le=100)] | None = None
+    setpoint_c: Annotated[float, WITHIN["setpoint_c"]] | None = None
+    tank_c: Annotated[float, WITHIN["tank_c"]] | None = None
 
 
 class SetbackMessage(Setback):
@@ -61,17 +71,6 @@ class ProfileMessage(Message):
     opt_out: bool | None = None
     timezone: Zone | None = None
     schedule: Annotated[tuple[SetbackMessage, ...], Field(max_length=100)] | None = None
-
-
-class PriceInterval(Message):
-    start: Time
-    end: Time
-    price: float | None = None
-
-
-class PricesMessage(Message):
-    unit: str
-    prices: Annotated[list[PriceInterval], Field(max_length=MOST_INTERVALS, fail_fast=True)]
 
 
 class WeatherPoint(Message):
@@ -118,11 +117,11 @@ def parse_profile(payload: bytes) -> Profile:
     return Profile(**{key: value for key, value in given.items() if value is not None})
 
 
-def parse_prices(payload: bytes) -> Prices:
-    message = _validated(PricesMessage, payload)
-    rows = [(row.start.timestamp(), row.end.timestamp(), row.price) for row in message.prices]
-    start_s, end_s, price = np.array(rows, dtype=float).reshape(-1, 3).T
-    return build_prices(start_s, end_s, price, parse_unit(message.unit))
+def parse_prices(payload: bytes, hints: Hints) -> Quote:
+    quote = parse_quote(payload, "prices", hints)
+    if len(quote.prices) > MOST_INTERVALS:
+        raise InputError(f"prices: a message holds at most {MOST_INTERVALS} intervals")
+    return quote
 
 
 def parse_weather(payload: bytes) -> Forecast:
@@ -138,6 +137,8 @@ def parse_limit(payload: bytes) -> dict[str, Limit | None]:
     """By its id; None if it is cancelled. An empty payload only clears the broker's copy."""
     if not payload.strip():
         return {}
+    if b'"intervals"' in payload:
+        return parse_quote(payload, "event", Hints(unit="EUR/MWh")).limits
     message = _validated(LimitMessage, payload)
     if message.max_kw is None:
         return {str(message.id): None}
@@ -147,6 +148,13 @@ def parse_limit(payload: bytes) -> dict[str, Limit | None]:
         raise InputError("end must be after start")
     limit = Limit(message.start.timestamp(), message.end.timestamp(), message.max_kw)
     return {str(message.id): limit}
+
+
+def parse_switch(payload: bytes) -> bool:
+    text = payload.decode(errors="replace").strip().lower()
+    if text not in ("on", "true", "1", "off", "false", "0", ""):
+        raise InputError(f"expected ON or OFF, not {text!r:.20}")
+    return text in ("on", "true", "1")
 
 
 def parse_clock(payload: bytes) -> float:
@@ -177,7 +185,7 @@ def _tidied(key: str, value: object) -> object:
         return {name: item for name, item in tidy.items() if item is not None}
     if isinstance(value, list):
         return [_tidied(key, item) for item in value]
-    if not (key == "price" or key.endswith(("_c", "_kw", "_kvar", "_w_m2"))):
+    if not key.endswith(("_c", "_kw", "_kvar", "_w_m2")):
         return value
     if isinstance(value, str):
         if value.strip().lower() in NO_VALUE:

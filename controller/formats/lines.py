@@ -84,6 +84,8 @@ def plan_lines(ensemble: str, time_s: float, slot_s: int, outlook: Outlook) -> I
         arrays["limit_kw"] = np.where(np.isinf(outlook.limit_kw), NO_LIMIT_KW, outlook.limit_kw)
     for ahead, values in enumerate(zip(*(a.tolist() for a in arrays.values()), strict=True)):
         yield line(key, dict(zip(arrays, values, strict=True)), time_s + ahead * slot_s)
+    worst = {"shortfall_kw": float(outlook.shortfall_kw.max(initial=0))}
+    yield line(series("outlook", ensemble=ensemble), worst, time_s)
     for offer in outlook.flexibility:
         fields = rounded(offer)
         yield line(

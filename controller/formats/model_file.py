@@ -17,7 +17,8 @@ from controller.ensemble.physics import Physics
 from controller.formats.atomic import write_atomically
 from controller.formats.text import read_text
 from controller.formats.validation import explain
-from controller.settings import Number, RatedKw, Settings
+from controller.settings import Settings
+from controller.settings.fields import CopDroop, CopPerK, Number, RatedKw
 
 # Counts mean nothing on another grid: a change to one of these needs a new version and a migration.
 VERSION = 1
@@ -37,8 +38,8 @@ class _Physics(BaseModel):
     room_lag_h: Hours
     structure_lag_h: Hours
     delay_h: Annotated[Number, Field(ge=0, le=1)]
-    cop_per_k: Annotated[Number, Field(ge=0, le=0.05)]
-    cop_droop: Annotated[Number, Field(ge=0, le=0.6)]
+    cop_per_k: CopPerK
+    cop_droop: CopDroop
     loss_per_k: Annotated[Number, Field(gt=0, le=1)]
     gains: Annotated[
         tuple[Annotated[Number, Field(ge=-5, le=5)], ...], Field(min_length=8, max_length=8)

@@ -5,13 +5,17 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
+import numpy as np
+
 from controller.base import rfc3339
 from controller.ensemble.dispatch import REASONS, Commands
 from controller.ensemble.flexibility import Offer
 from controller.ensemble.holdout import Saving
 from controller.ensemble.intake import Slot
+from controller.ensemble.limits import Limit
 from controller.ensemble.modes import MODES
 from controller.ensemble.outlook import Outlook
+from controller.ensemble.prices import Prices
 
 
 def command_rows(commands: Commands) -> Iterator[tuple[Any, ...]]:
@@ -39,12 +43,28 @@ def plan_payload(
         "step_s": slot_s,
         "buildings": int(slot.known.sum()),
         "commands": sent,
+        "measured_kw": round(float(slot.power_kw[slot.measured].sum()), 3),
     }
     for name, array in outlook.arrays().items():
         body[name] = [value if value < inf else None for value in array.round(3).tolist()]
     body["flexibility"] = [rounded(offer) for offer in outlook.flexibility]
     body["savings"] = saving and rounded(saving)
     return json.dumps(body, allow_nan=False)
+
+
+def prices_body(prices: Prices) -> dict[str, Any]:
+    starts, ends = (
+        np.datetime_as_string(time_s.round().astype("datetime64[s]"), timezone="UTC").tolist()
+        for time_s in (prices.start_s, prices.end_s)
+    )
+    rows = zip(starts, ends, prices.per_mwh.tolist(), strict=True)
+    intervals = [{"start": start, "end": end, "price": price} for start, end, price in rows]
+    return {"unit": f"{prices.currency}/MWh", "prices": intervals}
+
+
+def limit_payload(key: str, limit: Limit | None) -> str:
+    span = {"start": rfc3339(limit.start_s), "end": rfc3339(limit.end_s)} if limit else {}
+    return json.dumps({"id": key, **span, "max_kw": limit and limit.max_kw})
 
 
 def rounded(record: Offer | Saving) -> dict[str, float]:

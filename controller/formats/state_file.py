@@ -7,6 +7,7 @@ import io
 import json
 import zipfile
 import zlib
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from controller.ensemble.buildings import Profile, Roster
 from controller.ensemble.chain import CELLS, OUTCOMES
 from controller.ensemble.durable import State
 from controller.ensemble.paper_policy import BINS
-from controller.settings import Setback
+from controller.settings.ensembles import Setback
 
 # A change to the keys or to GRID needs a new version, and a migration from every earlier one.
 VERSION = 1
@@ -25,6 +26,7 @@ GRID = {
     "outcomes": [grid.axes[0].tolist() for grid in OUTCOMES],
     "paper": [BINS.shape[0], BINS.shape[1], *BINS.centres[[0, -1]].round(6).ravel().tolist()],
 }
+PROFILE_KEYS = [each.name for each in fields(Profile)]
 Meta = dict[str, Any]
 
 
@@ -77,12 +79,18 @@ def decode(data: bytes) -> tuple[Meta, State]:
 
 def roster_meta(roster: Roster) -> Meta:
     def plain(profile: Profile) -> Meta:
-        values = {key: value for key, value in vars(profile).items() if value is not None}
+        values = {
+            key: value for key in PROFILE_KEYS if (value := getattr(profile, key)) is not None
+        }
         if profile.schedule is not None:
             values["schedule"] = [each.model_dump(mode="json") for each in profile.schedule]
         return values
 
-    return {"names": roster.names, "profiles": {n: plain(p) for n, p in roster.profiles.items()}}
+    return {
+        "names": roster.names,
+        "switched_off": sorted(roster.switched_off),
+        "profiles": {n: plain(p) for n, p in roster.profiles.items()},
+    }
 
 
 def stored_profiles(meta: Meta) -> dict[str, Profile]:

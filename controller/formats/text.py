@@ -6,6 +6,7 @@ from pathlib import Path
 from controller.base import InputError
 
 MOST_BYTES = 256 * 2**20
+NO_VALUE = frozenset({"", "-", "n/a", "n/e", "na", "nan", "none", "null", "unavailable", "unknown"})
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,18 +16,26 @@ MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with plain line ends."""
+def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     try:
-        if path.stat().st_size > MOST_BYTES:
-            raise InputError(f"{path}: larger than the limit of {MOST_BYTES // 2**20} MB")
-        text = _decode(path.read_bytes())
+        with path.open("rb") as file:
+            # A pipe has no size until it has been read.
+            data = b"" if path.stat().st_size > most_bytes else file.read(most_bytes + 1)
+            if max(len(data), path.stat().st_size) > most_bytes:
+                raise InputError(f"{path}: larger than the limit of {most_bytes // 2**20} MB")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    return decode(data, str(path))
+
+
+def decode(data: bytes, source: str) -> str:
+    """The text, with plain line ends."""
+    try:
+        text = _decode(data)
     except UnicodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError(f"{path}: not a text file; save a spreadsheet as CSV first")
+        raise InputError(f"{source}: not a text file; save a spreadsheet as CSV first")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -227,6 +227,43 @@ groups:
             type: lt
             params:
             - 1
+  - uid: heatflock-limit
+    title: A limit will not be held
+    condition: C
+    for: 0s
+    noDataState: OK
+    execErrState: Error
+    annotations:
+      summary: Comfort, or load that is not steered, needs more. Run heatflock status.
+    data:
+    - refId: A
+      datasourceUid: heatflock
+      relativeTimeRange:
+        from: 3600
+        to: 0
+      model:
+        refId: A
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("shortfall_kw") FROM "outlook" WHERE $timeFilter GROUP BY "ensemble"
+    - refId: B
+      datasourceUid: __expr__
+      model:
+        refId: B
+        type: reduce
+        expression: A
+        reducer: last
+    - refId: C
+      datasourceUid: __expr__
+      model:
+        refId: C
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
   - uid: heatflock-storage
     title: State cannot be saved
     condition: C

@@ -1,0 +1,1 @@
+"""Buildings whose devices speak their own topics, and know nothing of the contract."""

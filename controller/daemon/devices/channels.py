@@ -1,0 +1,59 @@
+"""One value of one device over time. It holds forward, until the next or until it is too old."""
+
+from math import inf, isnan, nan
+
+from controller.base import HOUR_S
+
+MOST_METERED_KW = 1000.0  # a larger jump is a meter coming back from a glitch
+
+
+class Channel:
+    def __init__(self, max_age_s: float) -> None:
+        self._max_age_s = max_age_s
+        self.value, self.heard_s = nan, -inf
+        self._summed_s, self._total, self._covered_s = -inf, 0.0, 0.0
+
+    def take(self, now_s: float, value: float) -> None:
+        self._sum_up(now_s)
+        self.value, self.heard_s = value, now_s
+
+    def latest(self, now_s: float) -> float:
+        return self.value if abs(now_s - self.heard_s) <= self._max_age_s else nan
+
+    def mean(self, now_s: float) -> float:
+        """Since the last call. NaN if the device has no value now."""
+        self._sum_up(now_s)
+        total, covered_s, latest = self._total, self._covered_s, self.latest(now_s)
+        self._total = self._covered_s = 0.0
+        return total / covered_s if covered_s and not isnan(latest) else latest
+
+    def _sum_up(self, now_s: float) -> None:
+        held_s = min(now_s, self.heard_s + self._max_age_s) - self._summed_s
+        if held_s > 0 and not isnan(self.value):
+            self._total += self.value * held_s
+            self._covered_s += held_s
+        self._summed_s = now_s
+
+
+class Meter(Channel):
+    """Takes a running total in kWh, and gives power. The step across a reset is left out."""
+
+    def __init__(self, max_age_s: float) -> None:
+        super().__init__(max_age_s)
+        self._rate_kw = self._step_kwh = nan
+
+    def take(self, now_s: float, value: float) -> None:
+        step_kwh, step_s = value - self.value, now_s - self.heard_s
+        if 0 <= step_kwh <= MOST_METERED_KW * max(step_s, 1) / HOUR_S and step_s >= 0:
+            self._total += step_kwh * HOUR_S
+            self._covered_s += step_s
+            self._step_kwh = step_kwh
+        self.value, self.heard_s = value, now_s
+
+    def mean(self, now_s: float) -> float:
+        if self._covered_s:
+            self._rate_kw, self._total, self._covered_s = self._total / self._covered_s, 0.0, 0.0
+        elif now_s > self.heard_s:
+            # A meter that reports on change has used less than another step since.
+            self._rate_kw = min(self._rate_kw, self._step_kwh * HOUR_S / (now_s - self.heard_s))
+        return nan if isnan(self.latest(now_s)) else self._rate_kw

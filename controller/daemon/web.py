@@ -1,0 +1,47 @@
+"""Blocking GET requests, bounded in time and size."""
+
+import time
+from importlib.metadata import version
+from urllib.parse import urlsplit
+
+import urllib3
+from urllib3.exceptions import HTTPError
+
+TIMEOUT_S, DEADLINE_S = 15.0, 60.0
+MOST_BYTES = 16 * 2**20
+MOST_REDIRECTS = 3
+
+
+class FetchError(Exception):
+    """Its text names only the host, since a URL may hold a secret."""
+
+    def __init__(self, cause: str, retry_after_s: float = 0.0, body: bytes = b"") -> None:
+        super().__init__(cause)
+        self.retry_after_s, self.body = retry_after_s, body
+
+
+def get(url: str, bearer: str | None = None) -> bytes:
+    host, deadline_s = urlsplit(url).hostname, time.monotonic() + DEADLINE_S
+    headers = {"User-Agent": f"heatflock/{version('heatflock')}"}
+    headers |= {"Authorization": f"Bearer {bearer}"} if bearer else {}
+    retries = urllib3.Retry(
+        None, 0, 0, MOST_REDIRECTS, status=0, other=0, respect_retry_after_header=False
+    )
+    body = bytearray()
+    try:
+        with urllib3.PoolManager(timeout=TIMEOUT_S, retries=retries) as pool:
+            reply = pool.request("GET", url, headers=headers, preload_content=False)
+            while part := reply.read1(65536):
+                body += part
+                if len(body) > MOST_BYTES:
+                    raise FetchError(f"{host} sent more than {MOST_BYTES // 2**20} MB")
+                if time.monotonic() > deadline_s:
+                    raise FetchError(f"{host} took more than {DEADLINE_S:g} s")
+    except (HTTPError, OSError) as error:
+        cause = type(getattr(error, "reason", None) or error).__name__
+        raise FetchError(f"no answer from {host} ({cause})") from None
+    if reply.status != 200:
+        asked = reply.headers.get("Retry-After", "")
+        wait_s = float(asked) if asked.isascii() and asked.isdigit() else 0
+        raise FetchError(f"{host} answered HTTP {reply.status}", wait_s, bytes(body))
+    return bytes(body)

@@ -1,0 +1,100 @@
+"""Price units, and intervals that may overlap, brought into one series per MWh."""
+
+import re
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from controller.base import Floats, InputError, rfc3339
+from controller.ensemble.prices import Prices
+from controller.formats.table import Hints
+from controller.formats.text import NO_VALUE
+from controller.formats.times import EARLIEST_S, LATEST_S
+
+CURRENCIES = "EUR GBP USD CHF DKK NOK SEK PLN CZK HUF RON BGN CAD AUD NZD JPY"
+MONEY = {code.lower(): (code, 1.0) for code in CURRENCIES.split()}
+MONEY |= {"€": ("EUR", 1.0), "euro": ("EUR", 1.0), "£": ("GBP", 1.0), "$": ("USD", 1.0)}
+MONEY |= dict.fromkeys(("c", "ct", "cent", "cents", "eurct", "eurocent", "c€"), ("EUR", 0.01))
+MONEY |= dict.fromkeys(("p", "pence"), ("GBP", 0.01))
+MONEY |= dict.fromkeys(("rp", "rappen"), ("CHF", 0.01)) | {"öre": ("SEK", 0.01)}
+UNIT = re.compile(r"([a-zö€£$]+)[ _/]+(?:per[ _])?([mk]?)wh", re.IGNORECASE)
+PER_MWH = {"m": 1, "k": 1000, "": 1_000_000}
+HIGHEST_PER_MWH = 1e7  # far above any market's cap, in any of these currencies
+
+
+def find_unit(text: str) -> str | None:
+    """The part of the text that is a known unit."""
+    if "wh" not in text.lower():
+        return None
+    return next((m[0].lower() for m in UNIT.finditer(text) if m[1].lower() in MONEY), None)
+
+
+def parse_unit(text: str) -> tuple[str, float]:
+    """The currency, and the factor that gives a price per MWh."""
+    match = UNIT.fullmatch(text.strip().lower())
+    if not match or match[1] not in MONEY:
+        raise InputError(f"unknown unit {text!r:.40}; use one like EUR/MWh, EUR/kWh or ct/kWh")
+    currency, factor = MONEY[match[1]]
+    return currency, factor * PER_MWH[match[2]]
+
+
+def unit_of(stated: str | None, hints: Hints, note: str = "") -> tuple[str, float]:
+    """The source's own, or else the user's."""
+    if not (unit := stated or hints.unit):
+        note = f" ({note:.80})" if note else ""
+        raise InputError(f"names no known unit and currency{note}; give them with --unit")
+    return parse_unit(unit)
+
+
+def amounts(values: list[Any]) -> Floats:
+    """JSON values as numbers. NaN stands for any way of saying that there is none."""
+    if {type(value) for value in values} <= {float, int, type(None)}:
+        return np.array(values, dtype=float)
+    numbers = []
+    for value in values:
+        try:
+            numbers.append(np.nan if str(value).strip().lower() in NO_VALUE else float(str(value)))
+        except ValueError:
+            raise InputError(f"{value!r:.40} is not a number") from None
+    return np.array(numbers)
+
+
+def of_rows(rows: Floats, unit: tuple[str, float]) -> Prices:
+    """From rows of start, end and price."""
+    return build_prices(rows[:, 0], rows[:, 1], rows[:, 2], unit)
+
+
+def by_rank(ranked: dict[Any, Prices]) -> Prices:
+    """Where they overlap, the lowest rank wins."""
+    best_last = [ranked[rank] for rank in sorted(ranked, reverse=True)]
+    if len({prices.currency for prices in best_last}) > 1:
+        raise InputError("mixes currencies")
+    return reduce(Prices.updated, best_last) if best_last else Prices()
+
+
+def build_prices(start_s: Floats, end_s: Floats, values: Floats, unit: tuple[str, float]) -> Prices:
+    """Intervals in any order. NaN is an unknown price. Where lengths differ, the finer wins."""
+    currency, factor = unit
+    # Rounding takes away the noise that the factor adds to a decimal.
+    per_mwh = (values.clip(-1e99, 1e99) * factor).round(8)
+    if not ((start_s >= EARLIEST_S) & (start_s < LATEST_S) & (end_s < LATEST_S)).all():
+        raise InputError("a time is missing, or lies outside the years 1971 to 2199")
+    for wrong, cause in (
+        (end_s <= start_s, "does not end after it starts"),
+        (np.abs(per_mwh) > HIGHEST_PER_MWH, "has an implausible price; check the unit"),
+    ):
+        if wrong.any():
+            raise InputError(f"the interval from {rfc3339(start_s[wrong][0])} {cause}")
+    rows = np.unique(np.stack([start_s, end_s, per_mwh], axis=1)[~np.isnan(per_mwh)], axis=0)
+    length_s = rows[:, 1] - rows[:, 0]
+    if (rows[1:, 0] >= rows[:-1, 1]).all():
+        return Prices(rows[:, 0], rows[:, 1], rows[:, 2], currency)
+    prices = Prices(currency=currency)
+    for length in np.unique(length_s)[::-1]:
+        starts, ends, price = rows[length_s == length].T
+        clash = starts[1:] < ends[:-1]
+        if clash.any():
+            raise InputError(f"two different prices cover {rfc3339(starts[1:][clash][0])}")
+        prices = prices.updated(Prices(starts, ends, price, currency))
+    return prices

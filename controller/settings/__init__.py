@@ -1,0 +1,71 @@
+"""The configuration: a TOML file, overridden by HEATFLOCK_* environment variables."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+
+from controller.settings.connections import (
+    HomeAssistantSettings,
+    InfluxSettings,
+    MqttSettings,
+    PriceSettings,
+    WeatherSettings,
+)
+from controller.settings.devices import DeviceSettings
+from controller.settings.ensembles import EnsembleSettings, TariffSettings
+from controller.settings.fields import Name, Whole
+
+__all__ = ["EnsembleSettings", "InfluxSettings", "MqttSettings", "Settings", "TariffSettings"]
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="HEATFLOCK_", env_nested_delimiter="__", extra="forbid", frozen=True
+    )
+
+    clock: Literal["wall", "mqtt"] = "wall"
+    state_dir: Path = Path("state")
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    observe_only: bool = False
+    instance: Name = "main"
+    slot_s: Annotated[Whole, Field(ge=1, le=3600)] = 900
+    mqtt: MqttSettings = MqttSettings()
+    influx: InfluxSettings | None = None
+    ensembles: Annotated[dict[Name, EnsembleSettings], Field(min_length=1)]
+    prices: PriceSettings = PriceSettings()
+    weather: WeatherSettings | None = None
+    home_assistant: HomeAssistantSettings | None = None
+    devices: tuple[DeviceSettings, ...] = ()
+
+    def ensemble_of(self, named: str | None) -> str | None:
+        """The one named, or else the only one."""
+        return named or (next(iter(self.ensembles)) if len(self.ensembles) == 1 else None)
+
+    @model_validator(mode="after")
+    def _ensembles_exist(self) -> Self:
+        named = {f"devices.{n}.ensemble": each.ensemble for n, each in enumerate(self.devices)}
+        if self.prices.limits_for:
+            named["prices.limits_for"] = self.prices.limits_for
+        for key, name in named.items():
+            if self.ensemble_of(name) not in self.ensembles:
+                raise ValueError(f"{key}: must be one of {', '.join(self.ensembles)}")
+        return self
+
+    @model_validator(mode="after")
+    def _slots_fit_the_hour(self) -> Self:
+        if 3600 % self.slot_s:
+            raise ValueError(f"slot_s ({self.slot_s}) must divide an hour")
+        return self
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, init_settings

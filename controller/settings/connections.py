@@ -1,0 +1,93 @@
+"""The services that the daemon talks to."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AnyHttpUrl, Field, SecretStr, model_validator
+
+from controller.settings.fields import Address, Name, Number, Section, Topic, Whole, Zone
+
+
+class MqttSettings(Section):
+    host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
+    port: Annotated[Whole, Field(ge=1, le=65535)] = 1883
+    fallbacks: tuple[Address, ...] = ()
+    subscribe_qos: Annotated[Whole, Field(ge=0, le=1)] = 1
+    prefix: Topic = "heatflock"
+    username: str | None = None
+    password: SecretStr | None = None
+    password_file: Path | None = None
+    tls: bool = False
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    @model_validator(mode="after")
+    def _files_mean_tls(self) -> Self:
+        if not self.tls and (self.ca_file or self.cert_file or self.key_file):
+            raise ValueError("ca_file, cert_file and key_file need tls = true")
+        return self
+
+    @property
+    def addresses(self) -> list[tuple[str, int]]:
+        others = (each.rpartition(":") for each in self.fallbacks)
+        return [
+            (self.host, self.port),
+            *((host.strip("[]"), int(port)) for host, _, port in others),
+        ]
+
+
+class InfluxSettings(Section):
+    url: AnyHttpUrl
+    token: SecretStr = SecretStr("")
+    org: str = "-"
+    bucket: Annotated[str, Field(min_length=1)] = "heatflock"
+    api: Literal["v1", "v2"] = "v2"
+    token_file: Path | None = None
+    ca_file: Path | None = None
+    spool_mb: Annotated[Number, Field(gt=0, le=1e6)] = 500.0
+
+    @model_validator(mode="after")
+    def _no_secret_in_the_url(self) -> Self:
+        if self.url.username or self.url.password or self.url.query:
+            raise ValueError("url must not hold a user, a password or a query; use token")
+        return self
+
+
+class HomeAssistantSettings(Section):
+    prefix: Topic = "homeassistant"
+    max_buildings: Annotated[Whole, Field(ge=0)] = 200
+
+
+class Polled(Section):
+    url: AnyHttpUrl | None = None
+    every_s: Annotated[Number, Field(ge=1, le=86_400)] = 1800.0
+
+
+class PriceSettings(Polled):
+    """Where prices are fetched from, if at all, and what a format may leave open."""
+
+    source: Literal["energy-charts", "entsoe", "url"] | None = None
+    token: SecretStr | None = None
+    token_file: Path | None = None
+    zone: str | None = None
+    unit: str | None = None
+    timezone: Zone | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    limits_for: Name | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.source in ("energy-charts", "entsoe") and not self.zone:
+            raise ValueError(f'zone is required with source = "{self.source}"')
+        if self.source == "url" and not self.url:
+            raise ValueError('url is required with source = "url"')
+        if self.url and not self.source:
+            raise ValueError('url needs a source, such as source = "url"')
+        return self
+
+
+class WeatherSettings(Polled):
+    latitude: Annotated[Number, Field(ge=-90, le=90)]
+    longitude: Annotated[Number, Field(ge=-180, le=180)]

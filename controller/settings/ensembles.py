@@ -1,0 +1,125 @@
+"""An ensemble's homes, comfort and tariff."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from controller.settings.fields import (
+    DAYS,
+    ClockTime,
+    CopDroop,
+    CopPerK,
+    Day,
+    Number,
+    Positive,
+    RatedKw,
+    RoomC,
+    Section,
+    Whole,
+    Zone,
+)
+
+NARROWEST_BAND_K = 0.5
+AWAY_C = 16.0
+SETTLING_DAYS = 2.0  # for which a home is on normal before it counts as held out
+
+
+class Period(Section):
+    """A weekly stretch of local time. It may run past midnight, into the day after."""
+
+    days: Annotated[tuple[Day, ...], Field(min_length=1)] = DAYS
+    start: ClockTime
+    end: ClockTime
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if self.start in (self.end, "24:00"):
+            raise ValueError('the period is empty; a whole day is from "00:00" to "24:00"')
+        return self
+
+
+class Setback(Period):
+    comfort_min_c: RoomC = AWAY_C
+
+
+class TimedFee(Period):
+    per_kwh: Number
+
+    @model_validator(mode="after")
+    def _on_quarters(self) -> Self:
+        if int(self.start[-2:]) % 15 or int(self.end[-2:]) % 15:
+            raise ValueError("a fee must start and end on a quarter of an hour")
+        return self
+
+
+class TariffSettings(Section):
+    spot_factor: Annotated[Number, Field(ge=0, le=10)] = 1.0
+    fee_per_kwh: Number = 0.0
+    fees: tuple[TimedFee, ...] = ()
+    vat_percent: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    hourly: bool = False
+    floor_per_mwh: Number | None = None
+
+
+class EnsembleSettings(Section):
+    emitter: Literal["floor", "radiator"] = "floor"
+    policy: Literal["physical", "paper"] = "physical"
+    comfort_min_c: RoomC = 20.0
+    comfort_max_c: RoomC = 22.0
+    normal_c: RoomC = 20.2
+    rated_kw: RatedKw = 3.5
+    setpoint_min_c: RoomC = 5.0
+    setpoint_max_c: RoomC = 30.0
+    power_factor: Annotated[Number, Field(gt=0, le=1)] = 0.95
+    cop_per_k: CopPerK = 0.022
+    cop_droop: CopDroop = 0.0
+    max_data_age_s: Positive = 2700.0
+    forget_after_days: Annotated[Number, Field(ge=1)] = 14.0
+    max_frozen_h: Annotated[Number, Field(ge=0.5, le=1000)] = 4.0
+    max_buildings: Annotated[Whole, Field(ge=1)] = 200_000
+    max_price_gap_h: Annotated[Number, Field(ge=0, le=168)] = 24.0
+    changes_per_day: Annotated[Number, Field(ge=1, le=96)] = 11.0
+    max_lead_k: Annotated[Number, Field(ge=0.5, le=20)] = 1.0
+    min_mode_s: Annotated[Number, Field(ge=0, le=14_400)] = 1800.0
+    manual_h: Annotated[Number, Field(ge=0, le=168)] = 4.0
+    max_kw: Annotated[Number, Field(ge=0)] | None = None
+    recovery_h: Annotated[Number, Field(ge=0, le=24)] = 4.0
+    firm_premium: Annotated[Number, Field(ge=0, le=1)] = 0.15
+    holdout_share: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
+    holdout_days: Annotated[Number, Field(ge=SETTLING_DAYS, le=90)] = 7.0
+    model: Path | None = None
+    timezone: Zone | None = None
+    schedule: tuple[Setback, ...] = ()
+    tariff: TariffSettings = TariffSettings()
+
+    @model_validator(mode="after")
+    def _schedule_makes_sense(self) -> Self:
+        if (self.schedule or self.tariff.fees) and self.timezone is None:
+            raise ValueError("timezone is required with a schedule or with fees by time of day")
+        check_setbacks(self.schedule, self.comfort_min_c)
+        return self
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.comfort_max_c - self.comfort_min_c < NARROWEST_BAND_K:
+            raise ValueError(
+                f"comfort_max_c ({self.comfort_max_c:g}) must be at least {NARROWEST_BAND_K} K "
+                f"above comfort_min_c ({self.comfort_min_c:g})"
+            )
+        for low, high in ("comfort_min_c", "comfort_max_c"), ("setpoint_min_c", "setpoint_max_c"):
+            if not getattr(self, low) <= self.normal_c <= getattr(self, high):
+                raise ValueError(
+                    f"normal_c ({self.normal_c:g}) must lie between {low} "
+                    f"({getattr(self, low):g}) and {high} ({getattr(self, high):g})"
+                )
+        return self
+
+
+def check_setbacks(schedule: tuple[Setback, ...], comfort_min_c: float) -> None:
+    for setback in schedule:
+        if setback.comfort_min_c > comfort_min_c:
+            raise ValueError(
+                f"schedule: a period can only lower comfort_min_c ({comfort_min_c:g}), "
+                f"not raise it to {setback.comfort_min_c:g}"
+            )
