@@ -207,6 +207,6 @@ def test_a_turned_dial_is_commanded_back_to_the_home_for_a_set_time():
 
 def test_a_unit_that_heats_by_itself_is_left_alone_and_not_learned_from():
     bench = Bench(DEAR_NOW)
-    rounds = [bench.step([20.5 + n / 5], power_kw=3.5 * (n > 0)) for n in range(6)]
+    rounds = [bench.step([20.5 + n / 5], 3.5 * (n > 0), hot_water_kw=0) for n in range(6)]
     assert [reasons(each)[0] for each in rounds] == ["plan"] * 2 + ["manual"] * 4
     assert (modes(rounds[-1]), bench.controller.health().transitions) == (["normal"], 1)

@@ -38,6 +38,7 @@ class Roster:
     comfort_min_c: Floats
     comfort_max_c: Floats
     normal_c: Floats
+    resting_c: Floats  # the same, as the home's device can be set
     rated_kw: Floats
     opt_out: Bools
     schedules: Schedules
@@ -133,7 +134,7 @@ class Buildings:
             schedules = Schedules([row[1] for row in rows])
             fittings = Fittings([self._hardware.get(name, ANY_COMMAND) for name in self._rows])
             # Rounded down, the normal setpoint could lie below the band.
-            normal = fittings.snapped(normal, -np.inf, self.settings.setpoint_max_c, up=1)
+            resting = fittings.snapped(normal, -np.inf, self.settings.setpoint_max_c, up=1)
             switched_off = np.array([name in self._switched_off for name in self._rows], dtype=bool)
             self._roster = Roster(
                 tuple(self._rows),
@@ -141,6 +142,7 @@ class Buildings:
                 low,
                 high,
                 normal,
+                resting,
                 rated,
                 (opt_out > 0) | switched_off,
                 schedules,

@@ -36,7 +36,7 @@ MARGIN_PER_KH, MARGIN_FADES_H, WIDEST_MARGIN_K = 0.5, 48.0, 0.6
 LEAST_CHANGE_COST, FIRST_CHANGE_COST, MOST_CHANGE_COST = 0.004, 0.011, 0.2
 CHANGE_COST_GAIN = 0.08
 # Of a device's writes, the mean home aims at this share. Each of the last few costs log-odds.
-WRITES_SHARE, SCARCE_WRITES, SCARCITY_LOG_ODDS = 0.85, 4, 4.0
+WRITES_SHARE, SCARCE_WRITES, SCARCITY_LOG_ODDS = 0.65, 4, 1.0
 RUNNING_DUTY = 0.1
 # No home is assumed to warm faster than this, whatever the model says.
 RECOVERY_K_H = {"floor": 1.0, "radiator": 3.0}
@@ -218,4 +218,4 @@ def release(roster: Roster, time_s: float, slot_s: int) -> Commands:
     mode = np.full(len(roster), NORMAL)
     certain, reason = np.eye(len(MODES))[mode], np.full(len(roster), RELEASED)
     until_s = time_s + VALID_SLOTS * slot_s
-    return Commands(time_s, until_s, roster.names, mode, roster.normal_c.round(2), certain, reason)
+    return Commands(time_s, until_s, roster.names, mode, roster.resting_c.round(2), certain, reason)

@@ -29,7 +29,7 @@ class Overrides(Durable):
         roster, count, reported_c = slot.roster, len(slot.roster), slot.setpoint_c
         before_c, was_c = (grown(each, count, np.nan) for each in (self._sent_c, self._reported_c))
         # A thermostat may be late, or follow only in part, but it does not move on its own.
-        new = [np.abs(reported_c - each) > SAME_K for each in (was_c, sent_c, roster.normal_c)]
+        new = [np.abs(reported_c - each) > SAME_K for each in (was_c, sent_c, roster.resting_c)]
         late = np.abs(reported_c - before_c) <= SAME_K
         turned = np.all(new, axis=0) & ~late & (strange | (sent_c == before_c))
         turned &= ~roster.fittings.mapped
@@ -39,9 +39,11 @@ class Overrides(Durable):
         unasked = coasting & too_warm & running & slot.measured
         self._unasked = (grown(self._unasked, count, 0.0) + 1) * unasked
 
+        # Where it is not reported apart, a tank's heater looks the same for a while.
+        needed = UNASKED_SLOTS * (1 + np.isnan(slot.hot_water_kw))
         latest_s = slot.time_s + self._manual_s
         until_s = np.minimum(grown(self._until_s, count, -np.inf), latest_s)
-        self._until_s = np.where(turned | (self._unasked >= UNASKED_SLOTS), latest_s, until_s)
+        self._until_s = np.where(turned | (self._unasked >= needed), latest_s, until_s)
         self.manual = (slot.time_s < self._until_s) | slot.manual
         dial_c = np.where(turned | slot.manual, reported_c, grown(self.dial_c, count, np.nan))
         self.dial_c = np.where(self.manual, dial_c, np.nan)

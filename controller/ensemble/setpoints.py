@@ -15,6 +15,7 @@ from controller.ensemble.observer import room_power_kw
 from controller.settings import EnsembleSettings
 
 LEAST_LEAD_K = 0.2  # with less, a thermostat eases off
+LEAST_DEVICE_LEAD_K = 0.05
 NARROWEST_LIMIT_K = 0.5
 LEAD_NOISE_K = 0.1
 BACKUP_SUSPECTED_TIMES_RATED = 1.3
@@ -33,8 +34,8 @@ class Setpoints(Durable):
         """Take note of back-up heat, and return the mode that each home says was in force."""
         self.sent_c = grown(self.sent_c, len(slot.roster), np.nan)
         self._note_backup(slot, (commanded == BOOST) & slot.measured)
-        asked_k = np.nan_to_num(self.sent_c - slot.roster.normal_c)
-        taken_k = slot.setpoint_c - slot.roster.normal_c
+        asked_k = np.nan_to_num(self.sent_c - slot.roster.resting_c)
+        taken_k = slot.setpoint_c - slot.roster.resting_c
         obeyed = ~(np.abs(taken_k - asked_k) > SAME_SETPOINT_K)
         ignored = np.abs(taken_k) <= SAME_SETPOINT_K
         in_part = np.abs(2 * taken_k - asked_k) <= np.abs(asked_k)
@@ -58,7 +59,7 @@ class Setpoints(Durable):
             # A thermostat that swings would dip under the edge, so its margin lifts the setpoint.
             edge_c = lower_c - modes.EDGE_BELOW_BAND_K + margin_k.round(1)
             coast_c = np.minimum(edge_c, roster.normal_c)
-        aims_c = coast_c, roster.normal_c, np.maximum(boost_c, roster.normal_c)
+        aims_c = coast_c, roster.resting_c, np.maximum(boost_c, roster.resting_c)
         fittings, last_write = roster.fittings, np.less(slot.writes_left, 2)
         # A device keeps its setpoint if the daemon dies, so each one must do for good.
         low_c = np.maximum(roster.comfort_min_c - fittings.harmless_k, settings.setpoint_min_c)
@@ -70,12 +71,17 @@ class Setpoints(Durable):
             mode == last_mode
         )
         lead_k = self.sent_c - short_k - indoor_c
-        enough = (lead_k > LEAST_LEAD_K) | (self.sent_c >= aim_c - 0.01)
+        # A device's writes are few, so its room climbs each stair to the top before the next.
+        enough = (lead_k > np.where(fittings.mapped, LEAST_DEVICE_LEAD_K, LEAST_LEAD_K)) | (
+            self.sent_c >= aim_c - 0.01
+        )
         stays = (mode == last_mode) & enough & (lead_k < self._limit_k + LEAD_NOISE_K)
-        stair_c = np.round(indoor_c + short_k + self._limit_k - 0.05, 1)
+        stair_c = np.round(
+            indoor_c + short_k + self._limit_k - 0.05 + LEAD_NOISE_K * fittings.mapped, 1
+        )
         stair_c = np.where(stays, self.sent_c, fittings.snapped(stair_c, low_c, high_c, up=0))
         # A cold home gets its normal setpoint at once, back-up heat or not.
-        stair_c = np.where(slot.indoor_c < lower_c, np.fmax(stair_c, roster.normal_c), stair_c)
+        stair_c = np.where(slot.indoor_c < lower_c, np.fmax(stair_c, roster.resting_c), stair_c)
         climbs = steered & fittings.takes_setpoints & ~last_write
         setpoint_c = np.where(climbs, np.fmin(aim_c, stair_c), aim_c)
         setpoint_c = np.where(last_write & (mode != NORMAL), self.sent_c, setpoint_c)

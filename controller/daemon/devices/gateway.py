@@ -100,7 +100,7 @@ class Gateway:
     def steer(self, ensemble: str, commands: Commands, roster: Roster) -> list[Write]:
         if not self._actuators:
             return []
-        writes, normal_c = [], dict(zip(roster.names, roster.normal_c.tolist(), strict=True))
+        writes, normal_c = [], dict(zip(roster.names, roster.resting_c.tolist(), strict=True))
         for row, name in enumerate(commands.names):
             if actuator := self._actuators.get((ensemble, name)):
                 writing, own_c, now_s = actuator.writing, normal_c[name], commands.time_s
