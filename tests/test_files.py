@@ -33,6 +33,7 @@ def read(tmp_path):
     [
         (CLEAN, {}),
         (CLEAN.encode("utf-8-sig"), {}),
+        (CLEAN.replace("mwh\n", "mwh\n,€\n").replace("-3.25", "3.25-").replace("80", "８０"), {}),  # noqa: RUF001
         (CLEAN.replace("_eur_mwh", "\n-,EUR/MWh") + "Total,1281.25\n", {}),
         (CLEAN.replace("mwh\n", "mwh\n2025-01-05T23:00:00Z,\n"), {}),
         (CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"), {}),
@@ -50,7 +51,7 @@ def read(tmp_path):
         ),
         (f'ts,EUR/MWh\n{T0},"1,204.50"\n{T0 + 3600},−3.25\n{T0 + 7200},80\n', {}),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_prices_read_the_same_however_they_were_saved(read, content, hints):
     prices = read(content, **hints)
@@ -75,7 +76,7 @@ def test_interval_lengths_follow_the_spacing_and_a_gap_stays_unknown(read):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("", "no header"),
+        ("", "is empty"),
         (b"PK\x03\x04\x00\x00", "not a text file"),
         (CLEAN.replace("_eur_mwh", ""), "--unit"),
         (CLEAN.replace("Z", ""), "line 2: .* --timezone"),

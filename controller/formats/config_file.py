@@ -17,7 +17,7 @@ FILE_KEYS = ("model", "password_file", "token_file", "ca_file", "cert_file", "ke
 
 def load_settings(path: Path) -> Settings:
     try:
-        values = tomllib.loads(read_text(path))
+        values = _parsed(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     # BaseSettings would take these for its own options.
@@ -31,6 +31,14 @@ def load_settings(path: Path) -> Settings:
 def settings_without_file() -> Settings:
     """The defaults, and what the environment says."""
     return _validated({"ensembles": {"homes": {}}}, "the environment")
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text copied from a web page has no-break spaces, which look like any other.
+        return tomllib.loads(text.replace("\u00a0", " "))
 
 
 def _validated(values: dict[str, Any], source: str) -> Settings:

@@ -22,7 +22,7 @@ from controller.settings.connections import PriceSettings
 DELIMITERS = ("\t", ";", ",", "|")
 LINES_TO_JUDGE_BY = 60
 DATA = re.compile(r"""[\s"'=(€£$+−-]*[.,]?\d""")
-UNIT_CELL = re.compile(r"-?|[(\[].*[)\]]|\S*[/°%]\S*|k?Wh?|UTC")
+UNIT_CELL = re.compile(r"-?|[(\[].*[)\]]|\S*[/°%]\S*|k?Wh?|UTC|[€£$]")
 TOTAL = re.compile(r"(grand )?(total|totaal|sum|summe|average|mean):?", re.IGNORECASE)
 DECORATION = re.compile(
     r"""[\s'’€£$"=]|°[CF]?|\b(EUR|GBP|USD|CHF|[DNS][KOE]K|PLN|kr|ct)\b|/? ?[mk]?wh?$""",
@@ -192,11 +192,13 @@ def _find_header(source: str, rows: list[list[str]]) -> tuple[int, list[str]]:
         return index >= 0 and sum(map(bool, rows[index])) > 1 and not _is_data(rows[index])
 
     for first, row in enumerate(rows):
-        if _is_data(row) and has_names(first - 1):
-            above = rows[first - 1]
-            if has_names(first - 2) and all(UNIT_CELL.fullmatch(cell) for cell in above):
-                pairs = zip_longest(rows[first - 2], above, fillvalue="")
-                return first, [f"{name} {unit}".strip() for name, unit in pairs]
+        if not (first and _is_data(row)):
+            continue
+        above = rows[first - 1]
+        if has_names(first - 2) and all(UNIT_CELL.fullmatch(cell) for cell in above):
+            pairs = zip_longest(rows[first - 2], above, fillvalue="")
+            return first, [f"{name} {unit}".strip() for name, unit in pairs]
+        if has_names(first - 1):
             return first, above
     raise InputError(f"{source}: found no header of two or more columns with rows of data below it")
 

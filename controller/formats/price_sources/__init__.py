@@ -1,6 +1,9 @@
 """One reader for prices, which recognises the format itself."""
 
+import contextlib
+import gc
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 from pydantic_core import from_json
@@ -17,7 +20,8 @@ MOST_BYTES = 64 * 2**20
 
 
 def read_quote(path: Path, hints: Hints) -> Quote:
-    quote = _recognised(read_text(path, MOST_BYTES), str(path), hints)
+    with _no_collection():
+        quote = _recognised(read_text(path, MOST_BYTES), str(path), hints)
     if not (len(quote.prices) or quote.limits):
         raise InputError(f"{path}: is {quote.format}, but holds no prices")
     return quote
@@ -28,13 +32,24 @@ def parse_quote(data: bytes, source: str, hints: Hints) -> Quote:
     return _recognised(decode(data, source), source, hints)
 
 
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """The collector would walk a long file's rows again and again, and find no cycle."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
 def _recognised(text: str, source: str, hints: Hints) -> Quote:
-    text = text.strip()
-    if not text.startswith(("<", "{", "[")):
+    if not text.strip():
+        raise InputError(f"{source}: is empty")
+    if not text.lstrip().startswith(("<", "{", "[")):
         return tables.parse(parse_table(text, source, hints))
     try:
-        if text.startswith("<"):
-            return entsoe.parse(text, hints)
+        if text.lstrip().startswith("<"):
+            return entsoe.parse(text.strip(), hints)
         try:
             body = from_json(text)
         except ValueError as error:
