@@ -15,7 +15,6 @@ from controller.ensemble.controller import Controller
 from controller.ensemble.flexibility import HOURS
 from controller.ensemble.limits import Limit
 from controller.ensemble.outlook import Outlook
-from simulator.fleet import SlotRecord
 from simulator.homes import FleetSpec
 from simulator.units import SLOT_S, SLOTS_PER_DAY
 from studies.closed_loop import Loop
@@ -40,13 +39,13 @@ class Outcome:
         return self.trace.power_kw.sum(axis=1)
 
 
-def called(loop: Loop, record: SlotRecord, hours: int, max_kw: float) -> Floats:
-    """The power of a copy of the fleet, which gets this limit without notice."""
+def called(loop: Loop, hours: int, max_kw: float) -> Floats:
+    """The power of a copy of the fleet, which gets this limit just before it begins."""
     loop = copy.deepcopy(loop)
-    limit = Limit(record.time_s, record.time_s + hours * HOUR_S, max_kw)
-    loop.limits = loop.limits.updated({"shed": limit}, record.time_s)
-    loop.respond(record)
-    return np.array([loop.advance()[0].power_kw.sum() for _ in range(4 * hours)])
+    start_s = loop.fleet.time_s + SLOT_S
+    limit = Limit(start_s, start_s + hours * HOUR_S, max_kw)
+    loop.limits = loop.limits.updated({"shed": limit}, start_s)
+    return np.array([loop.advance()[0].power_kw.sum() for _ in range(1 + 4 * hours)])[1:]
 
 
 def run(scenario: Scenario, own_c: Floats, plain_kw: Floats, kind: str) -> Outcome:
@@ -62,13 +61,12 @@ def run(scenario: Scenario, own_c: Floats, plain_kw: Floats, kind: str) -> Outco
             max_kw = float(plain_kw[slot + LEAD :][:8].mean() / 2)
             limit = Limit(start_s, start_s + 2 * HOUR_S, max_kw)
             loop.limits = loop.limits.updated({"evening": limit}, record.time_s)
-        calling = kind == "free" and 0 <= slot < plain_kw.size - LEAD
-        before = copy.deepcopy(loop) if calling and slot % CALL_EVERY_SLOTS == 0 else None
         loop.respond(record)
-        for offer in loop.outlook.flexibility if before else ():
+        calling = kind == "free" and 0 <= slot < plain_kw.size - LEAD - 1
+        for offer in loop.outlook.flexibility if calling and slot % CALL_EVERY_SLOTS == 0 else ():
             if offer.shed_kw > LEAST_OFFER * plain_kw.mean():
-                power_kw = called(before, record, offer.hours, offer.shed_max_kw)
-                calls.append((slot, offer.hours, offer.shed_kw, power_kw))
+                power_kw = called(loop, offer.hours, offer.shed_max_kw)
+                calls.append((slot + 1, offer.hours, offer.shed_kw, power_kw))
         records += [record] * (slot > 0)
         outlooks += [loop.outlook] * (slot >= 0)
     return Outcome(Trace.of(records), outlooks, calls)

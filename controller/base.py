@@ -23,6 +23,10 @@ def rfc3339(time_s: float) -> str:
     return datetime.fromtimestamp(round(time_s), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
+def nothing() -> Floats:
+    return np.empty(0)
+
+
 def grown(array: NDArray[Scalar], rows: int, fill: float) -> NDArray[Scalar]:
     """The array with a row of `fill` for each building that has joined since it was made."""
     if len(array) >= rows:

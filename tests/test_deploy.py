@@ -12,7 +12,7 @@ import yaml
 from controller.base import rfc3339
 from controller.formats.config_file import load_settings
 from tests.servers import ROOT, program, unavailable
-from tests.wire import T0, daemon, heatflock, write_config
+from tests.wire import T0, daemon, heatflock, prices_message, write_config
 
 DEPLOY = ROOT / "deploy"
 DASHBOARDS = [json.loads(p.read_text()) for p in sorted(DEPLOY.glob("grafana/dashboards/*.json"))]
@@ -48,6 +48,7 @@ def test_every_query_returns_rows_from_what_the_daemon_logged(mosquitto, influxd
     with daemon(config):
         heatflock("simulate", "--config", config, "--days", 1, "--homes", 12, check=True)
         # The holdout's first turn begins after two days.
+        probe.send("prices", prices_message(T0 + 2 * 86_400, [90] * 24))
         for number in range(193, 196):
             probe.slot(number, [f"home-{home:03d}" for home in range(1, 13)])
     queries = [t["query"] for d in DASHBOARDS for panel in d["panels"] for t in panel["targets"]]

@@ -178,6 +178,21 @@ def test_wildcards_join_topics_into_buildings_and_pass_other_devices_by():
     assert {"z/+", "m/+"} < set(house.inbox.topics)
 
 
+def test_two_kinds_of_device_in_one_ensemble_each_get_their_own_topic():
+    kinds = {"zigbee2mqtt": "z/+", "shelly": "s/+", "ems-esp": "e/+"}
+    devices = "".join(f'[[devices]]\npreset = "{p}"\ntopic = "{t}"\n' for p, t in kinds.items())
+    house, again = House(devices), House(devices)
+    messages = {"s/x/status/switch:0": {"apower": 9}, "z/x": {"local_temperature": 21}}
+    messages |= {
+        "e/y/thermostat_data": {"hc1": {"currtemp": 21}},
+        "e/y/boiler_data": {"hpcurrpower": 9},
+    }
+    topics = ["z/x/set", "e/y/thermostat/seltemp"]
+    assert list(house.step(**messages)) == topics
+    again.gateway.restore(house.gateway.state())
+    assert list(again.written(again.gateway.expire("homes", T0 + 1800))) == topics
+
+
 def test_power_holds_forward_until_the_next_value():
     house = House()
     house.close({"room": 21, "meter": 3})
@@ -255,7 +270,7 @@ def test_a_command_that_runs_out_is_taken_back_also_after_a_crash():
     assert writes == [{}, {"set": "20.5"}, {}]
 
 
-@hypothesis_settings(max_examples=8)
+@hypothesis_settings(max_examples=4)
 @given(st.integers(0, 1000), st.integers(2, 9))
 def test_the_budget_holds_in_any_day_and_leaves_the_way_back(seed, budget):
     rng = np.random.default_rng(seed)

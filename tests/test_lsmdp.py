@@ -90,7 +90,7 @@ def test_the_default_policy_is_the_lsmdp_where_physics_is_deterministic(seed, ga
     mode_cost = rng.normal(size=(steps, modes, 1))
     kernel = Kernel(csr_array(block_diag(np.eye(states)[following])))
     stages = [
-        Stage(kernel, np.tile(cost, states), d[:, None])
+        Stage(kernel, np.tile(cost, states)[..., None], d[:, None])
         for cost, d in zip(mode_cost, arrival, strict=True)
     ]
     policy = backward_induction(stages, sticky, gamma, np.zeros((states, 1)))

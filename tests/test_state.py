@@ -18,6 +18,7 @@ from controller.formats.state_file import decode
 from controller.settings import Settings
 from studies.world import as_prices
 from tests.test_backtest import scenario
+from tests.test_devices import House
 from tests.wire import T0
 
 STORED_STATE = Path(__file__).parent / "stored" / "state-1"
@@ -92,10 +93,19 @@ def test_a_stored_state_of_version_1_opens_whole(stored):
     assert market.limits == {"homes": LIMITS}
 
 
+def test_the_stored_devices_of_version_1_open_whole(stored):
+    house, meta = House(), decode((stored / "devices.npz").read_bytes())[0]
+    house.gateway.restore(meta)
+    assert house.gateway.state() == {"devices": meta["devices"]}
+    assert house.written(house.gateway.expire("homes", T0 + 1800)) == {"set": "20.5"}
+
+
 @pytest.mark.parametrize("damage", ["emptied", "cut short", "one byte changed"])
 def test_a_damaged_file_is_set_aside_and_the_last_good_one_used(stored, damage):
     data = bytearray((stored / FILE).read_bytes())
-    data[len(data) // 2] ^= 0xFF
+    with zipfile.ZipFile(stored / FILE) as archive:
+        largest = max(archive.infolist(), key=lambda member: member.compress_size)
+    data[largest.header_offset + largest.compress_size // 2] ^= 0xFF
     data = data[: {"emptied": 0, "cut short": len(data) // 3}.get(damage)]
     (stored / FILE).write_bytes(data)
     with Store(stored) as store:

@@ -239,7 +239,8 @@ class Daemon:
         while True:
             await self._publish_status()
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._news.wait(), STATUS_EVERY_S)
+                async with asyncio.timeout(STATUS_EVERY_S):
+                    await self._news.wait()
             self._news.clear()
             self._inbox.refusals.summarise()
             for name in self.runners:

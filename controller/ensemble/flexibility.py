@@ -16,7 +16,7 @@ TOWARDS_PEAK = 0.5
 
 @dataclass(frozen=True)
 class Offer:
-    """Powers are means over the next `hours`. Costs are the whole ensemble's, in money."""
+    """Powers are means over `hours` from the next boundary. Costs are the ensemble's."""
 
     hours: int
     shed_kw: float

@@ -86,18 +86,16 @@ class PhysicalPolicy:
         by_step[1:, near] = rollout.on_normal(plan, steps, left, left + steered)
         fixed_kw = by_step[1] + now.hot_water_kw
         targets = [now.targets[step].less(fixed_kw[step]) for step in steps]
-        by_step[0, near] = rollout.as_planned(plan, steps, steered, targets).power_kw
+        planned = rollout.as_planned(plan, steps, steered, targets)
+        by_step[0, near] = planned.power_kw
         self._rolled = _Rolled(now, by_step)
 
         planned_kw, left_kw, baseline_kw = by_step[:, ahead]
+        # This slot's commands are out, so an offer can only be called for the next.
+        later = slice(now.step + 1, None)
+        total_kw, cap_kw = (by_step[0] + fixed_kw)[later], now.cap_kw[later]
         offers = flexibility.offers(
-            plan,
-            now.step,
-            steered,
-            planned_kw + fixed_kw[ahead],
-            fixed_kw[ahead],
-            now.cap_kw[ahead],
-            now.reserve_kw,
+            plan, later.start, planned.second, total_kw, fixed_kw[later], cap_kw, now.reserve_kw
         )
         shadow_per_mwh = plan.shadow[ahead] * plan.horizon.typical_per_mwh
         return Course(planned_kw + left_kw, baseline_kw, shadow_per_mwh, offers)

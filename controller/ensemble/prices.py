@@ -4,23 +4,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.base import DAY_S, Floats
+from controller.base import DAY_S, Floats, nothing
 
 KEEP_DAYS, MOST_KEPT = 9, 100_000
 WEIGHT_OF_EACH_DAY_BACK = 0.7
-
-
-def _nothing() -> Floats:
-    return np.empty(0)
 
 
 @dataclass(frozen=True)
 class Prices:
     """Intervals of any length, in order and without overlap. A gap is an unknown price."""
 
-    start_s: Floats = field(default_factory=_nothing)
-    end_s: Floats = field(default_factory=_nothing)
-    per_mwh: Floats = field(default_factory=_nothing)
+    start_s: Floats = field(default_factory=nothing)
+    end_s: Floats = field(default_factory=nothing)
+    per_mwh: Floats = field(default_factory=nothing)
     currency: str = "EUR"
 
     def __len__(self) -> int:

@@ -18,6 +18,7 @@ NEGLIGIBLE_SHARE = 1e-4
 class Rollout:
     power_kw: Floats
     shadow: Floats  # at which each slot fits, given the plan's shadow prices for the later ones
+    second: Floats  # the distribution at the start of the second slot
 
 
 def distribution(plan: Plan, place: Spread, last_mode: Ints, scale_kw: Floats) -> Floats:
@@ -49,7 +50,7 @@ def as_planned(
     A `wary` rollout has the guard step in early wherever there is a cap.
     """
     horizon, policy = plan.horizon, plan.policy
-    power_kw, shadow = np.empty(len(steps)), np.zeros(len(steps))
+    power_kw, shadow, second = np.empty(len(steps)), np.zeros(len(steps)), mass
     for index, (step, target) in enumerate(zip(steps, targets, strict=True)):
         duty, barred = horizon.duty(step), horizon.barred[step][int(wary and target.cap < np.inf)]
         chosen = _guarded(policy.choose(policy.q[step], mass), barred)
@@ -61,7 +62,8 @@ def as_planned(
             chosen = _guarded(policy.choose(q, mass), barred)
             power_kw[index] = _power_kw(duty, chosen)
         mass = horizon.steps[step].kernel.carry(chosen)
-    return Rollout(power_kw, shadow)
+        second = second if index else mass
+    return Rollout(power_kw, shadow, second)
 
 
 def _guarded(chosen: Floats, barred: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.base import DAY_S, HOUR_S, Floats
+from controller.base import DAY_S, HOUR_S, Floats, nothing
 from controller.ensemble.durable import Durable
 
 # What is assumed where neither telemetry nor a forecast tells the outdoor temperature.
@@ -22,9 +22,9 @@ OUTDOOR = 0
 class Forecast:
     """Points in order of time."""
 
-    time_s: Floats = field(default_factory=lambda: np.empty(0))
-    outdoor_c: Floats = field(default_factory=lambda: np.empty(0))
-    solar_w_m2: Floats = field(default_factory=lambda: np.empty(0))
+    time_s: Floats = field(default_factory=nothing)
+    outdoor_c: Floats = field(default_factory=nothing)
+    solar_w_m2: Floats = field(default_factory=nothing)
 
     def updated(self, new: "Forecast", forget_before_s: float) -> "Forecast":
         """The new forecast, and the old one where the new one does not reach."""

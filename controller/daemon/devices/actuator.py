@@ -13,6 +13,7 @@ ECHO_S = 120.0  # until then, a device may still report the value that it had
 class Memory:
     """Values are in the device's unit."""
 
+    topic: str = ""  # as configured
     writes_s: list[float] = field(default_factory=list)  # in the last day
     written: float | None = None  # None unless the device holds a value of ours
     normal: float | None = None
@@ -31,6 +32,9 @@ class Actuator:
     def __init__(self, building: str, writing: Writing, memory: Memory, reads_state: bool) -> None:
         self.writing, self.memory, self._reads_state = writing, memory, reads_state
         self._topic = writing.topic.replace(BUILDING, building)
+        if memory.topic != writing.topic:
+            # Another device's values mean nothing to this one.
+            memory.topic, memory.written, memory.seen = writing.topic, None, None
 
     def see(self, now_s: float, value: float) -> None:
         """A value that is new, and not ours, is the occupant's."""

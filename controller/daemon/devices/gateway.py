@@ -69,7 +69,10 @@ class Gateway:
 
     def tick(self, now_s: float) -> None:
         for (key, rule), value in self._waiting.items():
+            new = rule.entry not in self._readers[key].entries
             self._readers[key].take(rule, now_s, value)
+            if new:
+                self._fit(key)
             if (actuator := self._actuators.get(key)) and not isnan(value):
                 kind = actuator.writing.kind
                 if rule.quantity == "setpoint_c" and kind == "setpoint":
@@ -140,19 +143,25 @@ class Gateway:
         self._fit(key)
 
     def _fit(self, key: Key) -> None:
-        """Give the building the last entry's writing that applies to it."""
-        entries = [
-            (entry, hardware)
-            for entry, hardware in zip(self._settings.devices, self._hardware, strict=True)
-            if self._settings.ensemble_of(entry.ensemble) == key[0]
+        """Give the building the writing of the last entry that it is known to belong to."""
+        heard = self._readers[key].entries if key in self._readers else set()
+        stored = self._memories.get(key, Memory()).topic
+        found = {
+            (entry.building is not None, number): (entry.write, "state" in entry.read, hardware)
+            for number, (entry, hardware) in enumerate(
+                zip(self._settings.devices, self._hardware, strict=True)
+            )
+            if entry.write
+            and hardware
+            and self._settings.ensemble_of(entry.ensemble) == key[0]
             and entry.building in (None, key[1])
-        ]
-        # An entry that names the building comes before one with a wildcard.
-        for entry, hardware in sorted(entries, key=lambda each: bool(each[0].building)):
-            if entry.write and hardware:
-                memory = self._memories.setdefault(key, Memory())
-                self._actuators[key] = Actuator(key[1], entry.write, memory, "state" in entry.read)
-                self._intakes[key[0]].buildings.set_hardware(key[1], hardware)
+            and (entry.building or not entry.read or number in heard or entry.write.topic == stored)
+        }
+        if found:
+            writing, reads_state, hardware = found[max(found)]
+            memory = self._memories.setdefault(key, Memory())
+            self._actuators[key] = Actuator(key[1], writing, memory, reads_state)
+            self._intakes[key[0]].buildings.set_hardware(key[1], hardware)
 
     def _manual(self, ensemble: str, actuator: Actuator, now_s: float) -> bool:
         return actuator.manual(now_s, self._intakes[ensemble].buildings.settings.manual_h * HOUR_S)

@@ -55,11 +55,13 @@ class Readers:
 
     def __init__(self, max_age_s: float) -> None:
         self._max_age_s = max_age_s
+        self.entries: set[int] = set()
         self._channels: dict[str, dict[tuple[int, int], Channel]] = defaultdict(dict)
 
     def take(self, rule: Rule, now_s: float, value: float) -> None:
         channels, key = self._channels[rule.quantity], (rule.entry, rule.place)
         if key not in channels:
+            self.entries.add(rule.entry)
             kind = Meter if rule.source.unit in ("Wh", "kWh") else Channel
             channels[key] = kind(rule.source.max_age_s or self._max_age_s)
         channels[key].take(now_s, value)
