@@ -300,6 +300,21 @@ def test_the_occupant_wins_for_a_set_time_and_is_not_learned_from():
     assert house.step(room=20.3, meter=0, dial=18) == {"set": "22.5"}
 
 
+def test_a_dial_turned_while_the_daemon_only_watched_holds_nothing_up():
+    house = House()
+    for dial in 21.5, 20.5:
+        house.close({"room": 20.5, "meter": 1, "dial": dial})
+        house.gateway.watch("homes")
+    assert house.step(room=20.5, meter=1, dial=20.5) == {"set": "22.5"}
+
+
+def test_celsius_that_is_said_to_be_fahrenheit_is_refused():
+    house = House(PLAIN.replace('"room"', '{ topic = "room", unit = "F" }'))
+    assert house.close({"room": 68.9, "meter": 1}).indoor_c == pytest.approx(20.5)
+    assert not house.close({"room": 20.5, "meter": 1}).measured
+    assert "is it in °C" in house.inbox.refusals.last
+
+
 def test_a_lost_write_is_sent_again_and_not_taken_for_the_occupant():
     house = House()
     writes = [house.step(room=20.5, meter=1, dial=dial) for dial in (20.5, 20.5, 22.5)]

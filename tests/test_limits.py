@@ -154,6 +154,20 @@ def test_in_closed_loop_homes_preheat_meet_the_limit_and_do_not_rebound():
     assert min(record.indoor_c.min() for record in records[104:]) > 19.7
 
 
+def test_a_standing_cap_staggers_the_start_when_the_price_falls():
+    short = scenario(days=2, learn_days=0, homes=40)
+    market, settings = short.world.market, short.settings.model_copy(update={"max_kw": 85.0})
+    cheap_s = short.world.start_s + 6 * 3600
+    market = replace(
+        market, price_per_mwh=np.where(market.start_s // 21_600 == cheap_s // 21_600, 5.0, 200)
+    )
+    short = replace(short, settings=settings, world=replace(short.world, market=market))
+    loop = Loop(short, np.full(40, 20.2), Controller(settings))
+    power_kw = np.array([loop.advance()[0].power_kw.sum() for _ in range(44)])
+    assert short.homes.pumps.rated_kw.sum() > 110
+    assert 65 < power_kw[24:].mean() < power_kw[24:].max() <= 85
+
+
 def test_warm_homes_offer_to_shed_and_cool_ones_to_add():
     def offers(room_c, prices):
         bench = Bench(prices)

@@ -104,9 +104,9 @@ def test_the_default_policy_is_the_lsmdp_where_physics_is_deterministic(seed, ga
     assert solution.objective == pytest.approx(initial @ policy.value.ravel(), abs=1e-9)
     chosen = solution.transitions(2).reshape(modes, states, modes, states).sum(axis=3)
     for last in range(modes):
-        assert policy.choice(policy.q[2, :, :, 0].T, sticky[last]) == pytest.approx(
-            chosen[last], abs=1e-9
-        )
+        everywhere = np.eye(modes)[last][:, None, None] * np.ones((states, 1))
+        ours = policy.choose(policy.q[2], everywhere)[..., 0].T
+        assert ours == pytest.approx(chosen[last], abs=1e-9)
 
 
 def test_sparse_dense_and_listed_inputs_agree_and_give_power():

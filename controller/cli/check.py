@@ -40,8 +40,8 @@ def check(
         "state": _state,
         "broker": partial(_broker, survey=survey, listen_s=listen),
         "InfluxDB": _influx,
+        "prices": _prices,
     }
-    checks |= {"prices": _prices} if settings.prices.source else {}
     checks |= {"weather": _weather} if settings.weather else {}
     failed = {}
     for name, run in checks.items():
@@ -121,6 +121,8 @@ def _broker(settings: "Settings", survey: "Survey", listen_s: float) -> str:
 def _prices(settings: "Settings") -> str:
     from controller.daemon.feeds import PriceFeed
 
+    if not settings.prices.source:
+        return f"none are fetched, so they must be published on {settings.mqtt.prefix}/prices"
     quotes = PriceFeed(settings.prices).fetch()
     ends_s = [each.prices.end_s[-1] for each in quotes if len(each.prices)]
     until = f", until {rfc3339(max(ends_s))}" if ends_s else ""

@@ -37,8 +37,8 @@ def status(
     else:
         seen = "is offline" if body else f"has left no status at {mqtt.host}:{mqtt.port}"
         terminal.say(
-            f"heatflock {instance} {seen}. Homes are on their own thermostats. "
-            "See `journalctl -u heatflock`, and run `heatflock check`."
+            f"heatflock {instance} {seen}. No home is steered. "
+            "See its log (`journalctl -u heatflock` for the service), and run `heatflock check`."
         )
     raise Exit(0 if online else 1)
 

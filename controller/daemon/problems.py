@@ -22,7 +22,7 @@ REMEDIES = {
     "device": "It is not steered. See what its topics say, with `heatflock check --listen 300`.",
     "fetch": "It is tried again. What was fetched before still holds. Try `heatflock check`.",
     "profile": "Its earlier profile holds, but for an opt-out. Publish one that fits.",
-    "no_buildings": "Publish telemetry for this ensemble; check the prefix and its name.",
+    "no_buildings": "Publish telemetry, or map devices. `heatflock check` shows what arrives.",
     "influx": "Points wait in the spool. Check the server and [influx], with `heatflock check`.",
     "spool_full": "The oldest points were lost. Bring InfluxDB back, or raise influx.spool_mb.",
     "state_damaged": "The last good copy is in use, if there was one. Check the disk.",

@@ -86,6 +86,8 @@ class Daemon:
         if self._influx:
             self._influx.start()
         self._feeds.start()
+        if self._settings.observe_only:
+            log.info("observing only: no command is sent")
         async with asyncio.TaskGroup() as tasks:
             broker = tasks.create_task(self._link.run(self._subscribed), name="broker")
             loops = [
@@ -188,6 +190,8 @@ class Daemon:
             commands = await self._off_loop(runner.step, slot, work.market)
             if steering:
                 sent = await self._outbox.commands(runner.name, commands, slot.roster)
+            else:
+                self._inbox.gateway.watch(runner.name)
             outlook = await self._off_loop(runner.conclude, slot, commands, sent, steering)
             if self._influx and not silent:
                 await self._off_loop(self._influx.add, runner.points(slot, commands, sent, outlook))

@@ -52,8 +52,8 @@ class Survey:
             elif retained:
                 found.missing[quantity] = f"{topic} has only a retained {value:g}, of unknown age"
             elif not rule.place:
-                meter = " kWh on the meter" if rule.source.unit in ("Wh", "kWh") else ""
-                found.understood[quantity] = f"{round(value, 3):g}{meter}"
+                form = "from a meter at {} kWh" if rule.source.unit in ("Wh", "kWh") else "{}"
+                found.understood[quantity] = form.format(f"{round(value, 3):.10g}")
 
     def findings(self) -> dict[Key, Findings]:
         rules = self._gateway.rules.all

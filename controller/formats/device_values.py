@@ -13,6 +13,7 @@ from controller.formats.text import NO_VALUE
 from controller.settings.devices import BUILDING, Source, Writing
 
 KW_PER_UNIT = {"W": 0.001, "kW": 1.0, "Wh": 0.001, "kWh": 1.0}
+FREEZING_F = 32
 MOST_BYTES = 64 * 1024
 
 
@@ -57,6 +58,8 @@ def converted(quantity: str, source: Source, value: float) -> float:
     low_c, high_c = RANGES_C[quantity]
     if value < NO_VALUE_BELOW_C:
         return nan
+    if source.unit == "F" and quantity in ("indoor_c", "setpoint_c") and 0 < value < FREEZING_F:
+        raise InputError(f"{quantity}: {value:g} is implausible in °F; is it in °C?")
     if value_c < low_c or value_c > high_c:
         hint = '; is it in °F? Set unit = "F"' if value_c > high_c and source.unit != "F" else ""
         raise InputError(f"{quantity}: {value:g} is implausible{hint}")

@@ -11,8 +11,13 @@ SECRET = re.compile(r"(password|token|url|^mqtt|^influx)$")
 
 
 def explain(error: ValidationError) -> str:
-    findings = [_finding(detail) for detail in error.errors(include_url=False)[:MOST_FINDINGS]]
-    more = error.error_count() - len(findings)
+    # A list whose only item is wrong is also called too short.
+    details = [
+        d for d in error.errors(include_url=False) if not (d["type"] == "too_short" and d["input"])
+    ]
+    details = details or error.errors(include_url=False)
+    findings = [_finding(detail) for detail in details[:MOST_FINDINGS]]
+    more = len(details) - len(findings)
     return "; ".join(findings) + (f"; and {more} more" if more else "")
 
 

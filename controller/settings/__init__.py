@@ -50,7 +50,8 @@ class Settings(BaseSettings):
             named["prices.limits_for"] = self.prices.limits_for
         for key, name in named.items():
             if self.ensemble_of(name) not in self.ensembles:
-                raise ValueError(f"{key}: must be one of {', '.join(self.ensembles)}")
+                need = "must be one of" if name else "is required, since there are the ensembles"
+                raise ValueError(f"{key}: {need} {', '.join(self.ensembles)}")
         return self
 
     @model_validator(mode="after")

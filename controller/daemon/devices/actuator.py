@@ -1,10 +1,13 @@
 """One device that is written to: on change only, within its budget, and never against its dial."""
 
+import logging
 from dataclasses import dataclass, field
 
 from controller.base import DAY_S
 from controller.formats.device_values import bounds
 from controller.settings.devices import BUILDING, Writing
+
+log = logging.getLogger(__name__)
 
 ECHO_S = 120.0  # until then, a device may still report the value that it had
 
@@ -42,6 +45,7 @@ class Actuator:
         if memory.seen is not None and not (
             self._is(value, memory.seen) or self._is(value, memory.written)
         ):
+            log.info("%s was set to %g by someone else", self._topic, value)
             memory.turned_s, memory.written = now_s, None
         memory.seen, memory.seen_s = value, now_s
 
@@ -88,6 +92,7 @@ class Actuator:
         return None if memory.unconfirmed else memory.written
 
     def _write(self, now_s: float, value: float) -> tuple[str, str]:
+        log.info("writing %g to %s", value, self._topic)
         self.memory.writes_s.append(now_s)
         self.memory.written, self.memory.unconfirmed = value, True
         return self._topic, self.writing.payload.replace("{value}", f"{value:g}")

@@ -122,6 +122,12 @@ class Gateway:
         own = (actuator for key, actuator in self._actuators.items() if key[0] == ensemble)
         return [(each, message) for each in own if (message := each.expire(now_s))]
 
+    def watch(self, ensemble: str) -> None:
+        """While this daemon does not steer, a changed setpoint overrules nothing."""
+        for key, actuator in self._actuators.items():
+            if key[0] == ensemble:
+                actuator.memory.turned_s = None
+
     def state(self) -> Meta:
         """Also for devices that are not configured just now, so that their budgets are kept."""
         return {"devices": [[*key, memory.stored()] for key, memory in self._memories.items()]}
