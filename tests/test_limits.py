@@ -165,7 +165,7 @@ def test_a_standing_cap_staggers_the_start_when_the_price_falls():
     loop = Loop(short, np.full(40, 20.2), Controller(settings))
     power_kw = np.array([loop.advance()[0].power_kw.sum() for _ in range(44)])
     assert short.homes.pumps.rated_kw.sum() > 110
-    assert 65 < power_kw[24:].mean() < power_kw[24:].max() <= 85
+    assert 2 * power_kw[12:24].mean() < power_kw[24:].mean() < power_kw[24:].max() <= 85
 
 
 def test_warm_homes_offer_to_shed_and_cool_ones_to_add():

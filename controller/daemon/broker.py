@@ -8,6 +8,7 @@ import socket
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterable
 from itertools import islice
+from math import inf
 
 import aiomqtt
 
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.2, 10.0
 PUBLISHERS = 20  # more publishes in flight cost more than they gain
+STALLED_S = 10.0
 OFFLINE = '{"online": false}'
 
 Handler = Callable[[str, bytes, bool], None]
@@ -128,11 +130,22 @@ class Link:
             message: tuple[str, str] | None = first
             with contextlib.suppress(aiomqtt.MqttError):
                 while message:
-                    await client.publish(*message, qos=1, retain=retain)
+                    await client.publish(*message, qos=1, retain=retain, timeout=inf)
                     sent += 1
                     message = next(remaining, None)
 
-        await asyncio.gather(*map(publisher, list(islice(remaining, PUBLISHERS))))
+        # One watch over them all costs far less than a time-out for each message.
+        publishers = [asyncio.create_task(publisher(m)) for m in islice(remaining, PUBLISHERS)]
+        try:
+            waiting, before = set(publishers), -1
+            while waiting and sent > before:
+                before = sent
+                done, waiting = await asyncio.wait(waiting, timeout=STALLED_S)
+                for each in done:
+                    each.result()
+        finally:
+            for each in publishers:
+                each.cancel()
         return sent
 
     async def _stay(

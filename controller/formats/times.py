@@ -47,7 +47,8 @@ def time_zone(name: str) -> ZoneInfo:
 def row_times(table: Table) -> Floats:
     """The time of each row, from one column, or from one of dates and one of clock times."""
     column, cells = _start_cells(table)
-    return parse_times(table, column, cells)
+    wall_s, offset_s = _Reader(table, cells)(column, cells)
+    return _localised(table, column, wall_s, offset_s, np.zeros(wall_s.size, dtype=bool))
 
 
 def row_intervals(table: Table, blank: Bools) -> tuple[Floats, Floats]:
@@ -78,11 +79,6 @@ def row_intervals(table: Table, blank: Bools) -> tuple[Floats, Floats]:
         zone = _zone(table, column, int(naive.argmax()))
         end_s[naive] = local_ends(zone, start_s[naive], wall_s[naive], end_wall_s[naive])
     return start_s, end_s
-
-
-def parse_times(table: Table, column: int, cells: list[str]) -> Floats:
-    wall_s, offset_s = _Reader(table, cells)(column, cells)
-    return _localised(table, column, wall_s, offset_s, np.zeros(wall_s.size, dtype=bool))
 
 
 def _start_cells(table: Table) -> tuple[int, list[str]]:
