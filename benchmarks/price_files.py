@@ -3,8 +3,10 @@
 import json
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -69,9 +71,9 @@ def seconds(write: Callable[[range], str], years: int) -> float:
     times_s = range(FIRST_S, FIRST_S + years * 365 * DAY_S, 900)
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "prices").write_text(write(times_s))
-        started_s = time.process_time()
-        prices = read_quote(path, Hints(zone="BE")).prices
-        spent_s = time.process_time() - started_s
+        read = partial(read_quote, path, Hints(zone="BE"))
+        prices = read().prices
+        spent_s = min(timeit.repeat(read, "gc.enable()", time.process_time, repeat=2, number=1))
     assert prices.per_mwh.tolist() == [price(t) for t in times_s]
     assert prices.start_s.tolist() == list(times_s)
     return spent_s
@@ -86,5 +88,5 @@ if __name__ == "__main__":
         "ENTSO-E XML": entsoe_xml,
         "JSON": contract,
     }.items():
-        one_s = min(seconds(write, 1) for _ in range(3))
+        one_s = seconds(write, 1)
         print_row(name, f"{one_s:.2f}", f"{seconds(write, 10) / one_s:.1f}")

@@ -82,6 +82,7 @@ def _fit(record: Record, homes: Bools, prior: Physics) -> tuple[Physics, Floats]
     drivers = delayed(record.drivers)
     cop_ratio = prior.cop_ratio(record.drivers)[:, None]
     heat = column(delayed((prior.output(duty) * cop_ratio + backup / TYPICAL_COP) / size))
+    del duty, backup
     terms = [
         np.zeros(usable.shape),  # room − structure, which depends on the lag
         np.diff(room_c, axis=0) / prior.slot_h,
@@ -89,17 +90,17 @@ def _fit(record: Record, homes: Bools, prior: Physics) -> tuple[Physics, Floats]
         *(-drivers[:, [driver]] for driver in range(OUTDOOR + 1, drivers.shape[1])),
     ]
     # Filled in place, since this is the daemon's peak of memory.
-    design = np.empty((heat.size, len(terms)))
+    design = np.empty((heat.size, len(terms)), np.float32)
     for index in reversed(range(len(terms))):
         design[:, index] = column(terms.pop())
 
-    fits, home = [], np.nonzero(usable)[1]
+    fits, home = [], np.nonzero(usable)[1].astype(np.int32)
     for lag_h in STRUCTURE_LAGS_H if steered else (prior.structure_lag_h,):
         lead_k = room_c - room_c[0] - _smoothed(room_c - room_c[0], prior.slot_h / lag_h)
         design[:, 0] = column(lead_k[:-1])
         values, misfit = _regress(design, heat, prior, bool(steered))
         misfit += np.log(lag_h / prior.structure_lag_h) ** 2 / 0.5
-        squares = np.bincount(home, (design @ values - heat) ** 2, size.size)
+        squares = np.bincount(home, _misses(design, values, heat) ** 2, size.size)
         fits.append((misfit, lag_h, values, np.sqrt(squares / usable.sum(axis=0).clip(1))))
     _, lag_h, (conductance, capacity_h, loss, *gains), residual = min(fits, key=lambda f: f[0])
     alpha = min(prior.slot_h * conductance / capacity_h, 0.9)
@@ -120,12 +121,17 @@ def _regress(design: Floats, heat: Floats, prior: Physics, steered: bool) -> tup
     centre = np.array([*dynamics, prior.loss_per_k, *prior.gains])
     spread = np.array([*dynamics * (0.5 if steered else 1e-4), 0.015, *GAINS_SPREAD])
     # The normal equations are small, whatever the length of the record.
-    normal = design.T @ design + np.diag(spread**-2)
-    moment = design.T @ heat + centre / spread**2
+    normal = np.einsum("ni,nj->ij", design, design, dtype=float) + np.diag(spread**-2)
+    moment = np.einsum("ni,n->i", design, heat) + centre / spread**2
     root = np.linalg.cholesky(normal)
     values = lsq_linear(root.T, np.linalg.solve(root, moment), (LOWEST, HIGHEST), method="bvls").x
-    misfit = np.sum((design @ values - heat) ** 2) + np.sum(((values - centre) / spread) ** 2)
+    misfit = np.sum(_misses(design, values, heat) ** 2) + np.sum(((values - centre) / spread) ** 2)
     return values, float(misfit)
+
+
+def _misses(design: Floats, values: Floats, heat: Floats) -> Floats:
+    """Unlike `@`, einsum makes no double-precision copy of the design."""
+    return np.asarray(np.einsum("ni,i->n", design, values) - heat)
 
 
 def _smoothed(values: Floats, rate: float) -> Floats:

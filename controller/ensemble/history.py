@@ -56,7 +56,7 @@ class History(Durable):
 
     def record(self) -> Record:
         order = np.arange(max(self._written - SLOTS, 0), self._written) % SLOTS
-        values = self._values[:, order[:, None], np.flatnonzero(self._rows >= 0)].astype(float)
+        values = self._values[:, order[:, None], np.flatnonzero(self._rows >= 0)]
         return Record(self._drivers[order], *values)
 
     def _replace_silent(self, sound: Bools) -> None:
