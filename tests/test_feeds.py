@@ -19,6 +19,7 @@ from tests.test_price_sources import REFUSAL, SAMPLES, event
 from tests.wire import daemon, heatflock, write_config
 
 TOKEN = "s3cret-token"
+THIS_HOUR_S = int(time.time() // 3600) * 3600
 
 
 def ok(body):
@@ -30,7 +31,7 @@ def asked(request):
 
 
 def hours(count):
-    return [int(time.time() // 3600 + hour) * 3600 for hour in range(count)]
+    return [THIS_HOUR_S + 3600 * hour for hour in range(count)]
 
 
 def forecast(outdoor_c):
@@ -85,7 +86,7 @@ def test_entsoe_gets_its_token_and_no_error_shows_it():
 def test_pages_are_followed_back_a_few_days_and_only_on_the_same_server():
     def page(path):
         day = int(asked({"path": path}).get("page", 0))
-        since, until = (rfc3339(hours(1)[0] - 86_400 * n) for n in (day + 0.5, day - 0.5))
+        since, until = (rfc3339(time.time() - 86_400 * n) for n in (day + 0.5, day - 0.5))
         following = f"{other}/" if "away" in path else f"/?page={day + 1}"
         rates = [{"valid_from": since, "valid_to": until, "value_inc_vat": day}]
         return ok({"next": following, "results": rates})

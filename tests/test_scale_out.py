@@ -1,20 +1,22 @@
 """Several instances, a clustered broker, and more readings than a daemon can take."""
 
+import asyncio
 import contextlib
 import json
+import signal
 import time
 
 import numpy as np
 import pytest
 
-from controller.daemon import held
+from controller.daemon import broker, held
 from controller.daemon.inbox import Inbox
 from controller.daemon.peers import Peers
 from controller.daemon.polling import Feeds
 from controller.daemon.status import Status
 from controller.ensemble import intake as intake_module
 from controller.ensemble.intake import Intake, Reading
-from controller.settings import EnsembleSettings, Settings
+from controller.settings import EnsembleSettings, MqttSettings, Settings
 from studies.embedded_broker import LOOPBACK, free_port
 from tests.servers import Nats, eventually
 from tests.test_messages import new_inbox, telemetry, tick
@@ -75,6 +77,32 @@ def test_two_instances_outlive_a_node_of_their_cluster(tmp_path):
         eventually(lambda: steered("before"), 120)
         nodes[0].process.kill()
         eventually(lambda: steered("after"), 90)
+
+
+def test_a_publish_ends_with_its_connection_and_does_not_wait_out_its_time(mosquitto, monkeypatch):
+    monkeypatch.setattr(broker, "STALLED_S", 3600)
+
+    async def publish_into_a_crash():
+        link, online = (
+            broker.Link(MqttSettings(port=mosquitto.port), "s", ["t"], print),
+            asyncio.Event(),
+        )
+
+        async def greet():
+            online.set()
+
+        running = asyncio.create_task(link.run(greet))
+        await online.wait()
+        mosquitto.process.send_signal(signal.SIGSTOP)
+        sending = asyncio.create_task(link.publish([("x", "1")]))
+        await asyncio.sleep(0.1)
+        mosquitto.process.kill()
+        try:
+            return await asyncio.wait_for(sending, 60)
+        finally:
+            running.cancel()
+
+    assert asyncio.run(publish_into_a_crash()) == 0
 
 
 def test_a_late_echo_sheds_readings_visibly_until_the_daemon_has_caught_up():

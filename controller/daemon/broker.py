@@ -89,6 +89,7 @@ class Link:
         self._connector, self._status_topic = Connector(settings), status_topic
         self._topics, self._handle = topics, handle
         self._client: aiomqtt.Client | None = None
+        self._publishers: set[asyncio.Task[None]] = set()
         self.connections = 0
         self.error = ""
 
@@ -136,14 +137,17 @@ class Link:
 
         # One watch over them all costs far less than a time-out for each message.
         publishers = [asyncio.create_task(publisher(m)) for m in islice(remaining, PUBLISHERS)]
+        self._publishers.update(publishers)
         try:
             waiting, before = set(publishers), -1
             while waiting and sent > before:
                 before = sent
                 done, waiting = await asyncio.wait(waiting, timeout=STALLED_S)
                 for each in done:
-                    each.result()
+                    if not each.cancelled():
+                        each.result()
         finally:
+            self._publishers.difference_update(publishers)
             for each in publishers:
                 each.cancel()
         return sent
@@ -158,17 +162,20 @@ class Link:
         self.connections += 1
         # Nothing is ever queued, so these only end when their connection is lost.
         lost = [asyncio.ensure_future(anext(each.messages)) for each in (reader, writer)]
+        greeting = asyncio.ensure_future(on_subscribed())
         try:
-            await on_subscribed()
             await next(asyncio.as_completed(lost))
         finally:
             self._client = None
-            for each in lost:
-                each.cancel()
-            await asyncio.gather(*lost, return_exceptions=True)
+            # No acknowledgement will come now, and waiting for one would hold up the next slot.
+            for publisher in self._publishers:
+                publisher.cancel()
             # A clean disconnect sends no will.
-            with contextlib.suppress(aiomqtt.MqttError):
-                await writer.publish(self._status_topic, OFFLINE, qos=1, retain=True, timeout=2)
+            goodbye = asyncio.ensure_future(writer.publish(self._status_topic, OFFLINE, 1, True))
+            await asyncio.wait([goodbye, lost[1]], timeout=2, return_when=asyncio.FIRST_COMPLETED)
+            for each in (ends := [*lost, greeting, goodbye]):
+                each.cancel()
+            await asyncio.gather(*ends, return_exceptions=True)
 
     def _reader(self) -> aiomqtt.Client:
         handle = self._handle
