@@ -174,9 +174,8 @@ class Inbox:
 
     def _limit(self, ensemble: str, changes: dict[str, Limit | None]) -> None:
         limits = self.market.limits.get(ensemble, NO_LIMITS)
-        if (ends_s := [each.end_s for each in changes.values() if each]) and max(
-            ends_s
-        ) < self.now_s():
+        ends_s = [each.end_s for each in changes.values() if each]
+        if ends_s and max(ends_s) < self.now_s():
             log.warning("a limit for %s had already ended at %s", ensemble, rfc3339(max(ends_s)))
         if (updated := limits.updated(changes, self.now_s())) is not limits:
             log.info("the limits of %s have changed", ensemble)

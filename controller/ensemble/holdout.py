@@ -58,8 +58,8 @@ class Holdout(Durable):
         self._sums[rows] += np.column_stack([cost, above, size_kw])
         below_k = (slot.roster.lower_c(slot.time_s) - slot.indoor_c)[rows].clip(0)
         inside = self._drawn[rows, 0]
-        for column, values in enumerate((below_k, None)):
-            self._cold[:, column] += np.bincount(inside, values, 2) * slot_h
+        self._cold[:, 0] += np.bincount(inside, below_k, 2) * slot_h
+        self._cold[:, 1] += np.bincount(inside, minlength=2) * slot_h
 
     def held(self, slot: Slot, scale_kw: Floats) -> Bools:
         """The homes that stay on normal in the slot that begins."""
@@ -96,14 +96,13 @@ class Holdout(Durable):
 
     def saving(self) -> Saving | None:
         """None until two held homes have been measured."""
-        cost, saving, variance, unsure, _ = (self._closed + self._turn()).tolist()
+        cost, saving, variance, unsure, days = (self._closed + self._turn()).tolist()
         if not unsure:
             return None
         # Welch and Satterthwaite's degrees of freedom for a sum of independent turns.
         half = float(stdtrit(variance**2 / unsure, 0.975)) * variance**0.5
         percent = 100 * saving / (cost + saving) if cost + saving > 0 else None
         below_kh, hours = self._cold.T
-        days = float(self._closed[4] + self._turn()[4])
         daily_kh = (24 * below_kh / hours.clip(1e-9)).tolist()
         return Saving(days, cost, saving, saving - half, saving + half, percent, *daily_kh)
 

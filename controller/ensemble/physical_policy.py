@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.base import Floats, Ints
+from controller.base import Bools, Floats, Ints
 from controller.ensemble import flexibility, planner, rollout
 from controller.ensemble.bands import group_bands
 from controller.ensemble.health import Health
@@ -25,7 +25,7 @@ TIGHT_SHARES, TIGHT_MARGIN_K = (0.6, 0.9), 0.25
 
 @dataclass(frozen=True)
 class _Rolled:
-    now: Situation
+    steered: Bools
     by_step: Floats  # power as planned, of homes left alone, and of all homes on normal
 
 
@@ -77,7 +77,7 @@ class PhysicalPolicy:
     def course(self, now: Situation) -> Course:
         """Between solves only the next hours are rolled again, since the rest hardly moves."""
         plan, ahead, rolled = self._plan, slice(now.step, None), self._rolled
-        if rolled and np.array_equal(rolled.now.steered, now.steered):
+        if rolled and np.array_equal(rolled.steered, now.steered):
             by_step, end = rolled.by_step, now.step + ROLL_AGAIN_SLOTS
         else:
             by_step, end = np.zeros((3, self._start_s.size)), self._start_s.size
@@ -88,7 +88,7 @@ class PhysicalPolicy:
         targets = [now.targets[step].less(fixed_kw[step]) for step in steps]
         planned = rollout.as_planned(plan, steps, steered, targets)
         by_step[0, near] = planned.power_kw
-        self._rolled = _Rolled(now, by_step)
+        self._rolled = _Rolled(now.steered, by_step)
 
         planned_kw, left_kw, baseline_kw = by_step[:, ahead]
         # This slot's commands are out, so an offer can only be called for the next.
