@@ -3,9 +3,11 @@
 import argparse
 import hashlib
 import pickle
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TypeVar
 
 from controller.base import DAY_S
 from controller.formats.tables.table import Hints
@@ -13,8 +15,10 @@ from controller.settings import EnsembleSettings, HotWaterSettings, TariffSettin
 from simulator.homes import FleetSpec, build_homes
 from studies.backtest import References, run_references
 from studies.scenario import Scenario
+from studies.thermostats import Programme, lowest_programme
 from studies.world import load_world
 
+Found = TypeVar("Found")
 ROOT = Path(__file__).parents[1]
 CACHE = ROOT / ".cache"
 STARTS = ("2025-01-06", "2025-02-17")
@@ -74,6 +78,14 @@ class Case:
 
 
 def references(scenario: Scenario) -> References:
+    return _cached(run_references, scenario, "pickle")
+
+
+def thermostats(scenario: Scenario) -> Programme:
+    return _cached(lowest_programme, scenario, "thermostats.pickle")
+
+
+def _cached(work: Callable[[Scenario], Found], scenario: Scenario, suffix: str) -> Found:
     world = scenario.world
     # What the homes tell a controller makes no difference to the references.
     spec = replace(scenario.homes.spec, reports=(), stated_size=1.0)
@@ -89,10 +101,10 @@ def references(scenario: Scenario) -> References:
         digest.update(series.tobytes())
     for path in sorted(path for pattern in REFERENCE_CODE for path in ROOT.glob(pattern)):
         digest.update(b"" if path.name in BYSTANDERS else path.read_bytes())
-    path = CACHE / f"{digest.hexdigest()[:16]}.pickle"
+    path = CACHE / f"{digest.hexdigest()[:16]}.{suffix}"
     if not path.exists():
         CACHE.mkdir(exist_ok=True)
-        path.write_bytes(pickle.dumps(run_references(scenario)))
+        path.write_bytes(pickle.dumps(work(scenario)))
     return pickle.loads(path.read_bytes())
 
 

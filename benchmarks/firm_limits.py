@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.belgium import STARTS, Case, arguments
+from benchmarks.belgium import STARTS, Case, arguments, thermostats
 from benchmarks.limits import EVENING_S, LEAD
 from benchmarks.tables import print_header, print_row
 from controller.base import DAY_S, HOUR_S, Floats
@@ -21,7 +21,6 @@ from simulator.homes import FleetSpec
 from simulator.units import SLOT_S
 from studies.closed_loop import Loop, advance_together
 from studies.score import score
-from studies.thermostats import lowest_programme
 from studies.trace import Trace
 
 DAYS, LEARN_DAYS = 4, 2
@@ -40,7 +39,7 @@ class Homes:
     def __init__(self, data: Path, spec: FleetSpec) -> None:
         case = Case("", STARTS[0], spec, days=DAYS, learn_days=LEARN_DAYS, hot_water=True)
         self.scenario = case.scenario(data)
-        self._programme = lowest_programme(self.scenario)
+        self._programme = thermostats(self.scenario)
         self.plain = self._programme.trace(self.scenario)
         self.plain_kw = self.plain.power_kw.sum(axis=1)
         self.slots = range(1 - self.scenario.first_slot, self.plain_kw.size + 1)

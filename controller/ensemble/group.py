@@ -13,7 +13,6 @@ from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.dispatch.dispatcher import Bid
 from controller.ensemble.outside.limits import NO_LIMITS
 from controller.ensemble.planning.flexibility import Offer
-from controller.ensemble.planning.load_policy import ROUNDS_FOR_A_NEW_CAP, ROUNDS_FOR_A_NEW_PLAN
 from controller.ensemble.planning.planner import FLAT_PER_MWH, HORIZON_SLOTS, PLAN_SLOTS
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.planning.sharing import Claim, Share, shares_kw
@@ -117,15 +116,14 @@ class Group:
             if self._shared_for
             else 0 * start_s
         )
-        rounds = ROUNDS_FOR_A_NEW_CAP if is_new else ROUNDS_FOR_A_NEW_PLAN
         try:
-            self._shares_kw, self._shadow = shares_kw(claims, cap_kw, shadow, rounds)
+            self._shares_kw, self._shadow = shares_kw(claims, cap_kw, shadow, is_new)
             self.failure = None
         except Exception as error:
             # The cap must still be held, so it is split by what each would draw anyway.
             self.failure = error
             plain = [Claim(each.holding_kw, each.holding_kw) for each in claims]
-            self._shares_kw, self._shadow = shares_kw(plain, cap_kw, 0 * start_s, 0)
+            self._shares_kw, self._shadow = shares_kw(plain, cap_kw, 0 * start_s, is_new)
         self._start_s, self._cap_kw = start_s, cap_kw
 
     def _place(self, time_s: Floats | float) -> Ints:

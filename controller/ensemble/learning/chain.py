@@ -6,7 +6,7 @@ temperature took given that output. Each is counted as a displacement from the p
 neighbouring states and rungs pool their counts without blurring the physics.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,16 @@ class Step:
     duty: Floats  # expected
     next_k: Floats  # the temperature that the guard looks at, likewise
     doubted_duty: Floats  # what the plan pays for
+    _last_within: dict[float, Floats] = field(default_factory=dict, init=False)
+
+    def duty_within(self, floor_k: float) -> Floats:
+        """The duty, but that of holding wherever a coast would end below `floor_k`."""
+        if floor_k not in self._last_within:
+            short = self.next_k < floor_k
+            short[self.hold :] = False
+            self._last_within.clear()
+            self._last_within[floor_k] = np.where(short, self.duty[self.hold], self.duty)
+        return self._last_within[floor_k]
 
     @cached_property
     def holding(self) -> Kernel:

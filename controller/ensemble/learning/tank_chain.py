@@ -6,6 +6,8 @@ setpoint leads its sensor; and how much is drawn, given what the home usually dr
 Unlike the rooms' chain this one keeps the counted spread, since a bath is a real chance.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
 from scipy.special import expit
@@ -99,14 +101,18 @@ class TankChain:
         return matrix, duty.astype(np.float32)
 
     def _drawing(self, habit: float) -> csr_array:
-        charging, hot_c, drawn = self.states.coordinates()
-        volume = tank.volume_per_draw(hot_c)
         chances = HABITS.spread(np.array([habit])).read(self._draws)[0]
-        moves = [
-            self._moves(np.full((1, drawn.size), chance), charging, hot_c, drawn + size * volume)
-            for chance, size in zip(chances, DRAWS.axes[0], strict=True)
-        ]
+        moves = [chance * move for chance, move in zip(chances, self._by_draw, strict=True)]
         return csr_array(sum(moves[1:], moves[0]))
+
+    @cached_property
+    def _by_draw(self) -> list[csr_array]:
+        """What a draw of each size does to each state."""
+        charging, hot_c, drawn = self.states.coordinates()
+        volume, surely = tank.volume_per_draw(hot_c), np.ones((1, drawn.size))
+        return [
+            self._moves(surely, charging, hot_c, drawn + size * volume) for size in DRAWS.axes[0]
+        ]
 
     def _moves(self, chance: Floats, *reached: Floats) -> csr_array:
         """With this chance, (rungs, states), a tank goes to these coordinates."""

@@ -66,15 +66,13 @@ class Problem:
         """(rungs, states)"""
         return self.steps[step].duty * float(self.duty_factor[step])
 
-    def charged_h(self, step: int) -> Floats:
+    def charged_h(self, step: int, times: float = 1.0) -> Floats:
         """What a shadow price applies to, (rungs, states).
 
         Coasting out of the band is charged like holding it. That is how comfort outranks a limit.
         """
-        charged_h, hold = self.duty(step) * self.slot_h, self.hold
-        short = self.steps[step].next_k[:hold] < self.floor_k[step]
-        charged_h[:hold] = np.where(short, charged_h[hold], charged_h[:hold])
-        return charged_h
+        duty = self.steps[step].duty_within(float(self.floor_k[step]))
+        return duty * (float(self.duty_factor[step]) * self.slot_h * times)
 
     def barred(self, step: int, feared: bool) -> Floats:
         """The chance that the guard stops a coast, for each state."""
@@ -91,7 +89,7 @@ class Problem:
         now = self.steps[step]
         cost = self._cost(step, slice(None))
         if shadow:
-            cost += shadow * self.charged_h(step)
+            cost += self.charged_h(step, shadow)
         return Stage(now.kernel, cost, self._arrival_costs[step])
 
     def solve(self, shadow: Floats) -> Policy:
@@ -132,7 +130,9 @@ class Problem:
         """At a negative price, doubt must not turn into a reward."""
         now, price = self.steps[step], self._duty_cost[step]
         duty = (now.doubted_duty if price > 0 else now.duty)[rungs]
-        cost = duty * price + self.meter.of_surplus(duty * float(self.duty_factor[step]), step)
+        cost = duty * price
+        if self.meter.surplus:
+            cost += self.meter.of_surplus(duty * float(self.duty_factor[step]), step)
         if self.meter.peaks:
             cost += self.meter.of_peaks(self.charged_h(step)[rungs] / self.slot_h, step)
         return np.asarray(cost)
@@ -176,6 +176,10 @@ class Plan:
     horizon: Horizon
     shadow: Floats
     policies: list[Policy]
+
+    def only(self, groups: list[int]) -> "Plan":
+        horizon = replace(self.horizon, problems=[self.horizon.problems[at] for at in groups])
+        return Plan(horizon, self.shadow, [self.policies[at] for at in groups])
 
     @cached_property
     def parts(self) -> list[tuple[Problem, Policy]]:

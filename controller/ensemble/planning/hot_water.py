@@ -57,13 +57,12 @@ class HotWaterPlanner:
         others_kw = self._others_kw(slot, start_s)
         return others_kw + self.policy.holding_kw(slot) if self.has_tanks else others_kw
 
-    def make_room(self, rooms: Conditions, tanks: Standing, rooms_kw: Floats) -> Conditions:
-        """Fit the tanks under the caps. Returns the rooms' conditions, with the tanks' plan."""
+    def make_room(self, rooms: Conditions, tanks: Standing, rooms_kw: Floats) -> None:
+        """Fit the tanks under the caps."""
         if not self.has_tanks:
             self._now = None
-            return rooms
-        others_kw = rooms.other_kw - self.policy.holding_kw(rooms.slot)
-        fixed_kw = rooms_kw + others_kw
+            return
+        fixed_kw = rooms_kw + rooms.other_kw - self.policy.holding_kw(rooms.slot)
         most_kw = np.minimum(rooms.cap_kw - rooms.reserve_kw, fixed_kw + self._at_once_kw())
         self._now = replace(
             rooms,
@@ -72,11 +71,11 @@ class HotWaterPlanner:
             other_kw=fixed_kw,
             targets=[Target(kw) for kw in most_kw.tolist()],
         )
-        self.policy.price_the_caps(self._now)
-        if np.isinf(rooms.cap_kw).all():
-            return rooms
-        planned_kw = self.policy.trajectory(self._now, offers=False).planned_kw
-        return replace(rooms, other_kw=others_kw + np.pad(planned_kw, (rooms.step, 0)))
+        self.policy.price_the_caps(self._now, lambda: fixed_kw)
+
+    def planned_kw(self, rooms: Conditions, start_s: Floats) -> Floats:
+        """In each step of the plan."""
+        return np.pad(self.trajectory(rooms, start_s, offers=False).planned_kw, (rooms.step, 0))
 
     def preferences(self, options_c: Floats, rooms: Preferences) -> Preferences:
         """The tanks may take what the rooms' plan leaves of a cap. There must be tanks."""
@@ -95,10 +94,10 @@ class HotWaterPlanner:
         """Of each home in the slot that begins, if its tank is not planned."""
         return self.other_loads.hot_water_kw(np.array([slot.time_s])) * ~self._planned
 
-    def trajectory(self, rooms: Conditions, start_s: Floats) -> Trajectory:
+    def trajectory(self, rooms: Conditions, start_s: Floats, offers: bool = True) -> Trajectory:
         others_kw = self._others_kw(rooms.slot, start_s)[rooms.step :]
         others = Trajectory(others_kw, others_kw, 0 * others_kw)
-        return self.policy.trajectory(self._now).plus(others) if self._now else others
+        return self.policy.trajectory(self._now, offers).plus(others) if self._now else others
 
     def by_home(self, commanded_c: Floats) -> LoadPlan | None:
         if self._now is None:

@@ -1,7 +1,8 @@
 """A plan for one kind of heated load: it reshapes the choice of setpoint, never the physics."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,14 +17,34 @@ from controller.ensemble.planning.home_plans import LoadPlan
 from controller.ensemble.planning.horizon import CHANGE_LOG_ODDS, Horizon, Plan
 from controller.ensemble.planning.meter_costs import Billing
 from controller.ensemble.planning.policy import Conditions, Standing, Trajectory
-from controller.ensemble.planning.shadow import priced, tight_margin_k
+from controller.ensemble.planning.shadow import Search, tight_margin_k
 from controller.ensemble.planning.sharing import Claim
 from controller.markov.grid import Spread, between
 from controller.markov.modal import LOWEST_LOG_ODDS
 
-ROLL_AGAIN_SLOTS = 20
-# The search for shadow prices goes on from where the last plan left it.
-ROUNDS_FOR_A_NEW_CAP, ROUNDS_FOR_A_NEW_PLAN = 12, 2
+# Between solves only so many slots are rolled again, unless this share of the homes has been
+# handed back or taken up. In a large fleet a few always have.
+ROLL_AGAIN_SLOTS, FEW_SHARE = 20, 0.05
+
+
+@dataclass(frozen=True)
+class _Caps:
+    """The caps that were last searched afresh, and what the next plan is to make of them."""
+
+    cap_kw: Floats
+    shadow: Floats
+    margin_k: Floats
+
+    @classmethod
+    def none(cls, slots: int) -> "_Caps":
+        return cls(np.full(slots, np.inf), np.zeros(slots), np.zeros(slots))
+
+    def moved(self, from_s: Floats, to_s: Floats) -> "_Caps":
+        if not from_s.size:
+            return _Caps.none(to_s.size)
+        place = np.searchsorted(from_s, to_s).clip(max=from_s.size - 1)
+        shadow = np.interp(to_s, from_s, self.shadow, 0, 0)
+        return _Caps(self.cap_kw[place], shadow, self.margin_k[place])
 
 
 @dataclass(frozen=True)
@@ -39,8 +60,8 @@ class LoadPolicy(ABC):
         self._anchors: Anchors
         self._places: list[Spread] | None = None  # of each group's homes on the grid, in this slot
         self._start_s: Floats = np.empty(0)
-        self._cap_kw: Floats = np.empty(0)  # that the shadow prices were found for
-        self._new_plan = False
+        self._stand_ins: list[int] = []
+        self._next, self._plans_since_a_round = _Caps.none(0), 0
         self._rolled: _Rolled | None = None
 
     @abstractmethod
@@ -55,14 +76,16 @@ class LoadPolicy(ABC):
     def _reading_k(self) -> Floats:
         """What a home's sensor shows in each state, above its anchor."""
 
-    def _solve(self, horizon: Horizon, billing: Billing) -> None:
-        start_s, self._billing = billing.start_s, billing
-        shadow, cap_kw = np.zeros(start_s.size), np.full(start_s.size, np.inf)
-        if self._start_s.size:
-            shadow = np.interp(start_s, self._start_s, self._plan.shadow, 0, 0)
-            cap_kw = self._cap_kw[np.searchsorted(self._start_s, start_s).clip(max=cap_kw.size - 1)]
-        self._plan, self._start_s, self._cap_kw = horizon.solve(shadow), start_s, cap_kw
-        self._new_plan, self._rolled, self._places = True, None, None
+    def _solve(
+        self, horizon: Horizon, billing: Billing, stand_ins: list[int] | None = None
+    ) -> None:
+        """`stand_ins` has, for each group, the one whose plan its homes are rolled forward on."""
+        caps = self._next.moved(self._start_s, billing.start_s)
+        self._plan = horizon.with_margin(caps.margin_k).solve(caps.shadow)
+        self._billing, self._start_s, self._next = billing, billing.start_s, caps
+        self._stand_ins = stand_ins or list(range(len(horizon.problems)))
+        self._rolled, self._places = None, None
+        self._plans_since_a_round += 1
 
     def holding_kw(self, slot: Slot) -> Floats:
         scale_kw, problems = self._scale_kw(slot), self._plan.horizon.problems
@@ -70,7 +93,6 @@ class LoadPolicy(ABC):
 
     def preferences(self, now: Conditions, options_c: Floats) -> Preferences:
         """An option that lies between two rungs, as on a device's own steps, takes from both."""
-        self.price_the_caps(now)
         plan, step, scale_kw = self._plan, now.step, self._scale_kw(now.slot)
         aims_k, found = self._anchors.aim_k(options_c), np.zeros((3, *options_c.shape), np.float32)
         own = self._billing.of_homes(now.slot, step, scale_kw)
@@ -92,12 +114,12 @@ class LoadPolicy(ABC):
         return Preferences(log_odds, duty * scale_kw, pull, float(plan.shadow[step]))
 
     def trajectory(self, now: Conditions, offers: bool = True) -> Trajectory:
-        """Between solves only the next hours are rolled again, since the rest hardly moves."""
-        plan, ahead, rolled = self._plan, slice(now.step, None), self._rolled
-        if rolled and np.array_equal(rolled.steered, now.steered):
-            by_step, end = rolled.by_step, now.step + ROLL_AGAIN_SLOTS
-        else:
-            by_step, end = np.zeros((3, self._start_s.size)), self._start_s.size
+        plan, ahead, rolled = self._main, slice(now.step, None), self._rolled
+        end = now.step + ROLL_AGAIN_SLOTS
+        if not rolled or np.mean(rolled.steered != now.steered) > FEW_SHARE:
+            end = self._start_s.size
+            rolled = _Rolled(now.steered, np.zeros((3, end)))
+        by_step = rolled.by_step
         steps, near = range(now.step, end), slice(now.step, end)
         by_step[1, near] = self._on_normal_kw(now, steps, ~now.steered)
         by_step[2, near] = by_step[1, near] + self._on_normal_kw(now, steps, now.steered)
@@ -105,7 +127,7 @@ class LoadPolicy(ABC):
         targets = [now.targets[step].less(fixed_kw[step]) for step in steps]
         planned = rollout.as_planned(plan, steps, self._steered_masses(now), targets)
         by_step[0, near] = planned.power_kw
-        self._rolled = _Rolled(now.steered, by_step)
+        self._rolled = rolled
 
         planned_kw, left_kw, baseline_kw = by_step[:, ahead]
         shadow_per_mwh = plan.shadow[ahead] * plan.horizon.typical_per_mwh
@@ -126,38 +148,53 @@ class LoadPolicy(ABC):
         holding_kw = (self.holding_kw(now.slot) + now.other_kw)[ahead]
         return Claim(holding_kw, fixed_kw, self._plan, now.step, self._steered_masses(now))
 
-    def price_the_caps(self, now: Conditions) -> None:
+    def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
+        """A new cap is priced into this plan. For an old one, one round serves the next plan.
+
+        That round waits for a slot without a solve, unless the last plan had none.
+        """
         plan, ahead = self._plan, slice(now.step, None)
-        rounds = ROUNDS_FOR_A_NEW_PLAN * self._new_plan
         # A share of a group's cap moves with every plan, and is no reason to search afresh.
-        if not np.allclose(now.asked_kw[ahead], self._cap_kw[ahead], rtol=0.05):
-            rounds, self._cap_kw = ROUNDS_FOR_A_NEW_CAP, now.asked_kw
-        self._new_plan = False
-        kept_k = plan.horizon.problems[0].margin_k
-        untouched = not (plan.shadow.any() or kept_k.any())
-        if not rounds or (untouched and np.isinf(now.cap_kw[ahead]).all()):
+        is_new = not np.allclose(now.asked_kw[ahead], self._next.cap_kw[ahead], rtol=0.05)
+        if not is_new and self._plans_since_a_round <= (now.step == 0):
             return
-        margin_k = tight_margin_k(self.holding_kw(now.slot) + now.other_kw, now.cap_kw)
-        if (margin_k != kept_k).any():
-            plan = plan.horizon.with_margin(margin_k).solve(plan.shadow)
-        left_kw = self._on_normal_kw(now, range(now.step, self._start_s.size), ~now.steered)
-        headroom_kw = (now.cap_kw - now.reserve_kw - now.other_kw)[ahead] - left_kw
-        self._plan = priced(plan, now.step, self._steered_masses(now), headroom_kw, rounds)
-        self._rolled = None
+        self._plans_since_a_round = 0
+        untouched = not (plan.shadow.any() or plan.horizon.problems[0].margin_k.any())
+        if untouched and np.isinf(now.cap_kw[ahead]).all():
+            self._next = _Caps.none(self._start_s.size)
+            return
+        fixed_kw, steps = other_kw(), range(now.step, self._start_s.size)
+        margin_k = tight_margin_k(self.holding_kw(now.slot) + fixed_kw, now.cap_kw)
+        headroom_kw = (now.cap_kw - now.reserve_kw - fixed_kw)[ahead]
+        headroom_kw -= self._on_normal_kw(now, steps, ~now.steered)
+        search, main = Search(now.step, self._steered_masses(now), headroom_kw), self._main
+        if is_new:
+            shadow = search.settled(main.horizon.with_margin(margin_k).solve(plan.shadow)).shadow
+            self._plan, self._rolled = plan.horizon.with_margin(margin_k).solve(shadow), None
+            self._next = _Caps(now.asked_kw, shadow, margin_k)
+        else:
+            shadow = search.moved(main, search.forward(main))
+            self._next = replace(self._next, shadow=shadow, margin_k=margin_k)
+
+    @property
+    def _main(self) -> Plan:
+        """The part of the plan that is rolled forward."""
+        return self._plan.only(sorted(set(self._stand_ins)))
 
     def _on_normal_kw(self, now: Conditions, steps: range, homes: Bools) -> Floats:
         masses = self._masses(now, homes, self._anchors.normal_k)
-        return rollout.unchanged(self._plan, steps, masses)
+        return rollout.unchanged(self._main, steps, masses)
 
     def _steered_masses(self, now: Conditions) -> rollout.Masses:
         return self._masses(now, now.steered, self._anchors.aim_k(now.standing_c))
 
     def _masses(self, now: Conditions, homes: Bools, aim_k: Floats) -> rollout.Masses:
-        scale_kw, places = self._scale_kw(now.slot) * homes, self._placed()
-        return [
-            rollout.distribution(each, place, aim_k[each.rows], scale_kw[each.rows])
-            for each, place in zip(self._plan.horizon.problems, places, strict=True)
-        ]
+        scale_kw, problems = self._scale_kw(now.slot) * homes, self._plan.horizon.problems
+        masses: dict[int, Floats] = {}
+        for group, each, place in zip(self._stand_ins, problems, self._placed(), strict=True):
+            mass = rollout.distribution(each, place, aim_k[each.rows], scale_kw[each.rows])
+            masses[group] = masses.get(group, 0) + mass
+        return [masses[group] for group in sorted(masses)]
 
     def _placed(self) -> list[Spread]:
         if self._places is None:

@@ -5,6 +5,7 @@ state has more power than the default chain expects of it, and coasts if it has 
 measured from the horizon's mean price; from zero, it would only ever ask for less heat.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -90,6 +91,9 @@ class PaperPolicy:
     def candidates_c(self, slot: Slot) -> Floats:
         lower_c, upper_c = slot.roster.lower_c(slot.time_s), slot.roster.comfort_max_c
         return np.stack([lower_c - COAST_BELOW_K, upper_c + BOOST_ABOVE_K])
+
+    def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
+        """Dispatch alone holds them."""
 
     def preferences(self, now: Conditions, options_c: Floats) -> Preferences:
         """The LS-MDP knows nothing of limits, so only dispatch holds them."""

@@ -1,5 +1,6 @@
 """What the planner asks of a policy."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -69,6 +70,9 @@ class Policy(Protocol):
 
     def candidates_c(self, slot: Slot) -> Floats:
         """The setpoints to choose among, (rungs, homes), from the lowest to the highest."""
+
+    def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
+        """`other_kw` works out what the other loads plan to draw, which takes time."""
 
     def preferences(self, now: Conditions, options_c: Floats) -> Preferences:
         """`options_c` are those of `Setpoints.options`."""

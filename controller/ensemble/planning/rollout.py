@@ -77,9 +77,7 @@ def _chosen(
     found, power_kw = [], []
     for (problem, policy), mass in zip(plan.parts, masses, strict=True):
         q = policy.q[step]
-        chosen = policy.choose(
-            q + more_shadow * problem.charged_h(step) if more_shadow else q, mass
-        )
+        chosen = policy.choose(q + problem.charged_h(step, more_shadow) if more_shadow else q, mass)
         chosen = problem.guarded(step, chosen, feared)
         power_kw.append(
             float(np.vdot(problem.steps[step].duty, chosen) * problem.duty_factor[step])
@@ -91,13 +89,22 @@ def _chosen(
 def _price(plan: Plan, step: int, masses: Masses, feared: bool, target: Target) -> float:
     tables, shadow = [], float(plan.shadow[step])
     for (problem, policy), mass in zip(plan.parts, masses, strict=True):
-        last, state = np.nonzero(mass > NEGLIGIBLE_SHARE * mass.sum())
-        q, held_kw = policy.q[step][:, state], mass[last, state]
-        log_odds = np.log(policy.default.T)[:, last] - (q - q.min(axis=0)) / policy.gamma
-        power_kw = problem.duty(step)[:, state] * held_kw * (mass.sum() / max(held_kw.sum(), 1e-9))
-        barred, hold = problem.barred(step, feared)[state], problem.hold
+        whole_kw = float(mass.sum())
+        held = np.flatnonzero(mass > NEGLIGIBLE_SHARE * whole_kw)
+        (last, state), held_kw = np.divmod(held, mass.shape[1]), mass.take(held)
+        q, duty, pull = (
+            each.take(state, axis=1)
+            for each in (
+                policy.q[step],
+                problem.duty(step),
+                problem.charged_h(step, 1 / policy.gamma),
+            )
+        )
+        log_odds = np.log(policy.default.T).take(last, axis=1) - (q - q.min(axis=0)) / policy.gamma
+        power_kw = duty * (held_kw * (whole_kw / max(held_kw.sum(), 1e-9)))
+        barred, hold = problem.barred(step, feared).take(state), problem.hold
         power_kw[:hold] += barred * (power_kw[hold] - power_kw[:hold])
-        tables.append([log_odds, problem.charged_h(step)[:, state] / policy.gamma, power_kw])
+        tables.append([log_odds, pull, power_kw])
     log_odds, pull, power_kw = np.concatenate(tables, axis=2)
 
     def use_kw(price: float) -> float:

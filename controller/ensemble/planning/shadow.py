@@ -1,5 +1,7 @@
 """Puts the caps into a plan, as a shadow price for each slot."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from controller.base import Floats
@@ -7,6 +9,7 @@ from controller.ensemble.planning import rollout
 from controller.ensemble.planning.horizon import Plan
 from controller.markov.rationing import Target
 
+ROUNDS_FOR_A_NEW_CAP = 12
 DAMPING, LARGEST_RISE, SETTLED = 0.5, 0.3, 0.01
 # A price that stands alone only moves the peak to the slot beside it.
 SMOOTHING = (0.2, 0.6, 0.2)
@@ -19,19 +22,33 @@ def tight_margin_k(holding_kw: Floats, cap_kw: Floats) -> Floats:
     return np.asarray(np.interp(share, TIGHT_SHARES, (0, TIGHT_MARGIN_K)).round(2))
 
 
-def priced(
-    plan: Plan, first_step: int, masses: rollout.Masses, headroom_kw: Floats, rounds: int
-) -> Plan:
-    """Move each slot's price towards the one that clears it on the forward pass; solve again."""
-    ahead, steps = slice(first_step, None), range(first_step, plan.shadow.size)
-    targets = [Target(kw) for kw in headroom_kw.tolist()]
-    for _ in range(rounds):
-        shadow = plan.shadow.copy()
-        gap = rollout.as_planned(plan, steps, masses, targets, wary=True).shadow - shadow[ahead]
-        if np.abs(gap).max() < SETTLED:
-            break
-        gap = np.convolve(np.minimum(gap, LARGEST_RISE * (1 + shadow[ahead])), SMOOTHING, "same")
-        moved = shadow[ahead] + DAMPING * gap
-        shadow[ahead] = moved * (np.isfinite(headroom_kw) & (moved > SETTLED / 4))
-        plan = plan.horizon.solve(shadow)
-    return plan
+@dataclass(frozen=True)
+class Search:
+    """For the prices at which these homes fit. `headroom_kw` goes from `first_step` on."""
+
+    first_step: int
+    masses: rollout.Masses
+    headroom_kw: Floats
+
+    def forward(self, plan: Plan) -> rollout.Rollout:
+        targets = [Target(kw) for kw in self.headroom_kw.tolist()]
+        steps = range(self.first_step, plan.shadow.size)
+        return rollout.as_planned(plan, steps, self.masses, targets, wary=True)
+
+    def moved(self, plan: Plan, forward: rollout.Rollout) -> Floats:
+        """The plan's prices, each moved towards the one that cleared its slot."""
+        shadow, ahead = plan.shadow.copy(), slice(self.first_step, None)
+        gap = forward.shadow - shadow[ahead]
+        if np.abs(gap).max() >= SETTLED:
+            gap = np.minimum(gap, LARGEST_RISE * (1 + shadow[ahead]))
+            moved = shadow[ahead] + DAMPING * np.convolve(gap, SMOOTHING, "same")
+            shadow[ahead] = moved * (np.isfinite(self.headroom_kw) & (moved > SETTLED / 4))
+        return shadow
+
+    def settled(self, plan: Plan) -> Plan:
+        """For a new cap. Later plans start from these prices, and take one round each."""
+        for _ in range(ROUNDS_FOR_A_NEW_CAP):
+            if np.array_equal(shadow := self.moved(plan, self.forward(plan)), plan.shadow):
+                break
+            plan = plan.horizon.solve(shadow)
+        return plan

@@ -7,8 +7,7 @@ import numpy as np
 from controller.base import Floats
 from controller.ensemble.planning import rollout
 from controller.ensemble.planning.horizon import Horizon, Plan
-from controller.ensemble.planning.shadow import priced, tight_margin_k
-from controller.markov.rationing import Target
+from controller.ensemble.planning.shadow import Search, tight_margin_k
 
 
 @dataclass(frozen=True)
@@ -37,9 +36,9 @@ class Share:
 
 
 def shares_kw(
-    claims: list[Claim], cap_kw: Floats, shadow: Floats, rounds: int
+    claims: list[Claim], cap_kw: Floats, shadow: Floats, is_new: bool
 ) -> tuple[Floats, Floats]:
-    """Each one's cap, (ensembles, slots); and the shadow price, which is sought from `shadow` on.
+    """Each one's cap, (ensembles, slots); and the shadow price that follows on `shadow`.
 
     A share is the power that an ensemble takes at that price, and its part of what is then left.
     """
@@ -51,14 +50,11 @@ def shares_kw(
         masses = [each for _, claim, _ in planned for each in claim.masses]
         margin_k = np.pad(tight_margin_k(holding_kw.sum(axis=0), cap_kw), (step, 0))
         horizon = Horizon(problems, typical_per_mwh).with_margin(margin_k)
-        headroom_kw = cap_kw - taken_kw.sum(axis=0)
-        joint = priced(horizon.solve(np.pad(shadow, (step, 0))), step, masses, headroom_kw, rounds)
-        targets = [Target(kw) for kw in headroom_kw.tolist()]
-        rolled = rollout.as_planned(
-            joint, range(step, joint.shadow.size), masses, targets, wary=True
-        )
+        search = Search(step, masses, cap_kw - taken_kw.sum(axis=0))
+        joint = horizon.solve(np.pad(shadow, (step, 0)))
+        rolled = search.forward(joint := search.settled(joint) if is_new else joint)
         owners = [row for row, _, plan in planned for _ in plan.horizon.problems]
         np.add.at(taken_kw, owners, rolled.by_group_kw)
-        shadow = joint.shadow[step:]
+        shadow = search.moved(joint, rolled)[step:]
     weight = holding_kw.mean(axis=1, keepdims=True) + 1e-9
     return (taken_kw + (cap_kw - taken_kw.sum(axis=0)) * weight / weight.sum()).clip(0), shadow

@@ -19,6 +19,7 @@ TYPICAL_POWER = 0.8  # over a whole charge
 HABIT_STEP = 0.002  # the width of a bin, as a share of the volume in a slot
 USE_BOUNDS = (0.2, 0.32, 0.5)  # between the groups, as shares of the volume a day
 OTHER_HOURS_SHARE = 0.25  # of a home's draws; beyond it, its habit is not the ensemble's
+RARE_SHARE = 0.1  # of the tanks: the smallest groups are forecast on the plan of the largest
 NEARBY_HOURS = (0.25, 0.5, 0.25)
 
 
@@ -52,7 +53,7 @@ class TankPolicy(LoadPolicy):
             self._problem(slot, rows[group == each], billing, cop_ratio)
             for each in range(group.max() + 1)
         ]
-        self._solve(Horizon(problems, billing.typical_per_mwh), billing)
+        self._solve(Horizon(problems, billing.typical_per_mwh), billing, _stand_ins(group))
 
     def _problem(self, slot: Slot, rows: Ints, billing: Billing, cop_ratio: Floats) -> Problem:
         chain, slot_h = self._tanks.chain, self._slot_h
@@ -95,6 +96,13 @@ class TankPolicy(LoadPolicy):
         hot_c = np.nan_to_num(tanks.hot_c, nan=self._normal_c)
         state = np.stack([tanks.charging, hot_c, np.nan_to_num(tanks.drawn)])
         return [tanks.chain.states.spread(*state[:, each]) for each in rows]
+
+
+def _stand_ins(group: Ints) -> list[int]:
+    sizes = np.bincount(group)
+    order, stand_ins = np.argsort(sizes, kind="stable"), np.arange(sizes.size)
+    stand_ins[order[sizes[order].cumsum() <= RARE_SHARE * group.size]] = order[-1]
+    return list(stand_ins.tolist())
 
 
 def _habits(habit: Floats) -> tuple[Ints, Ints]:
