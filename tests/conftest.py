@@ -1,4 +1,5 @@
 import os
+import subprocess
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -58,3 +59,21 @@ def browser():
 def influxd(tmp_path):
     with servers.Influxd(tmp_path) as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def certs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("certs")
+
+    def issue(name, *more):
+        key = "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"
+        files = "-keyout", f"{name}.key", "-out", f"{name}.crt", "-subj", f"/CN={name}"
+        command = [servers.program("openssl"), "req", "-x509", *key, *files, *more]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+
+    signed = "-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"
+    for authority in ("ca", "stranger"):
+        issue(authority, "-addext", "keyUsage=keyCertSign")
+    issue("broker", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
+    issue("heatflock", *signed)
+    return folder

@@ -56,6 +56,7 @@ def run_checks(config: Path, listen: float, write: bool = False, brief: bool = F
     }
     checks |= {"prices": _prices} if settings.prices.source else {}
     checks |= {"weather": _weather} if settings.weather else {}
+    checks |= {"OpenADR": _openadr} if settings.openadr else {}
     checks |= {"page": _page} if settings.web else {}
     failed = {}
     for name, run in checks.items():
@@ -187,6 +188,14 @@ def _weather(settings: "Settings") -> str:
 
     assert settings.weather
     return f"fetched a forecast until {rfc3339(WeatherFeed(settings.weather).fetch().time_s[-1])}"
+
+
+def _openadr(settings: "Settings") -> str:
+    from controller.daemon.openadr.session import greet
+
+    assert settings.openadr
+    asyncio.run(greet(settings.openadr))
+    return f"{settings.openadr.url.host} answers; only the daemon registers with it"
 
 
 def _page(settings: "Settings") -> str:

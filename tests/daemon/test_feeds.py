@@ -151,6 +151,17 @@ def test_the_daemon_plans_on_what_it_fetched_and_names_an_outage(mosquitto, prob
             assert "no_prices" not in status["ensembles"]["homes"]["reasons"]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_an_openadr_3_event_from_now_runs_from_its_creation(encoding):
+    from_now = {"start": "0001-01-01T00:00:00Z", "duration": "PT3H"}
+    made = {"createdDateTime": rfc3339(THIS_HOUR_S - 3600), "intervalPeriod": from_now}
+    reply = json.dumps([event("Import_Capacity_Limit", [[7]], id="e", **made)]).encode(encoding)
+    with http_mock(lambda _: (200, {}, reply)) as (url, _):
+        limits = PriceFeed(PriceSettings(source="url", url=f"{url}/events")).fetch()[0].limits
+    ours = {key.split("/")[0]: each for key, each in limits.items() if each}
+    assert ours == {"feed": Limit(THIS_HOUR_S - 3600, THIS_HOUR_S + 7200, 7)}
+
+
 def test_an_openadr_3_list_is_paged_and_what_it_no_longer_holds_is_cancelled(monkeypatch):
     period = {"start": rfc3339(THIS_HOUR_S + 7200), "duration": "PT1H"}
     events = [

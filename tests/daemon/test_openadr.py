@@ -9,12 +9,12 @@ from openleadr import objects
 from controller.base import InputError
 from controller.formats.price_sources import openadr_2
 from controller.settings.connections import OpenAdrSettings
-from tests.daemon.test_security import certs  # noqa: F401
 from tests.daemon.vtn import Vtn, cap, event, signal
 from tests.servers import eventually
-from tests.wire import T0, daemon, write_config
+from tests.wire import T0, daemon, heatflock, write_config
 
 NOW_S = int(time.time() // 900) * 900
+EUROS = objects.Measurement("currencyPerKWh", "currencyPerKWh", "EUR", scale="none")
 
 
 def rest(vtn, more=""):
@@ -45,9 +45,8 @@ def test_an_event_is_held_changed_and_cancelled_across_restarts(mosquitto, probe
         file = write_config(tmp_path, mosquitto.port, rest=rest(vtn))
         with daemon(file) as process:
             first = probe.wait_online()
-            euros = objects.Measurement("currencyPerKWh", "currencyPerKWh", "EUR", scale="none")
             vtn.send(
-                event("price", NOW_S, signal("ELECTRICITY_PRICE", "price", [0.25] * 48, euros))
+                event("price", NOW_S, signal("ELECTRICITY_PRICE", "price", [0.25] * 48, EUROS))
             )
             answered(1)
             assert ticks.plan()["price"][0] == 250
@@ -77,13 +76,70 @@ def test_an_event_is_held_changed_and_cancelled_across_restarts(mosquitto, probe
     assert {opt for _, opt in vtn.answers} == {"optIn"}
 
 
-def test_over_tls_it_opts_out_of_what_it_cannot_meet(mosquitto, probe, tmp_path, certs):  # noqa: F811
+def test_a_group_gets_the_limits_and_the_higher_priority_sets_the_price(mosquitto, probe, tmp_path):
+    ticks = Ticks(probe)
+
+    def send(key, one, **more):
+        vtn.send(event(key, NOW_S, one, **more))
+        eventually(lambda: (key, "optIn") in vtn.answers)
+
+    more = "limits_for = 'feeder'\n[groups.feeder]\nensembles = ['homes']\n"
+    with Vtn() as vtn, daemon(write_config(tmp_path, mosquitto.port, rest=rest(vtn, more))):
+        probe.wait_online()
+        send("urgent", signal("ENERGY_PRICE", "price", [0.9] * 3, EUROS), priority=1)
+        send("usual", signal("ENERGY_PRICE", "price", [0.2] * 48, EUROS), priority=2)
+        send("cap", cap(20, 20, 20))
+        plan = ticks.plan()
+        assert (plan["price"][0], plan["price"][20], plan["limit_kw"][0]) == (900, 200, None)
+        probe.wait("plan/feeder", lambda plan: plan["limit_kw"][0] == 20)
+        vtn.cancel("urgent")
+        eventually(lambda: "urgent" not in vtn.ids())
+        assert ticks.plan()["price"][0] == 200
+
+
+def test_check_tries_the_server_without_registering(mosquitto, tmp_path):
+    with Vtn() as vtn:
+        file = write_config(tmp_path, mosquitto.port, rest=rest(vtn))
+        up = heatflock("check", "--config", file, "--listen", "0.1")
+        assert not vtn.registered
+    down = heatflock("check", "--config", file, "--listen", "0.1")
+    assert (up.returncode, down.returncode) == (0, 1)
+    assert "ok    OpenADR: 127.0.0.1 answers" in up.stdout
+    assert (
+        f"FAIL  OpenADR: ClientConnectorError: Cannot connect to host 127.0.0.1:{vtn.port}"
+        in down.stdout
+    )
+
+
+def with_tls(folder, **options):
     own = {"http_cert": "broker.crt", "http_key": "broker.key", "http_ca_file": "ca.crt"}
+    return Vtn(**{key: str(folder / name) for key, name in own.items()}, **options)
+
+
+def our_files(folder):
     ours = {"ca_file": "ca.crt", "cert_file": "heatflock.crt", "key_file": "heatflock.key"}
-    more = "".join(f"{key} = '{certs / name}'\n" for key, name in ours.items())
+    return "".join(f"{key} = '{folder / name}'\n" for key, name in ours.items())
+
+
+@pytest.mark.parametrize("verifies", [False, True])
+def test_unsigned_messages_suit_only_a_server_that_asks_for_no_signature(
+    mosquitto, probe, tmp_path, certs, verifies
+):
+    with with_tls(certs, verify_message_signatures=verifies) as vtn:
+        more = our_files(certs) + "sign = false"
+        with daemon(write_config(tmp_path, mosquitto.port, rest=rest(vtn, more))):
+            vtn.send(event("calm", NOW_S, signal("SIMPLE", "level", [0, 0])))
+            if verifies:
+                probe.status(lambda status: "openadr" in str(status["problems"]))
+            else:
+                eventually(lambda: vtn.answers)
+    assert vtn.answers == [("calm", "optIn")] * (not verifies)
+
+
+def test_over_tls_it_opts_out_of_what_it_cannot_meet(mosquitto, probe, tmp_path, certs):
     with (
-        Vtn(**{key: str(certs / name) for key, name in own.items()}) as vtn,
-        daemon(write_config(tmp_path, mosquitto.port, "slot_s = 1", rest(vtn, more))),
+        with_tls(certs) as vtn,
+        daemon(write_config(tmp_path, mosquitto.port, "slot_s = 1", rest(vtn, our_files(certs)))),
     ):
         probe.wait_online()
         probe.send("telemetry/homes/a", {"indoor_c": 18.0, "power_kw": 3.0, "outdoor_c": -5})
@@ -97,9 +153,8 @@ def test_over_tls_it_opts_out_of_what_it_cannot_meet(mosquitto, probe, tmp_path,
         probe.status(lambda status: "CHARGE_STATE of type setpoint" in str(status["problems"]))
 
 
-def test_a_server_with_a_strange_certificate_is_named(mosquitto, probe, tmp_path, certs):  # noqa: F811
-    own = {"http_cert": "broker.crt", "http_key": "broker.key", "http_ca_file": "ca.crt"}
-    with Vtn(**{key: str(certs / name) for key, name in own.items()}) as vtn:
+def test_a_server_with_a_strange_certificate_is_named(mosquitto, probe, tmp_path, certs):
+    with with_tls(certs) as vtn:
         more = f"ca_file = '{certs}/stranger.crt'"
         with daemon(write_config(tmp_path, mosquitto.port, rest=rest(vtn, more))):
             probe.status(lambda status: "certificate verify failed" in str(status["problems"]))

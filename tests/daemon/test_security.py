@@ -16,24 +16,6 @@ from tests.wire import T0, Probe, daemon, heatflock, prices_message, write_confi
 PASSWORD = "correct-horse"
 
 
-@pytest.fixture(scope="module")
-def certs(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("certs")
-
-    def issue(name, *more):
-        key = "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"
-        files = "-keyout", f"{name}.key", "-out", f"{name}.crt", "-subj", f"/CN={name}"
-        command = [program("openssl"), "req", "-x509", *key, *files, *more]
-        subprocess.run(command, cwd=folder, check=True, capture_output=True)
-
-    signed = "-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"
-    for authority in ("ca", "stranger"):
-        issue(authority, "-addext", "keyUsage=keyCertSign")
-    issue("broker", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
-    issue("heatflock", *signed)
-    return folder
-
-
 class SecureMosquitto(Mosquitto):
     def __init__(self, folder, certs, by_certificate=False):
         super().__init__(folder)

@@ -109,12 +109,12 @@ class Vtn:
         self.answers.append((event_id, opt_type))
 
 
-def event(key, start_s, *signals, version=0):
+def event(key, start_s, *signals, version=0, priority=0):
     start = datetime.fromtimestamp(start_s, UTC)
     for each in signals:
         for number, interval in enumerate(each["intervals"]):
             interval["dtstart"] = start + timedelta(hours=number)
-    about = objects.EventDescriptor(key, version, "oadr://test", "far", created_date_time=start)
+    about = objects.EventDescriptor(key, version, "oadr://test", "far", start, priority=priority)
     return objects.Event(
         about,
         [objects.EventSignal(**each) for each in signals],

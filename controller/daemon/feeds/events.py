@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
-from controller.base import rfc3339
+from controller.base import InputError, rfc3339
 from controller.daemon.feeds.download import FetchError
 from controller.ensemble.outside.prices import Prices
 from controller.formats.price_sources import Quote, parse_quote
+from controller.formats.tables import reading
 from controller.formats.tables.table import Hints
 
 PREFIX = "feed/"
@@ -21,8 +22,9 @@ Events = list[dict[str, Any]]
 def events_in(reply: bytes) -> Events | None:
     """None if it is anything but a list of events."""
     try:
-        body = json.loads(reply) if reply.lstrip()[:1] == b"[" else None
-    except (ValueError, RecursionError):
+        is_json = reading.kind_of(reply, "the reply") == "JSON"
+        body = reading.parse_json(reply, "the reply") if is_json else None
+    except InputError:
         return None
     if isinstance(body, list) and all(isinstance(e, dict) and "intervals" in e for e in body):
         return body

@@ -7,12 +7,15 @@ So its messages and reports are used, but not its loop.
 import logging
 import ssl
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import Any
 
 import aiohttp
 from openleadr import OpenADRClient, objects, utils
 
+from controller.daemon.credentials import client_key, tls_context
 from controller.daemon.feeds.download import FetchError
 from controller.formats.price_sources.openadr_2 import Event
 from controller.settings.connections import OpenAdrSettings
@@ -42,18 +45,30 @@ def is_over(event: Event) -> bool:
     return bool(utils.determine_event_status(event["active_period"]) == "completed")
 
 
+@dataclass(frozen=True)
+class Identity:
+    tls: ssl.SSLContext | None
+    key_file: Path | None
+
+    @classmethod
+    def of(cls, settings: OpenAdrSettings) -> "Identity":
+        """Raises `InputError` if a file cannot be used."""
+        tls = tls_context("openadr", settings) if settings.url.scheme == "https" else None
+        return cls(tls, client_key("openadr", settings))
+
+
 class Session(OpenADRClient):  # type: ignore[misc]
     def __init__(
         self,
         settings: OpenAdrSettings,
-        tls: ssl.SSLContext | None,
-        key_file: str | None,
+        identity: Identity,
         measured: Callable[[], Sample | None],
     ) -> None:
+        key_file = str(identity.key_file) if identity.key_file else None
         signing = {"cert": settings.cert_file, "key": key_file} if settings.sign else {}
         super().__init__(settings.ven_name, str(settings.url), show_fingerprint=False, **signing)
         self.client_session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(ssl=tls or True),
+            connector=aiohttp.TCPConnector(ssl=identity.tls or True),
             headers={"content-type": "application/xml"},
             timeout=aiohttp.ClientTimeout(TIMEOUT_S),
         )
@@ -136,3 +151,12 @@ class Session(OpenADRClient):  # type: ignore[misc]
     def _samples(self) -> list[tuple[datetime, float]]:
         sample = self._measured()
         return [(datetime.fromtimestamp(sample[0], UTC), sample[1])] if sample else []
+
+
+async def greet(settings: OpenAdrSettings) -> None:
+    """Asks the server for its terms. It does not register, which would disturb a running daemon."""
+    session = Session(settings, Identity.of(settings), lambda: None)
+    try:
+        await session.query_registration()
+    finally:
+        await session.stop()

@@ -6,12 +6,12 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 
 from controller.base import InputError
-from controller.daemon.credentials import client_key, tls_context
 from controller.daemon.feeds.download import FetchError
 from controller.daemon.openadr.fleet import ServedFleet
-from controller.daemon.openadr.session import Session, is_over
+from controller.daemon.openadr.session import Identity, Session, is_over
 from controller.ensemble.outside.limits import Limit
 from controller.formats.price_sources import Quote, openadr_2
 from controller.formats.price_sources.openadr_2 import FORMAT, PREFIX, Event
@@ -23,12 +23,15 @@ log = logging.getLogger(__name__)
 FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 60.0
 VERDICT_WITHIN_S, LOOK_EVERY_S = 5.0, 0.1
 
+Version = tuple[str, int]
+
 
 @dataclass
 class Known:
     """One version of an event."""
 
-    quote: Quote | None = None
+    quote: Quote | None = None  # None if it is over, or cannot be followed
+    priority: float = inf
     refusal: str = ""
     answered: bool | None = None  # whether the last answer opted in
 
@@ -43,9 +46,9 @@ class Ven:
     ) -> None:
         """`deliver` may raise `InputError`."""
         self._settings, self._fleet, self._deliver = settings, fleet, deliver
-        self._tls = tls_context("openadr", settings) if settings.url.scheme == "https" else None
-        self._key_file = client_key("openadr", settings)
-        self._known: dict[tuple[str, int], Known] = {}
+        self._identity = Identity.of(settings)
+        self._known: dict[Version, Known] = {}
+        self._priced: set[Version] = set()  # the events whose prices were last delivered
         self._stopping, self._error, self._failures = threading.Event(), "", 0
 
     @property
@@ -78,8 +81,7 @@ class Ven:
             await asyncio.sleep(min(FIRST_RETRY_S * 2 ** (self._failures - 1), LONGEST_RETRY_S))
 
     async def _serve(self) -> None:
-        key_file = str(self._key_file) if self._key_file else None
-        session = Session(self._settings, self._tls, key_file, self._fleet.measured)
+        session = Session(self._settings, self._identity, self._fleet.measured)
         try:
             await session.register()
             log.info("registered with the OpenADR server as %r", session.ven_id)
@@ -96,24 +98,31 @@ class Ven:
 
     def _take(self, events: list[Event]) -> None:
         """The server lists all its events each time, so one that is missing has been cancelled."""
-        known = {_version(event): self._known.get(_version(event), Known()) for event in events}
-        ranked, limits = {}, dict[str, Limit | None]({PREFIX: None})
-        for number, event in enumerate(events):
-            each, about = known[_version(event)], event["event_descriptor"]
-            if about["event_status"] == "cancelled" or is_over(event):
-                each.quote, each.refusal = None, ""
-                continue
-            try:
-                each.quote = openadr_2.parse(event, self._settings)
-            except (InputError, KeyError) as error:
-                each.refusal = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-                continue
-            limits |= each.quote.limits
-            if len(each.quote.prices) and _version(event) not in self._known:
-                # 1 is the highest priority, and 0 the lowest.
-                ranked[about.get("priority") or float("inf"), -number] = each.quote.prices
+        known = {_version(event): self._known_of(event) for event in events}
+        limits, priced = dict[str, Limit | None]({PREFIX: None}), {}
+        for number, (version, each) in enumerate(known.items()):
+            if each.quote:
+                limits |= each.quote.limits
+            if each.quote and len(each.quote.prices):
+                priced[version] = (each.priority, -number), each.quote.prices
+        # When one event's prices come or go, all are ranked again.
+        ranked = dict(priced.values()) if set(priced) != self._priced else {}
         self._deliver(Quote(FORMAT, by_rank(ranked), limits))
-        self._known = known
+        self._known, self._priced = known, set(priced)
+
+    def _known_of(self, event: Event) -> Known:
+        about, before = event["event_descriptor"], self._known.get(_version(event))
+        if about["event_status"] == "cancelled" or is_over(event):
+            return Known(answered=before.answered if before else None)
+        try:
+            # 1 is the highest priority, and 0 the lowest.
+            return before or Known(
+                openadr_2.parse(event, self._settings), about.get("priority") or inf
+            )
+        except KeyError as error:
+            return Known(refusal=f"it lacks {error}")
+        except InputError as error:
+            return Known(refusal=str(error))
 
     async def _answer(self, session: Session) -> None:
         until_s = time.monotonic() + VERDICT_WITHIN_S
@@ -137,6 +146,6 @@ class Ven:
         return "the homes cannot keep to it within comfort" if held is False else ""
 
 
-def _version(event: Event) -> tuple[str, int]:
+def _version(event: Event) -> Version:
     about = event["event_descriptor"]
     return str(about["event_id"]), int(about["modification_number"])

@@ -27,7 +27,9 @@ def parse(name: str, events: list[dict[str, Any]], hints: Hints) -> Quote:
     ranked, limits = {}, dict[str, Limit | None]()
     unit = None
     for number, event in enumerate(events):
-        described = {each["payloadType"]: each for each in event.get("payloadDescriptors") or []}
+        described = {
+            _name(each["payloadType"]): each for each in event.get("payloadDescriptors") or []
+        }
         if rows := list(_rows(event, PRICE)):
             currency, energy = (described.get(PRICE, {}).get(key) for key in ("currency", "units"))
             unit = unit_of(currency and energy and f"{currency}/{energy}", hints)
@@ -69,6 +71,11 @@ def _rows(event: dict[str, Any], kind: str) -> Iterator[Row]:
                 yield start_s + shift_s, min(until_s + shift_s, end_s), value
 
 
+def _name(payload_type: object) -> str:
+    """A limit must not go unseen for its spelling."""
+    return str(payload_type).strip().upper()
+
+
 def _created_s(event: dict[str, Any]) -> float:
     created = event.get("createdDateTime")
     return (seconds(created) if created else time.time()) // 60 * 60
@@ -90,7 +97,7 @@ def _once(event: dict[str, Any], kind: str) -> tuple[list[Row], float, float]:
         end_s = min(start_s + length_s, open_end_s(start_s + 365 * DAY_S))
         edges_s += start_s, end_s
         for payload in interval["payloads"]:
-            if payload["type"] == kind and length_s:
+            if _name(payload["type"]) == kind and length_s:
                 # Several values share the interval evenly.
                 values = amounts(payload["values"]).tolist()
                 cuts_s = np.linspace(start_s, end_s, len(values) + 1).tolist()
