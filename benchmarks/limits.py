@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.belgium import STARTS, Case, arguments
+from benchmarks.belgium import STARTS, Case, arguments, thermostats
 from benchmarks.tables import print_header, print_row
 from controller.base import DAY_S, HOUR_S, Floats
 from controller.ensemble.controller import Controller
@@ -20,7 +20,6 @@ from simulator.units import SLOT_S, SLOTS_PER_DAY
 from studies.closed_loop import Loop
 from studies.scenario import Scenario
 from studies.score import score
-from studies.thermostats import lowest_programme
 from studies.trace import Trace
 
 LEAD = 16  # slots: the slot that starts in four hours
@@ -144,7 +143,7 @@ def evening_rows(outcome: Outcome, plain_kw: Floats) -> dict[str, str]:
 def measure(data: Path, only: str, start: str) -> dict[str, str]:
     case = Case("", start, FleetSpec(homes=500, whole_home=True), hot_water=True)
     scenario = case.scenario(data)
-    programme = lowest_programme(scenario)
+    programme = thermostats(scenario)
     plain = programme.trace(scenario)
     plain_kw, baseline = plain.power_kw.sum(axis=1), score(plain, scenario)
     rows = {"Thermostats' peak and mean, kW": f"{plain_kw.max():.0f}, {plain_kw.mean():.0f}"}

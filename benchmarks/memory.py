@@ -22,6 +22,7 @@ from controller.ensemble.homes.intake import Reading
 from controller.ensemble.physics.room import cold_start
 from controller.formats.messages import outputs
 from controller.settings import Settings
+from tests.bench import step_alone
 
 HOMES, DAYS, START_S = 1000, 365, 1_736_121_600
 NAMES = [f"home-{number:03d}" for number in range(1, HOMES + 1)]
@@ -69,7 +70,7 @@ def year(state_dir: Path) -> None:
             for name, c, kw in zip(NAMES, sensed_c.tolist(), (3.5 * duty).tolist(), strict=True):
                 runner.intake.record(name, Reading(now_s, c, kw, outdoor_c=outside_c))
             slot = inbox.close(now_s)["homes"]
-            commands = runner.step(slot, inbox.market)
+            commands = step_alone(runner, slot, inbox.market)
             runner.conclude(slot, commands, HOMES)
             setpoint_c = commands.setpoint_c
             if day.is_integer():

@@ -21,7 +21,7 @@ from simulator.units import SLOT_S, SLOTS_PER_DAY
 from studies.closed_loop import Loop
 from studies.scenario import Scenario
 
-CAP_KW_A_HOME = 1.7
+CAP_KW_A_HOME, HIGHS_EVERY_SLOTS = 1.7, 24
 PLANNING = "_plan", "bid", "command"
 
 
@@ -50,8 +50,11 @@ def highs_s(scenario: Scenario, simplest: bool = False) -> float:
     return float(np.median(times_s))
 
 
-def slot_times_s(scenario: Scenario) -> dict[str, np.ndarray]:
-    """The CPU of each part of each slot of the second day, and which slots had a solve."""
+def slot_times_s(scenario: Scenario, highs: Callable[[], float]) -> dict[str, np.ndarray]:
+    """The CPU of each part of each slot of the second day, and which slots had a solve.
+
+    HiGHS is timed between the slots, so that both meet the same state of the machine.
+    """
     controller, spent = Controller(scenario.settings, SLOT_S), defaultdict(list)
 
     def timed(name: str, work: Callable[..., Any]) -> Callable[..., Any]:
@@ -66,36 +69,40 @@ def slot_times_s(scenario: Scenario) -> dict[str, np.ndarray]:
     for name in (*PLANNING, "power_forecast", "_learn"):
         setattr(controller, name, timed(name, getattr(controller, name)))
     loop = Loop(scenario, np.full(scenario.homes.spec.homes, NORMAL_C), controller)
-    for _ in scenario.world.slot_starts_s:
+    highs_times_s = []
+    for slot in range(scenario.world.slot_starts_s.size):
         before = controller.planner.solves
         loop.advance()
         spent["solved"].append(controller.planner.solves > before)
-    return {name: np.array(values[SLOTS_PER_DAY:]) for name, values in spent.items()}
+        if slot >= SLOTS_PER_DAY and slot % HIGHS_EVERY_SLOTS == 0:
+            highs_times_s.append(highs())
+    second_day = {name: np.array(values[SLOTS_PER_DAY:]) for name, values in spent.items()}
+    return second_day | {"highs": np.array(highs_times_s)}
 
 
 if __name__ == "__main__":
     data = arguments(__doc__).data
 
-    def sized(homes: int, plant: str = "realistic") -> Scenario:
-        fleet = FleetSpec(homes=homes, plant=plant)
-        return Case("", STARTS[0], fleet, days=2, learn_days=0).scenario(data)
+    def sized(homes: int, plant: str = "realistic", tanks: bool = True) -> Scenario:
+        fleet = FleetSpec(homes=homes, plant=plant, whole_home=tanks)
+        return Case("", STARTS[0], fleet, days=2, learn_days=0, hot_water=tanks).scenario(data)
 
+    one_home = sized(9, "flat", tanks=False)
     print_header(
-        *("Homes", "Solve and draw", "The same, mean of all slots"),
+        *("Homes", "Solve and draw", "The slot after", "Mean of all slots"),
         *("Forecast and offers, a slot", "Learning, a slot"),
     )
     for homes, max_kw in (100, None), (10_000, None), (10_000, 10_000 * CAP_KW_A_HOME):
         scenario = sized(homes)
         settings = scenario.settings.model_copy(update={"max_kw": max_kw})
-        spent, unit_s = (
-            slot_times_s(replace(scenario, settings=settings)),
-            highs_s(sized(9, "flat")),
-        )
+        spent = slot_times_s(replace(scenario, settings=settings), lambda: highs_s(one_home))
+        unit_s = np.median(spent["highs"])
         planning_s = sum(spent[name] for name in PLANNING)
-        parts = planning_s[spent["solved"]], planning_s, spent["power_forecast"], spent["_learn"]
+        parts = [planning_s[spent["solved"]], planning_s[1:][spent["solved"][:-1]], planning_s]
+        parts += [spent["power_forecast"], spent["_learn"]]
         name = f"{homes:,}" + (", under a cap that binds" if max_kw else "")
         print_row(name, *(f"{part.mean() / unit_s:.2f}" for part in parts))
     print_row(
         "HiGHS without the tank and the second thermostat",
-        f"{highs_s(sized(9, 'flat'), True) / unit_s:.2f}",
+        f"{highs_s(one_home, True) / highs_s(one_home):.2f}",
     )

@@ -72,11 +72,11 @@ class Loop:
         self.prepare(record)
         return self.send(self.controller.command(self.controller.bid()))
 
-    def interrupt(self, limits: Limits) -> Commands:
-        """These limits come just after the commands for the slot have gone out."""
+    def redraw(self, limits: Limits) -> Commands:
+        """These limits come just after the slot's commands. The new ones are yet to be sent."""
         self.limits = limits
         self.controller.reopen(self._prices, self._forecast, limits)
-        return self.send(self.controller.command(self.controller.bid()))
+        return self.controller.command(self.controller.bid())
 
     def prepare(self, record: SlotRecord, shared: bool = False) -> None:
         now_s = record.time_s
@@ -109,18 +109,18 @@ class Loop:
         return commands
 
 
-def advance_together(loops: dict[str, Loop], group: Group) -> list[SlotRecord]:
-    """One slot of a group's fleets."""
+def advance_together(loops: dict[str, Loop], group: Group) -> list[tuple[SlotRecord, Commands]]:
+    """One slot of a group's fleets, and their commands for the next."""
     records = [loop.fleet.advance() for loop in loops.values()]
     time_s = records[0].time_s
     for loop, record in zip(loops.values(), records, strict=True):
         loop.prepare(record, group.has_limit(time_s))
     controllers = {name: loop.controller for name, loop in loops.items()}
-    for name, commands in command_together(controllers, [group], time_s).items():
-        loops[name].send(commands)
+    commands = command_together(controllers, [group], time_s)
+    sent = [loop.send(commands[name]) for name, loop in loops.items()]
     if group.failure:
         raise group.failure
-    return records
+    return list(zip(records, sent, strict=True))
 
 
 def run_controller(

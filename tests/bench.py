@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.daemon.group_runner import Together
 from controller.ensemble.controller import Controller
 from controller.ensemble.dispatch.commands import REASONS
 from controller.ensemble.homes.intake import Intake, Reading
@@ -53,3 +54,7 @@ def modes(commands):
 
 def reasons(commands):
     return [REASONS[reason] for reason in commands.reason]
+
+
+def step_alone(runner, slot, market):
+    return Together([runner], []).step({runner.name: slot}, market)[runner.name]

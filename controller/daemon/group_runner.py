@@ -108,7 +108,7 @@ class Together:
         for each in self.runners:
             each.reopen(market, is_limited(each.name, groups, time_s))
         if lower:
-            return command_together(controllers, groups, time_s)
+            return command_together(controllers, groups, time_s, at_once=True)
         share_out(controllers, groups, time_s)
         for controller in controllers.values():
             controller.look_ahead()

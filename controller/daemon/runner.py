@@ -113,11 +113,6 @@ class Runner:
         usage = Usage.of(slot, self.controller.estimator.spared_kw)
         self.usage = replace(usage, baseline_kw=max(usage.baseline_kw, least_kw))
 
-    def step(self, slot: Slot, market: Market) -> Commands:
-        """For an ensemble on its own."""
-        self.prepare(slot, market)
-        return self.controller.command(self.controller.bid())
-
     def reopen(self, market: Market, shared: bool) -> None:
         self._market, self.limits = market, market.limits.get(self.name, NO_LIMITS)
         self.controller.reopen(market.prices, market.forecast, self.limits, shared)

@@ -57,7 +57,7 @@ class Controller:
         self._slot: Slot
         self._outside: tuple[Prices, WeatherForecast]
         self._hot_water: Commands | None = None  # of the draw that is under way, as is the next
-        self._own_cap_kw = np.inf
+        self._own_cap_kw, self._reopened = np.inf, False
         self.failure: Exception | None = None  # why there is no plan, if solving or learning failed
 
     def step(
@@ -77,7 +77,7 @@ class Controller:
     ) -> None:
         """Learn and plan. `shared` says that a group of this ensemble has a limit."""
         is_new = self._begin(slot, limits, shared)
-        self._outside = prices, forecast
+        self._outside, self._reopened = (prices, forecast), False
         in_force_c = self.dispatcher.review(slot)
         tanks_c = self.tank_dispatcher.review(slot) if self._settings.hot_water else None
         with self._failing_safe():
@@ -89,7 +89,7 @@ class Controller:
         self, prices: Prices, forecast: WeatherForecast, limits: Limits, shared: bool = False
     ) -> None:
         """In place of `prepare`, for limits that come in mid-slot. Setpoints can then only fall."""
-        self._outside = prices, forecast
+        self._outside, self._reopened = (prices, forecast), True
         self.planner.begin(self._slot, limits, shared)
         self.dispatcher.reopen()
         self.tank_dispatcher.reopen()
@@ -146,12 +146,14 @@ class Controller:
 
     def power_forecast(self) -> PowerForecast:
         """Roll the homes' distribution forward. Call it once, straight after `step`."""
+        self.planner.price_the_caps()
         return self.planner.power_forecast()
 
     def home_plans(self, slot: Slot) -> HomePlans | None:
         """What the plan expects of each home. Call it before the commands are forgotten."""
         setpoints, tanks_c = self.dispatcher.setpoints, self.tank_dispatcher.standing_c
         range_c = setpoints.harmless_range_c(slot)
+        self.planner.price_the_caps()
         return self.planner.by_home(setpoints.standing_c(slot), range_c, tanks_c)
 
     def health(self) -> Health:
@@ -247,6 +249,8 @@ class Controller:
         planner, rooms, tanks = self.planner, self.dispatcher, self.tank_dispatcher
         withheld, tanks_withheld = self._withheld(self._evidence(slot))
         now = self._conditions(slot, withheld, tanks_withheld)
+        if not self._reopened:  # in mid-slot the commands go first, since the search takes seconds
+            planner.price_the_caps()
         withheld = np.where(planner.nothing_to_gain(now), Reason.NO_GAIN, withheld)
         options_c = rooms.options_c(slot, planner.policy.candidates_c(slot))
         wanted, self._own_cap_kw = planner.preferences(now, options_c), now.own_cap_kw

@@ -35,8 +35,11 @@ class Group:
     def has_limit(self, time_s: float) -> bool:
         return self.settings.max_kw is not None or self.limits.matter_at(time_s)
 
-    def share(self, members: Sequence[Controller], time_s: float) -> None:
-        """Gives each member its cap in the slots ahead. They must have planned this slot."""
+    def share(self, members: Sequence[Controller], time_s: float, at_once: bool) -> None:
+        """Gives each member its cap in the slots ahead. They must have planned this slot.
+
+        `at_once` leaves the long search for a new cap's prices to the next slot.
+        """
         if not self.has_limit(time_s):
             self._shared_for = ()
             return
@@ -46,10 +49,12 @@ class Group:
         inputs = (
             self.limits,
             self.settings,
+            at_once,
             *((each.planner.solves, each.health().trusted) for each in members),
         )
         if inputs != self._shared_for or not all(each.planner.has_plan for each in members):
-            self._share_anew(members, time_s, is_new=inputs[:2] != self._shared_for[:2])
+            is_new = inputs[:3] != self._shared_for[:3]
+            self._share_anew(members, time_s, is_new and not at_once)
             self._shared_for = inputs
         for row, each in enumerate(members):
             each.planner.take_share(Share(self._start_s, self._shares_kw[row], self._cap_kw))
@@ -131,10 +136,13 @@ class Group:
 
 
 def command_together(
-    controllers: Mapping[str, Controller], groups: Sequence[Group], time_s: float
+    controllers: Mapping[str, Controller],
+    groups: Sequence[Group],
+    time_s: float,
+    at_once: bool = False,
 ) -> dict[str, Commands]:
     """Each controller must have been prepared for this slot. One may be in several groups."""
-    share_out(controllers, groups, time_s)
+    share_out(controllers, groups, time_s, at_once)
     bids = {name: each.bid() for name, each in controllers.items()}
     caps_kw = dict.fromkeys(controllers, np.inf)
     for group in groups:
@@ -147,10 +155,13 @@ def command_together(
 
 
 def share_out(
-    controllers: Mapping[str, Controller], groups: Sequence[Group], time_s: float
+    controllers: Mapping[str, Controller],
+    groups: Sequence[Group],
+    time_s: float,
+    at_once: bool = False,
 ) -> None:
     for group in groups:
-        group.share([controllers[name] for name in group.settings.ensembles], time_s)
+        group.share([controllers[name] for name in group.settings.ensembles], time_s, at_once)
 
 
 def is_limited(name: str, groups: Sequence[Group], time_s: float) -> bool:

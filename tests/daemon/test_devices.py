@@ -17,7 +17,7 @@ from controller.daemon.runner import Runner
 from controller.formats.config_file import load_settings
 from controller.settings import Settings
 from controller.settings.devices import PRESETS
-from tests.bench import reasons
+from tests.bench import reasons, step_alone
 from tests.daemon.site import LOOP, Link
 from tests.formats.test_messages import tick
 from tests.wire import T0, prices_message
@@ -63,7 +63,7 @@ class House:
     def step(self, **messages):
         """Returns what is written."""
         self.slot = self.close(messages)
-        self.commands = self.runner.step(self.slot, self.inbox.market)
+        self.commands = step_alone(self.runner, self.slot, self.inbox.market)
         return self._written(self.outbox.commands("homes", self.commands))
 
     def stop(self):

@@ -25,6 +25,7 @@ from controller.formats.stored.ensemble_state import snapshot
 from controller.formats.stored.state_file import decode
 from controller.settings import Settings
 from studies.world import as_prices
+from tests.bench import step_alone
 from tests.daemon.test_devices import House
 from tests.studies.test_backtest import scenario
 from tests.wire import T0
@@ -65,7 +66,7 @@ def serve(folder, slots, restart_at=None, **ensemble):
             record = fleet.advance()
             for name, telemetry in zip(short.homes.names, record.telemetry(), strict=True):
                 runner.intake.record(name, Reading(record.time_s, **telemetry))
-            commands = runner.step(runner.intake.close(record.time_s), market)
+            commands = step_alone(runner, runner.intake.close(record.time_s), market)
             fleet.command(commands.setpoint_c, commands.valid_until_s)
             sent.append([*commands.setpoint_c, *commands.probabilities.ravel()])
             if tanks := commands.hot_water:
@@ -136,7 +137,7 @@ def test_control_goes_on_from_a_stored_state(tmp_path, version):
             time_s = runner.intake.closed_s + 900
             for name in runner.intake.buildings.roster().names:
                 runner.intake.record(name, Reading(time_s, 20.2 + number % 2 / 10, 1.2))
-            commands = runner.step(runner.intake.close(time_s), market)
+            commands = step_alone(runner, runner.intake.close(time_s), market)
             assert runner.controller.failure is None
         runner.save()
         assert Runner("homes", settings(), store).controller.health().transitions > 3 * 120
@@ -251,7 +252,7 @@ def test_a_removed_building_frees_its_place_at_the_next_start_and_the_others_kee
             time_s = runner.intake.closed_s + 900
             for name in names:
                 runner.intake.record(name, Reading(time_s, 20.3, 1.2))
-            return runner.step(runner.intake.close(time_s), market).names
+            return step_alone(runner, runner.intake.close(time_s), market).names
 
         step("home-001", "home-002", "home-003")
         runner.intake.forget("home-002")

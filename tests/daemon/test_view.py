@@ -18,7 +18,7 @@ from controller.ensemble.homes.intake import Reading
 from controller.ensemble.homes.modes import BOOST, COAST
 from controller.formats.messages.explanations import CAUSES, Circumstances, explanation
 from controller.settings import Settings
-from tests.bench import CHEAP_NOW, DEAR_NOW, hourly
+from tests.bench import CHEAP_NOW, DEAR_NOW, hourly, step_alone
 from tests.formats.test_messages import new_inbox
 from tests.wire import T0
 
@@ -35,7 +35,7 @@ class Homes:
         for name, room_c in rooms_c.items():
             runner.intake.record(name, Reading(self.time_s, room_c, 1.5, outdoor_c=3.0, **values))
         slot = runner.intake.close(self.time_s)
-        commands = runner.step(slot, self._market)
+        commands = step_alone(runner, slot, self._market)
         self.forecast = runner.conclude(slot, commands, len(commands.names) * self._steering)
         return runner.view
 

@@ -60,6 +60,26 @@ def test_in_mid_slot_setpoints_only_fall_and_those_homes_teach_nothing():
     assert list(np.isnan(in_force_c)) == list(lowered)
 
 
+def test_in_mid_slot_the_commands_do_not_wait_for_the_search_but_the_forecast_has_its_prices():
+    bench = Bench()
+    bench.step([20.8] * 40)
+    controller, later = bench.controller, Limit(T0, T0 + 6 * 3600, 30)
+    controller.reopen(bench.prices, bench.forecast, Limits((("now", later),)))
+    controller.command(controller.bid())
+    assert not controller.planner.power_forecast().shadow_price.any()
+    assert controller.power_forecast().shadow_price[:24].min() > 0
+
+
+def test_the_prices_of_a_standing_cap_go_on_moving_and_fade_once_it_is_far():
+    bench = Bench(max_kw=45)
+    bench.step([20.3] * 40)
+    first = bench.controller.power_forecast().shadow_price
+    for _ in range(40):
+        bench.step([21.9] * 4)  # the others have fallen silent
+    assert first.max() > 10
+    assert bench.controller.power_forecast().shadow_price.max() < first.max() / 4
+
+
 def test_in_a_group_the_warm_ensemble_gives_way_to_the_cool_one():
     benches = {"warm": Bench(), "cool": Bench()}
     group = Group("feeder", GroupSettings(ensembles=tuple(benches), max_kw=100), 900)
@@ -85,7 +105,8 @@ def test_in_closed_loop_a_surprise_is_met_and_its_baseline_is_near_the_thermosta
         record, _ = loop.advance()
         plain.advance()
     max_kw = 0.6 * record.power_kw.sum()
-    loop.interrupt(Limits((("now", Limit(record.time_s, record.time_s + 3600, max_kw)),)))
+    limit = Limit(record.time_s, record.time_s + 3600, max_kw)
+    loop.send(loop.redraw(Limits((("now", limit),))))
     drawn_kw, spared_kw = np.transpose(
         [(loop.advance()[0].power_kw.sum(), loop.controller.estimator.spared_kw) for _ in range(4)]
     )

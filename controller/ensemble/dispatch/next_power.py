@@ -26,8 +26,10 @@ PRIOR = np.tile([1.0, 0, 1, 0, 0, 0, 0], (len(MODES), len(MODES), 1))
 PRIOR[:, BOOST] = [0, 1, 0.5, 0, 0, 0, 0]
 MOST_DUTY = 3.0
 PRIOR_WEIGHT, MEMORY_S, MOST_LEARNED_HOMES = 2.0, 3 * DAY_S, 2000
-# The fleet's error, as a share of its rated power, and how many of them are kept free.
-FIRST_ERROR, ERROR_MEMORY_SLOTS, RESERVE_ERRORS = 0.04, 96, 2.5
+# The fleet's error, as a share of its rated power, and how many of them are kept free. In a small
+# fleet each one is about 4 % of the cap, so fewer are kept, and the cap is passed a little oftener.
+FIRST_ERROR, ERROR_MEMORY_SLOTS = 0.04, 96
+HOMES, RESERVE_ERRORS = (30, 100), (1.7, 2.5)
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class NextPower:
         self._expected: Floats = np.empty(0)  # the rooms' duty in the slot that has ended
 
     def reserve_kw(self, slot: Slot) -> float:
-        return float(RESERVE_ERRORS * self._square_error**0.5 * (slot.roster.rated_kw @ slot.known))
+        errors = np.interp(slot.known.sum(), HOMES, RESERVE_ERRORS)
+        return float(errors * self._square_error**0.5 * (slot.roster.rated_kw @ slot.known))
 
     def expect(
         self,

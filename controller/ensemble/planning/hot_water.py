@@ -58,7 +58,7 @@ class HotWaterPlanner:
         return others_kw + self.policy.holding_kw(slot) if self.has_tanks else others_kw
 
     def make_room(self, rooms: Conditions, tanks: Standing, rooms_kw: Floats) -> None:
-        """Fit the tanks under the caps."""
+        """Work out what the caps leave for the tanks."""
         if not self.has_tanks:
             self._now = None
             return
@@ -71,7 +71,10 @@ class HotWaterPlanner:
             other_kw=fixed_kw,
             targets=[Target(kw) for kw in most_kw.tolist()],
         )
-        self.policy.price_the_caps(self._now, lambda: fixed_kw)
+
+    def price_the_caps(self) -> None:
+        if now := self._now:
+            self.policy.price_the_caps(now, lambda: now.other_kw)
 
     def planned_kw(self, rooms: Conditions, start_s: Floats) -> Floats:
         """In each step of the plan."""

@@ -145,12 +145,16 @@ class Planner:
         self, slot: Slot, rooms: Standing, tanks: Standing, reserve_kw: float
     ) -> Conditions:
         """The rooms and the caps as they are now. There must be a plan."""
-        assert self._inputs
-        now, start_s = self._of_the_rooms(slot, rooms, reserve_kw), self._inputs.billing.start_s
+        self._now = now = self._of_the_rooms(slot, rooms, reserve_kw)
         self.hot_water.make_room(now, tanks, self.policy.holding_kw(slot))
-        self.policy.price_the_caps(now, lambda: self.hot_water.planned_kw(now, start_s))
-        self._now = now
         return now
+
+    def price_the_caps(self) -> None:
+        """Under the last `conditions`. A second call does nothing."""
+        if (now := self._now) and (inputs := self._inputs):
+            start_s = inputs.billing.start_s
+            self.hot_water.price_the_caps()
+            self.policy.price_the_caps(now, lambda: self.hot_water.planned_kw(now, start_s))
 
     def claim(self, slot: Slot, rooms: Standing, reserve_kw: float) -> Claim:
         """On a group's cap. There must be a plan."""
