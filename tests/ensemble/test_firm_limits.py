@@ -8,6 +8,7 @@ from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.group import Group, command_together
 from controller.ensemble.outside.limits import Limit, Limits
 from controller.ensemble.outside.prices import Prices
+from controller.ensemble.planning.policy import Standing
 from controller.settings.ensembles import GroupSettings
 from studies.closed_loop import Loop
 from tests.bench import CHEAP_NOW, Bench, reasons
@@ -78,6 +79,18 @@ def test_the_prices_of_a_standing_cap_go_on_moving_and_fade_once_it_is_far():
         bench.step([21.9] * 4)  # the others have fallen silent
     assert first.max() > 10
     assert bench.controller.power_forecast().shadow_price.max() < first.max() / 4
+
+
+@pytest.mark.parametrize(("leaving", "rolled_again"), [(1, False), (10, True)])
+def test_the_far_forecast_is_rolled_again_only_when_many_homes_leave(leaving, rolled_again):
+    bench = Bench(max_kw=500)
+    sent_c = bench.step([20.5] * 40).setpoint_c
+    before_kw = bench.controller.power_forecast().power_kw
+    planner, rooms = bench.controller.planner, Standing(sent_c, np.arange(40) >= leaving)
+    planner.conditions(bench.controller._slot, rooms, rooms, 0.0)
+    after_kw = planner.power_forecast().power_kw
+    assert after_kw[0] != before_kw[0]
+    assert (after_kw[40:] != before_kw[40:]).any() == rolled_again
 
 
 def test_in_a_group_the_warm_ensemble_gives_way_to_the_cool_one():

@@ -195,3 +195,19 @@ def test_the_invariants_hold_for_any_tanks_plan_and_limit(seed, writes_per_day, 
         assert (sent_c[-1] >= 50)[tank_c < 35].all()
         assert (sent_c[-1] == 50)[withheld != Reason.PLAN].all()
     assert (np.diff(sent_c, axis=0) != 0).sum(axis=0).max() <= writes_per_day
+
+
+@pytest.mark.parametrize(("thirsty", "rolled"), [(2, 1), (3, 2)])
+def test_tanks_with_a_rare_habit_keep_their_own_plan_and_still_count_in_the_forecast(
+    thirsty, rolled
+):
+    bench = Bench(LAST_CHEAP_HOUR, hot_water={})
+    tank(bench, 46.0, homes=20)
+    tanks, planner = bench.controller.learner.tanks, bench.controller.planner
+    tanks.habit[:thirsty] *= 4
+    planner.discard()
+    tank(bench, 46.0, homes=20)
+    policy = planner.hot_water.policy
+    masses = policy._steered_masses(planner.hot_water._now)
+    assert (len(policy._plan.policies), len(masses)) == (2, rolled)
+    assert np.sum(masses) == pytest.approx(tanks.scale_kw.sum(), rel=1e-4)

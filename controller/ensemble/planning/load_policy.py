@@ -17,7 +17,7 @@ from controller.ensemble.planning.home_plans import LoadPlan
 from controller.ensemble.planning.horizon import CHANGE_LOG_ODDS, Horizon, Plan
 from controller.ensemble.planning.meter_costs import Billing
 from controller.ensemble.planning.policy import Conditions, Standing, Trajectory
-from controller.ensemble.planning.shadow import Search, tight_margin_k
+from controller.ensemble.planning.shadow import CapPrices, Search, tight_margin_k
 from controller.ensemble.planning.sharing import Claim
 from controller.markov.grid import Spread, between
 from controller.markov.modal import LOWEST_LOG_ODDS
@@ -25,26 +25,6 @@ from controller.markov.modal import LOWEST_LOG_ODDS
 # Between solves only so many slots are rolled again, unless this share of the homes has been
 # handed back or taken up. In a large fleet a few always have.
 ROLL_AGAIN_SLOTS, FEW_SHARE = 20, 0.05
-
-
-@dataclass(frozen=True)
-class _Caps:
-    """The caps that were last searched afresh, and what the next plan is to make of them."""
-
-    cap_kw: Floats
-    shadow: Floats
-    margin_k: Floats
-
-    @classmethod
-    def none(cls, slots: int) -> "_Caps":
-        return cls(np.full(slots, np.inf), np.zeros(slots), np.zeros(slots))
-
-    def moved(self, from_s: Floats, to_s: Floats) -> "_Caps":
-        if not from_s.size:
-            return _Caps.none(to_s.size)
-        place = np.searchsorted(from_s, to_s).clip(max=from_s.size - 1)
-        shadow = np.interp(to_s, from_s, self.shadow, 0, 0)
-        return _Caps(self.cap_kw[place], shadow, self.margin_k[place])
 
 
 @dataclass(frozen=True)
@@ -61,7 +41,7 @@ class LoadPolicy(ABC):
         self._places: list[Spread] | None = None  # of each group's homes on the grid, in this slot
         self._start_s: Floats = np.empty(0)
         self._stand_ins: list[int] = []
-        self._next, self._plans_since_a_round = _Caps.none(0), 0
+        self._next, self._plans_since_a_round = CapPrices.none(0), 0
         self._rolled: _Rolled | None = None
 
     @abstractmethod
@@ -80,7 +60,7 @@ class LoadPolicy(ABC):
         self, horizon: Horizon, billing: Billing, stand_ins: list[int] | None = None
     ) -> None:
         """`stand_ins` has, for each group, the one whose plan its homes are rolled forward on."""
-        caps = self._next.moved(self._start_s, billing.start_s)
+        caps = self._next.shifted(self._start_s, billing.start_s)
         self._plan = horizon.with_margin(caps.margin_k).solve(caps.shadow)
         self._billing, self._start_s, self._next = billing, billing.start_s, caps
         self._stand_ins = stand_ins or list(range(len(horizon.problems)))
@@ -161,7 +141,7 @@ class LoadPolicy(ABC):
         self._plans_since_a_round = 0
         untouched = not (plan.shadow.any() or plan.horizon.problems[0].margin_k.any())
         if untouched and np.isinf(now.cap_kw[ahead]).all():
-            self._next = _Caps.none(self._start_s.size)
+            self._next = CapPrices.none(self._start_s.size)
             return
         fixed_kw, steps = other_kw(), range(now.step, self._start_s.size)
         margin_k = tight_margin_k(self.holding_kw(now.slot) + fixed_kw, now.cap_kw)
@@ -171,7 +151,7 @@ class LoadPolicy(ABC):
         if is_new:
             shadow = search.settled(main.horizon.with_margin(margin_k).solve(plan.shadow)).shadow
             self._plan, self._rolled = plan.horizon.with_margin(margin_k).solve(shadow), None
-            self._next = _Caps(now.asked_kw, shadow, margin_k)
+            self._next = CapPrices(now.asked_kw, shadow, margin_k)
         else:
             shadow = search.moved(main, search.forward(main))
             self._next = replace(self._next, shadow=shadow, margin_k=margin_k)

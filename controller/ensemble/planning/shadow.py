@@ -23,6 +23,26 @@ def tight_margin_k(holding_kw: Floats, cap_kw: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
+class CapPrices:
+    """The caps that were last searched afresh, and what the next plan is to make of them."""
+
+    cap_kw: Floats
+    shadow: Floats
+    margin_k: Floats
+
+    @classmethod
+    def none(cls, slots: int) -> "CapPrices":
+        return cls(np.full(slots, np.inf), np.zeros(slots), np.zeros(slots))
+
+    def shifted(self, from_s: Floats, to_s: Floats) -> "CapPrices":
+        if not from_s.size:
+            return CapPrices.none(to_s.size)
+        place = np.searchsorted(from_s, to_s).clip(max=from_s.size - 1)
+        shadow = np.interp(to_s, from_s, self.shadow, 0, 0)
+        return CapPrices(self.cap_kw[place], shadow, self.margin_k[place])
+
+
+@dataclass(frozen=True)
 class Search:
     """For the prices at which these homes fit. `headroom_kw` goes from `first_step` on."""
 

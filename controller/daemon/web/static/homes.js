@@ -1,5 +1,5 @@
 // An ensemble's homes, worst first, with a search.
-import { card, counted, element, figure, get, link, setpoint } from "./parts.js";
+import { card, counted, element, figure, get, link, setpoint, table, tableRow } from "./parts.js";
 
 const COLUMNS = [["Home"], ["Room"], ["Setpoint"], ["Power", "wide"], ["Tank", "wide"], ["Doing"], ["Saving", "wide"]];
 
@@ -20,10 +20,9 @@ export class HomeList {
     this.rows = element("tbody");
     this.count = element("small");
     this.pager = element("span", {}, this.back, " ", this.next);
-    const heads = COLUMNS.map(([title, className = ""]) => element("th", { className }, title));
     this.node = card(
       element("div", { className: "bar" }, element("h2", {}, "Homes, worst first"), this.search),
-      element("table", {}, element("thead", {}, element("tr", {}, ...heads)), this.rows),
+      table(COLUMNS, this.rows),
       element("div", { className: "bar" }, this.count, this.pager),
     );
   }
@@ -58,6 +57,6 @@ export class HomeList {
       element("span", { className: told.fault ? "bad" : "", title: told.why }, told === home ? doing : `tank ${doing}`),
       figure(saving, 2, this.currency),
     ];
-    return element("tr", {}, ...cells.map((cell, n) => element("td", { className: COLUMNS[n][1] ?? "" }, cell)));
+    return tableRow(COLUMNS, cells);
   }
 }

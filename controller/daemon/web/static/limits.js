@@ -1,14 +1,13 @@
 // The evidence on the timed limits that have ended.
-import { card, clock, element, figure } from "./parts.js";
+import { card, clock, element, figure, table, tableRow } from "./parts.js";
 
 const COLUMNS = [["From"], ["Asked"], ["Highest"], ["Mean", "wide"], ["Baseline", "wide"], ["Below band", "wide"], ["Result"]];
 
 export class LimitReports {
   constructor() {
     this.rows = element("tbody");
-    const heads = COLUMNS.map(([title, className = ""]) => element("th", { className }, title));
     this.node = card(element("h2", {}, "Limits that have ended"),
-      element("table", {}, element("thead", {}, element("tr", {}, ...heads)), this.rows),
+      table(COLUMNS, this.rows),
       element("small", {}, "The baseline is an estimate of what the homes would have drawn on their thermostats."));
     Object.assign(this.node, { id: "limits", hidden: true });
   }
@@ -26,5 +25,5 @@ function row(report) {
     figure(report.below_kh, 2, "K·h"),
     element("span", { className: report.met ? "" : "bad" }, report.met ? "met" : "missed"),
   ];
-  return element("tr", {}, ...cells.map((cell, n) => element("td", { className: COLUMNS[n][1] ?? "" }, cell)));
+  return tableRow(COLUMNS, cells);
 }

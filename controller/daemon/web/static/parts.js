@@ -53,3 +53,13 @@ export function moneyTiles(estimate, currency, observing) {
       `${figure(estimate.saving_percent, 1, "%")} against the thermostat`);
   return [tile("Heating has cost", figure(estimate.cost, 2, currency), `in ${span(estimate.days)}`), saving];
 }
+
+// A column is its title and, if it has one, its class.
+export function table(columns, body) {
+  const heads = columns.map(([title, className = ""]) => element("th", { className }, title));
+  return element("table", {}, element("thead", {}, element("tr", {}, ...heads)), body);
+}
+
+export function tableRow(columns, cells) {
+  return element("tr", {}, ...cells.map((cell, n) => element("td", { className: columns[n][1] ?? "" }, cell)));
+}
