@@ -3,9 +3,11 @@
 The splits start from the ensembles' own peaks on thermostats, and move each share up or down.
 """
 
+from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -23,7 +25,8 @@ MEMBERS = {
     "radiators": FleetSpec(150, emitter="radiator", whole_home=True),
     "terraced": FleetSpec(150, house="terraced", whole_home=True),
 }
-MOVES, MOVE_SHARE = range(-2, 3), 0.015  # of the whole cap
+MOVE_SHARE = 0.015  # of the whole cap
+MOST_MOVES_BY_DAYS = {4: 2, 14: 0}  # the long run is too slow for a search
 
 
 def together(fleets: list[Homes], cap_kw: float) -> list[Outcome]:
@@ -33,29 +36,39 @@ def together(fleets: list[Homes], cap_kw: float) -> list[Outcome]:
     return list(map(Outcome.of, fleets, by_member))
 
 
-if __name__ == "__main__":
-    given = arguments(__doc__)
-    print_header("Cap", *COLUMNS)
+def measure(data: Path, days: int, most_moves: int) -> Iterable[list[str]]:
+    moves = range(-most_moves, most_moves + 1)
     with ProcessPoolExecutor() as pool:
-        fleets = list(pool.map(partial(Homes, given.data), MEMBERS.values()))
+        fleets = list(pool.map(partial(Homes, data, days=days), MEMBERS.values()))
         cap_kw = binding_kw(sum(each.plain_kw for each in fleets))
         peaks_kw = np.array([binding_kw(each.plain_kw) for each in fleets])
-        shares = peaks_kw[:, None] / peaks_kw.sum() + MOVE_SHARE * np.array(MOVES)
+        own_shares = peaks_kw / peaks_kw.sum()
         as_one = pool.submit(together, fleets, cap_kw)
         alone = {
-            (member, move): pool.submit(fleets[member].capped, float(cap_kw * share))
-            for member in range(len(fleets) * (given.only in "Fixed split"))
-            for move, share in zip(MOVES, shares[member], strict=True)
+            (member, move): pool.submit(fleet.capped, float(cap_kw * (share + MOVE_SHARE * move)))
+            for member, (fleet, share) in enumerate(zip(fleets, own_shares, strict=True))
+            for move in moves
         }
-        print_row("One for the group", *cells(as_one.result(), cap_kw))
+        yield ["One for the group", *cells(as_one.result(), cap_kw)]
         splits = {
-            moves: [alone[each].result() for each in enumerate(moves)]
-            for moves in product(MOVES, repeat=len(fleets))
-            if alone and not sum(moves)
+            split: [alone[each].result() for each in enumerate(split)]
+            for split in product(moves, repeat=len(fleets))
+            if not sum(split)
         }
-    ranked = sorted(splits, key=lambda moves: sum(each.cost for each in splits[moves]))
-    named = zip(("The cheapest", "The dearest"), ranked[:1] + ranked[-1:], strict=False)
-    for name, moves in named:
-        percents = (f"{100 * shares[at, MOVES.index(by)]:.1f}" for at, by in enumerate(moves))
-        label = f"{name} of {len(splits)} fixed splits: {' / '.join(percents)} %"
-        print_row(label, *cells(splits[moves], cap_kw))
+    ranked = sorted(splits, key=lambda split: sum(each.cost for each in splits[split]))
+    shown = {ranked[0]: "The split by own peaks"}
+    if most_moves:
+        among = f"of {len(splits)} fixed splits"
+        shown = {ranked[0]: f"The cheapest {among}", ranked[-1]: f"The dearest {among}"}
+    for split, name in shown.items():
+        percents = (f"{100 * share:.1f}" for share in own_shares + MOVE_SHARE * np.array(split))
+        yield [f"{name}: {' / '.join(percents)} %", *cells(splits[split], cap_kw)]
+
+
+if __name__ == "__main__":
+    given = arguments(__doc__)
+    print_header("Days", "Cap", *COLUMNS)
+    for days, most_moves in MOST_MOVES_BY_DAYS.items():
+        if given.only in f"{days} days":
+            for row in measure(given.data, days, most_moves):
+                print_row(str(days), *row)
