@@ -69,6 +69,6 @@ if __name__ == "__main__":
     given = arguments(__doc__)
     print_header("Days", "Cap", *COLUMNS)
     for days, most_moves in MOST_MOVES_BY_DAYS.items():
-        if given.only in f"{days} days":
+        if given.only in f"over {days} days":
             for row in measure(given.data, days, most_moves):
                 print_row(str(days), *row)
