@@ -44,7 +44,8 @@ class Actuator(ABC):
         self.tracker = Tracker(configured.topic, record, configured.step)
         self.writing = configured  # as far as the device has shown otherwise
         self.heard_s = -inf
-        self.in_touch = self.switched_off = self._retry_now = False
+        self.in_touch = self._retry_now = False
+        self._barring: set[int] = set()
         self._key, self.manual_s = "", inf
         self._astray_s: float | None = None
         if record.intent is not None:
@@ -66,6 +67,14 @@ class Actuator(ABC):
             record.normal = value
         if before != (key, record.rounds_to, record.normal):
             self._adapt()
+
+    def see_mode(self, source: int, *, heats: bool) -> None:
+        self._barring = self._barring - {source} if heats else self._barring | {source}
+
+    @property
+    def switched_off(self) -> bool:
+        """Any of the sources of its mode says that it does not heat."""
+        return bool(self._barring)
 
     @property
     def key(self) -> str:

@@ -76,7 +76,7 @@ class Actuators:
             actuator, writing = fitted.actuator, fitted.actuator.writing
             switch = "tank_mode" if isinstance(actuator, TankActuator) else "mode"
             if rule.quantity == switch and rule.entry == fitted.entry:
-                actuator.switched_off = value == 0
+                actuator.see_mode(rule.place, heats=value != 0)
             elif rule.quantity == "disinfecting" and isinstance(actuator, TankActuator):
                 actuator.see_cycle(self.clock.at(now_s), running=value != 0)
             elif rule.quantity == writing.read_back and rule.entry == fitted.read_back_entry:

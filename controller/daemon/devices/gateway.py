@@ -26,6 +26,7 @@ from controller.formats.messages import device_values, zigbee2mqtt
 from controller.formats.stored.schema import Meta
 from controller.settings import Settings
 from controller.settings.device_presets import BUILDING, KEY
+from controller.settings.devices import FLAGS
 
 
 class Value(NamedTuple):
@@ -94,18 +95,19 @@ class Gateway:
 
     def tick(self, now_s: float) -> None:
         # A device with two keys for its setpoint would otherwise seem to jump between them.
-        reports: dict[tuple[Key, int, str], tuple[Rule, float, str]] = {}
+        reports: dict[tuple[Key, int, str, int], tuple[Rule, float, str]] = {}
         for (key, rule), (value, path) in self._waiting.items():
             new = rule.entry not in self._readers[key].entries
             self._readers[key].take(rule, now_s, value)
             if new:
                 self._fit(key)
             if not isnan(value):
-                reports[key, rule.entry, rule.quantity] = rule, value, path
+                place = rule.place if rule.quantity in FLAGS else 0
+                reports[key, rule.entry, rule.quantity, place] = rule, value, path
         self._waiting.clear()
         # What a tank's setpoint means depends on the cycle, so the word of that comes first.
         ordered = sorted(reports.items(), key=lambda each: each[0][2] != "disinfecting")
-        for (key, _, _), (rule, value, path) in ordered:
+        for (key, *_), (rule, value, path) in ordered:
             self.actuators.hear(key, rule, now_s, value, path)
 
     def lose_touch(self) -> None:
