@@ -86,13 +86,13 @@ def thermostats(scenario: Scenario) -> Programme:
 
 
 def _cached(work: Callable[[Scenario], Found], scenario: Scenario, suffix: str) -> Found:
-    world = scenario.world
+    world, tanks = scenario.world, scenario.settings.hot_water
     # What the homes tell a controller makes no difference to the references.
     spec = replace(scenario.homes.spec, reports=(), stated_size=1.0)
     inputs = (
         spec,
         scenario.settings.tariff,
-        scenario.settings.hot_water,
+        tanks and (tanks.min_c, tanks.normal_c, tanks.max_c),
         world.start_s,
         scenario.learn_days,
     )

@@ -11,8 +11,8 @@ import numpy as np
 
 from simulator.base_dialect import Dialect, Message, on_step
 from simulator.homes import Homes
-from simulator.stratified_tank import LEGIONELLA_C
 from simulator.stratified_tank import NORMAL_C as TANK_NORMAL_C
+from simulator.tank import LEGIONELLA_C
 from simulator.units import HOUR_S, STEP_H
 
 __all__ = ["DIALECTS", "Dialect"]

@@ -126,6 +126,9 @@ class Fleet:
         self._rooms = _Setpoints(own_c, homes.spec.follows)
         self._hot_water = _Setpoints(np.full(own_c.shape, stratified_tank.NORMAL_C), 1.0)
         self._day = -1
+        # Faults that a study may switch on. A mixed tank is spared them.
+        self.tripped = np.zeros(own_c.shape, dtype=bool)  # the unit draws and gives nothing
+        self.leaking = np.zeros(own_c.shape, dtype=bool)  # its compressor runs, and gives no heat
 
     def command(self, setpoint_c: Floats, valid_until_s: Floats | float) -> None:
         """Set the thermostats. A home whose setpoint is NaN keeps what it had."""
@@ -174,9 +177,11 @@ class Fleet:
         output = pumps.run(speed, self.temperatures_c[..., self._surface], outdoor_c)
         running = speed + tank_kw > 0
         started = running & ~self._running
-        compressor_kw = output.power_kw + pumps.standby_kw + started * pumps.start_kwh / STEP_H
-        backup_kw = self._staging.backup_on(lagging) * (pumps.backup_kw - immersion_kw).clip(0)
-        heat_kw = output.heat_kw * ~defrosting + backup_kw
+        standby_kw = pumps.standby_kw * ~self.tripped
+        compressor_kw = output.power_kw + standby_kw + started * pumps.start_kwh / STEP_H
+        backup_on = self._staging.backup_on(lagging & ~self.tripped)
+        backup_kw = backup_on * (pumps.backup_kw - immersion_kw).clip(0)
+        heat_kw = output.heat_kw * ~(defrosting | self.leaking) + backup_kw
         self.emitted_kw = heat_kw + self._emitter_keeps * (self.emitted_kw - heat_kw)
 
         self.temperatures_c = (
@@ -208,18 +213,20 @@ class Fleet:
         on the tank, which units defrost, and the litres that were drawn too cool.
         """
         tanks, homes, outdoor_c = self.tanks, self.homes, self._outdoor_c[step]
-        speed, tap_l = self._staging.speed(demand), self._tap_l[step]
+        speed, tap_l = self._staging.speed(demand * ~self.tripped), self._tap_l[step]
+        week_slot = self._week_slots[step // STEPS_PER_SLOT]
         if isinstance(tanks, Tanks):
-            tank_kw, immersion_kw = tanks.step(self._draw_kwh[step], outdoor_c)
+            tank_kw, immersion_kw = tanks.step(self._draw_kwh[step], outdoor_c, week_slot)
             speed = np.minimum(speed, 1 - tank_kw / homes.pumps.rated_kw)
             cool_l = tap_l * (tanks.sensor_c < stratified_tank.USEFUL_C)
             return speed, tank_kw, immersion_kw, self._staging.defrosting(speed, outdoor_c), cool_l
         assert homes.tanks
-        week_slot = self._week_slots[step // STEPS_PER_SLOT]
         valve, immersion_kw = tanks.demand(self._hot_water.at(self.time_s), week_slot)
+        valve, immersion_kw = valve & ~self.tripped, immersion_kw * ~self.tripped
         defrosting = self._staging.defrosting(np.where(valve, homes.tanks.speed, speed), outdoor_c)
         charge = tanks.running(outdoor_c)
-        cool_l = tanks.step(charge.heat_kw * (valve & ~defrosting) + immersion_kw, tap_l)
+        warms = valve & ~(defrosting | self.leaking)
+        cool_l = tanks.step(charge.heat_kw * warms + immersion_kw, tap_l)
         return speed * ~valve, charge.power_kw * valve, immersion_kw, defrosting, cool_l
 
     def _filled_tanks(self) -> Tanks | StratifiedTanks:
@@ -228,7 +235,7 @@ class Fleet:
             return StratifiedTanks(homes.tanks, homes.pumps, self.own_c.shape)
         rng = np.random.default_rng([homes.spec.seed, 6])
         initial_c = rng.uniform(START_BELOW_C, STOP_ABOVE_C, homes.spec.homes)
-        return Tanks(homes.households.tank_l, homes.pumps, initial_c)
+        return Tanks(homes.households.tank_l, homes.pumps, initial_c, homes.spec.legionella_slots)
 
     def _demand(self, setpoint_c: Floats, step: int) -> tuple[Floats, Bools]:
         """What each home's control asks of the compressor, and whether it asks for more."""

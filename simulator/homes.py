@@ -11,8 +11,9 @@ from simulator.house_types import DAY_AIR, GROUND_FLOOR, HOUSE_TYPES
 from simulator.inverter import size_inverter_pumps
 from simulator.occupants import Households, draw_households
 from simulator.stratified_tank import TankDesigns, draw_designs
+from simulator.tank import draw_legionella_slots
 from simulator.thermostat import Tuning, draw_mixed_tuning, draw_tuning
-from simulator.units import LOCAL_ZONE, STEP_H, Floats
+from simulator.units import LOCAL_ZONE, STEP_H, Floats, Ints
 
 DAY_MIN_C, DAY_MAX_C = 20.0, 22.0
 NIGHT_MIN_C, NIGHT_MAX_C = 18.0, 20.0
@@ -44,6 +45,11 @@ class FleetSpec:
     whole_home: bool = False
     panels_kw: float = 0.0  # of a whole home
     panels_share: float = 1.0  # of the homes, that have them
+    own_cycles: float = 1.0  # the share of the units that disinfect their tank every week
+
+    @property
+    def legionella_slots(self) -> Ints:
+        return draw_legionella_slots(self.homes, self.seed, self.own_cycles)
 
 
 @dataclass(frozen=True)
@@ -123,7 +129,8 @@ def build_homes(spec: FleetSpec) -> Homes:
     pumps = size_inverter_pumps(peak_kw, DAY_MIN_C + surface_k_kw * peak_kw, spec.emitter, rng)
     tuning = draw_mixed_tuning(spec.emitter, spec.homes, rng)
     curves = heating_curve.set_curves(pumps, pivot_kw, slope_kw_k, surface_k_kw, tuning.on_off, rng)
-    tanks = draw_designs(households.tank_l, spec.seed) if spec.whole_home else None
+    designs = draw_designs(households.tank_l, spec.seed, spec.legionella_slots)
+    tanks = designs if spec.whole_home else None
     return Homes(spec, houses, pumps, curves, tuning, households, night_share, tanks)
 
 

@@ -9,16 +9,21 @@ import numpy as np
 
 from simulator.heat_pump import Running
 from simulator.inverter import InverterPumps
-from simulator.tank import LOSS_KW_K, SURROUNDINGS_C, WATER_KWH_L_K
-from simulator.units import SLOTS_PER_DAY, STEP_H, Bools, Floats, Ints
+from simulator.tank import (
+    COMPRESSOR_REACHES_C,
+    LEGIONELLA_C,
+    LOSS_KW_K,
+    SURROUNDINGS_C,
+    WATER_KWH_L_K,
+)
+from simulator.units import STEP_H, Bools, Floats, Ints
 
 LAYERS, COIL_LAYERS = 10, 4  # counted from the bottom
 MAINS_C, TAP_C, USEFUL_C = 10.0, 38.0, 40.0
-NORMAL_C, COMPRESSOR_REACHES_C, LEGIONELLA_C = 50.0, 55.0, 60.0
+NORMAL_C = 50.0
 SENSOR_LAYERS, HYSTERESIS_K = (2, 3, 4), (4.0, 6.0)
 SPEED, COIL_K_PER_KW = (0.6, 0.9), 0.9
 IMMERSION_KW, IMMERSION_DELAY_H = 3.0, 1.5
-LEGIONELLA_SHARE, LEGIONELLA_HOURS = 90 / 312, (2, 13)
 CONDUCTION_PER_H = 0.03  # of the difference between neighbouring layers
 
 
@@ -39,15 +44,14 @@ class TankDesigns:
         return Running(heat_kw, heat_kw / pumps.cop(self.speed, flow_c, outdoor_c), flow_c)
 
 
-def draw_designs(volume_l: Floats, seed: int) -> TankDesigns:
+def draw_designs(volume_l: Floats, seed: int, legionella_slot: Ints) -> TankDesigns:
     rng, count = np.random.default_rng([seed, 8]), volume_l.size
-    slot = SLOTS_PER_DAY * rng.integers(7, size=count) + 4 * rng.choice(LEGIONELLA_HOURS, count)
     return TankDesigns(
         volume_l,
         rng.choice(SENSOR_LAYERS, count),
         rng.uniform(*HYSTERESIS_K, count),
         rng.uniform(*SPEED, count),
-        np.where(rng.random(count) < LEGIONELLA_SHARE, slot, -1),
+        legionella_slot,
     )
 
 

@@ -26,6 +26,7 @@ from controller.settings.fields import (
 NARROWEST_BAND_K, NARROWEST_TANK_RANGE_K = 0.5, 4.0
 AWAY_C = 16.0
 MOST_TANK_WRITES = 12
+TANK_SENSOR_ERROR_K = 1.0  # many units report whole degrees
 SETTLING_DAYS = 2.0  # for which a home is on normal before it counts as held out
 
 
@@ -78,6 +79,20 @@ class HotWaterSettings(Section):
     min_c: TankC = 42.0
     max_c: TankC = 55.0
     writes_per_day: Annotated[Whole, Field(ge=2, le=MOST_TANK_WRITES)] = 6
+    hygiene: Literal["watch", "run", "off"] = "watch"
+    hygiene_c: Annotated[Number, Field(ge=50, le=80)] = 60.0
+    hygiene_days: Annotated[Number, Field(ge=1, le=60)] = 7.0
+    heater: Literal["heat_pump", "element"] = "heat_pump"
+
+    @property
+    def hot_c(self) -> float:
+        """A tank that reads this much counts as disinfected."""
+        return self.hygiene_c - TANK_SENSOR_ERROR_K
+
+    @property
+    def highest_usual_c(self) -> float:
+        """A setting above this was made for hygiene, and is never turned down."""
+        return self.max_c if self.hygiene == "off" else min(self.max_c, self.hot_c)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

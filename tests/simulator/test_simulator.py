@@ -77,12 +77,12 @@ def test_house_types_agree_with_their_source(shared_data, kind, column):
 
 def test_the_tank_conserves_energy():
     pumps = build_homes(FleetSpec(1)).pumps
-    tanks = tank.Tanks(np.array([200.0]), pumps, np.array([50.0]))
+    tanks = tank.Tanks(np.array([200.0]), pumps, np.array([50.0]), np.array([-1]))
     net_kwh = 0.0
     for step in range(480):
         draw_kwh = 4.0 * (step % 160 == 0)
         loss_kw = tank.LOSS_KW_K * (tanks.sensor_c - tank.SURROUNDINGS_C)
-        compressor_kw, heater_kw = tanks.step(np.array([draw_kwh]), 3.0)
+        compressor_kw, heater_kw = tanks.step(np.array([draw_kwh]), 3.0, 0)
         net_kwh += (
             compressor_kw * heat_pump.cop(3.0, 55) + heater_kw - loss_kw
         ) * STEP_H - draw_kwh

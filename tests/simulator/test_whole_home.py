@@ -12,7 +12,7 @@ from simulator.weather import synthetic_weather
 from studies.trace import Trace
 from tests.wire import T0
 
-HOMES = build_homes(FleetSpec(12, whole_home=True, panels_kw=6, panels_share=0.5))
+HOMES = build_homes(FleetSpec(12, whole_home=True, panels_kw=6, panels_share=0.5, own_cycles=0.4))
 NONE = np.zeros(12)
 
 
@@ -82,6 +82,15 @@ def test_only_legionella_cycles_or_too_high_a_setpoint_call_in_the_immersion_hea
     assert list(trace.immersion_kw.any(axis=0)) == list(has_cycle)
     assert list(trace.tank_c.max(axis=0) >= 59) == list(has_cycle)
     assert too_hot.immersion_kw.any(axis=0).all()
+
+
+@pytest.mark.parametrize("whole_home", [False, True])
+def test_unless_told_otherwise_every_tank_is_hot_once_a_week(whole_home):
+    homes = build_homes(FleetSpec(6, whole_home=whole_home))
+    fleet = Fleet(homes, synthetic_weather(T0, T0 + 7 * DAY_S, 0), T0, np.full(6, 20.3))
+    hot = np.array([fleet.advance().tank_c for _ in range(7 * 96)]) >= 59
+    assert hot.any(axis=0).all()
+    assert hot.mean() < 0.05
 
 
 def test_the_meter_adds_the_household_to_the_heating_and_takes_the_panels_off(week):
