@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from simulator.stratified_tank import COMPRESSOR_REACHES_C, MAINS_C, USEFUL_C
-from simulator.tank import LOSS_KW_K, SURROUNDINGS_C
+from simulator.stratified_tank import MAINS_C, USEFUL_C
+from simulator.tank import COMPRESSOR_REACHES_C, LOSS_KW_K, SURROUNDINGS_C
 from simulator.units import SLOT_H, Floats, Ints
 
 # Water is warmed to a useful temperature at one COP, and on from there at a lower one.

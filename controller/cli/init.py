@@ -4,6 +4,7 @@ import asyncio
 import os
 import re
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -59,6 +60,12 @@ def init(
     tank_c: Annotated[
         str | None, _flag(HOME, "The tank's setpoint, or none to leave it alone.")
     ] = None,
+    own_cycle: Annotated[
+        str | None, _flag(HOME, "yes if the unit heats its tank against legionella, or no.")
+    ] = None,
+    hygiene: Annotated[
+        str | None, _flag(HOME, "run to let heatflock do that where the unit does not, or watch.")
+    ] = None,
     place: Annotated[
         str | None, _flag(HOME, "LATITUDE,LONGITUDE for the forecast, or none.")
     ] = None,
@@ -91,17 +98,19 @@ def init(
     if tank_c is None and "tank_c" not in own.values:
         tank_c = "none"
     question = "To steer hot water too, the tank's own setpoint in °C"
+    own_c = questions.ask("--tank-c", tank_c, question, or_none(number(40, 65)), "none")
     answers = Answers(
         config.absolute().with_name(f"{config.stem}-state"),
         mqtt,
         ensemble,
         building,
         *room,
-        tank_c=questions.ask("--tank-c", tank_c, question, or_none(number(40, 65)), "none"),
+        tank_c=own_c,
         devices=[
             (role, d.preset, d.topic) for role, d in devices.items() if d and d.preset != CONTRACT
         ],
         **_outside(questions, heard.prices_heard, zone, fee, vat, place),
+        hygiene=_hygiene(questions, own_c, own_cycle, hygiene),
         web_port=web_port,
         home_assistant=heard.home_assistant_heard if home_assistant is None else home_assistant,
     )
@@ -199,6 +208,25 @@ def _room(
         min(round(normal_c + ABOVE_NORMAL_K, 2), 30),
     )
     return emitter, normal_c, low_c, high_c
+
+
+def _hygiene(
+    questions: Questions, tank_c: float | None, own_cycle: str | None, hygiene: str | None
+) -> str:
+    """It is asked last, and may go unanswered, so that a script need not know of it."""
+    from controller.formats.first_config import HOTTEST_STEERED_C
+
+    if tank_c is None:
+        return "watch"
+    if tank_c > HOTTEST_STEERED_C:
+        terminal.say(f"A tank at {tank_c:g} °C is kept hot against legionella, and is left alone.")
+        return "watch"
+    ask = partial(questions.ask, optional=True)
+    question = "Does the unit heat its tank to 60 °C every week, against legionella"
+    if not hygiene and ask("--own-cycle", own_cycle, question, one_of("yes", "no"), "yes") == "yes":
+        return "watch"
+    question = "Shall heatflock run that cycle, with the immersion heater if need be, or only watch"
+    return ask("--hygiene", hygiene, question, one_of("run", "watch"), "run")
 
 
 def _outside(

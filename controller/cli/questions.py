@@ -23,8 +23,12 @@ class Questions:
         question: str,
         parse: Callable[[str], Answer],
         default: object = None,
+        optional: bool = False,
     ) -> Answer:
-        """`parse` raises `InputError`. That ends the command for a flag, and else asks again."""
+        """`parse` raises `InputError`. That ends the command for a flag, and else asks again.
+
+        An `optional` question takes its default if the input has ended.
+        """
         given = default if given is None and self.takes_defaults else given
         if given is not None:
             try:
@@ -33,7 +37,7 @@ class Questions:
                 raise InputError(f"{flag}: {error}") from None
         while True:
             hint = "" if default is None else f" [{default}]"
-            text = self._read(flag, f"{question}{hint}", input).strip()
+            text = self._read(flag, f"{question}{hint}", input, optional).strip()
             try:
                 return parse(text or ("" if default is None else str(default)))
             except InputError as error:
@@ -42,12 +46,14 @@ class Questions:
     def secret(self, flag: str, question: str) -> str:
         return self._read(flag, question, getpass.getpass if sys.stdin.isatty() else input)
 
-    def _read(self, flag: str, question: str, read: Callable[[str], str]) -> str:
+    def _read(self, flag: str, question: str, read: Callable[[str], str], optional: bool = False) -> str:
         try:
             if self.takes_defaults:
                 raise EOFError
             return read(f"{question}: ")
         except EOFError:
+            if optional:
+                return ""
             raise InputError(f"give {flag}, which answers this: {question}") from None
 
 

@@ -63,9 +63,11 @@ def with_options(
         given["export_factor"] = 1.0
     tariff = settings.tariff.model_copy(update={k: v for k, v in given.items() if v is not None})
     # The simulated tanks have their own temperatures.
-    writes = (settings.hot_water or HotWaterSettings()).writes_per_day
+    own = (settings.hot_water or HotWaterSettings()).model_dump(
+        include={"writes_per_day", "hygiene", "hygiene_c", "hygiene_days"}
+    )
     steered = bool(settings.hot_water) if hot_water is None else hot_water
-    tanks = HotWaterSettings(writes_per_day=writes) if steered else None
+    tanks = HotWaterSettings(**own) if steered else None
     cap_kw = home_max_kw or settings.home_max_kw
     whole = any((steered, spec.panels_kw, tariff.peak_per_kw_month, cap_kw))
     if whole and spec.plant == "flat":

@@ -83,6 +83,9 @@ class Together:
 
     def step(self, slots: dict[str, Slot], market: Market) -> dict[str, Commands]:
         time_s, groups = slots[self.runners[0].name].time_s, self._groups_under(market)
+        for group in groups:
+            members = (slots[name] for name in group.settings.ensembles)
+            group.most_kw = sum(float(slot.most_kw @ slot.known) for slot in members)
         for each in self.runners:
             each.prepare(slots[each.name], market, is_limited(each.name, groups, time_s))
         return command_together({r.name: r.controller for r in self.runners}, groups, time_s)

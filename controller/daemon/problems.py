@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 # In order of urgency.
 REMEDIES = {
@@ -10,6 +10,8 @@ REMEDIES = {
     "error": "A fault in heatflock; the log has the traceback. Commands expire by themselves.",
     "solver": "Homes are on normal. This is a fault in heatflock; the log has the traceback.",
     "clock": "Homes are on normal for two slots. If it recurs, check the machine's time service.",
+    "no_power": "It is on its own thermostat. Check the unit's fuse, its display and its meter.",
+    "cold": "It gets no setpoint below normal. Check the unit, its curve and valves, and windows.",
     "conflict": "The daemon that started later stands by. Take the ensemble out of one of them.",
     "overload": "Readings are shed until it has caught up. Report less often, or add an instance.",
     "limit": "Comfort, or load that is not steered, needs more. Raise the limit, or give notice.",
@@ -24,6 +26,10 @@ REMEDIES = {
     "frozen": "They are on normal until the reading moves. Check their room sensors.",
     "suspect": "They are on normal, and not learned from. Check sensors, meters and rated_kw.",
     "hot_water": "They are on their own thermostats. Check their sensors, devices and normal_c.",
+    "hygiene": "It is not turned down. Switch the unit's own cycle on, or set hygiene to run.",
+    "overheated": "It gets no boost. Check its thermostat, its relay and the heating curve.",
+    "not_following": "Its plan is not carried out. Check the program that applies its commands.",
+    "reading": "What depends on it works blind. Check the device that sent it.",
     "home_max": "Comfort, or a unit that does not follow, needs more. Raise its home_max_kw.",
     "device": "It is not steered. Look at the device, and run `heatflock check --listen 300`.",
     "read_only": "Give it a `write`, or set follows_commands if your own program applies them.",
@@ -31,7 +37,7 @@ REMEDIES = {
     "outdoor": "The forecast is used in its place. Check the sensor's unit and place.",
     "size": "The ensemble's rated_kw is used until it draws that much. Check its profile.",
     "fetch": "It is tried again. What was fetched before still holds. Try `heatflock check`.",
-    "profile": "Its earlier profile holds, but for an opt-out. Publish one that fits.",
+    "profile": "What was refused or passed by has no effect. Publish a profile that fits.",
     "no_buildings": "Publish telemetry, or map devices. `heatflock check` shows what arrives.",
     "influx": "Points wait in the spool. Check the server and [influx], with `heatflock check`.",
     "influx_refused": "They are in spool/refused.lp, with the cause. Other points are written.",
@@ -45,16 +51,92 @@ BY_REASON = {
     "clock": "the clock was stepped",
     "no_prices": "there is no price to plan on",
     "model": "the model predicts badly",
-    "loss": "buildings whose bill steering seems to have raised: {}",
-    "device": "buildings whose devices cannot be written to: {}",
-    "stale": "silent buildings: {}",
-    "frozen": "buildings whose temperature is stuck: {}",
-    "suspect": "buildings whose readings do not fit the others': {}",
 }
-BY_TANKS_REASON = {
-    "device": "tanks whose devices cannot be written to: {}",
-    "stale": "silent tanks: {}",
-    "frozen": "tanks whose temperature is stuck: {}",
+
+
+class Ailment(NamedTuple):
+    problem: str
+    of_many: str  # it is followed by their number and their names
+    of_one: str
+
+
+# What can be wrong with a single home: the watchdog's findings, and some reasons to hand it back.
+AILMENTS = {
+    "no_power": Ailment(
+        "no_power",
+        "buildings that ask for heat and draw no power",
+        "The room has long been under its setpoint, and the unit draws no power.",
+    ),
+    "cold": Ailment(
+        "cold", "buildings that stay under their band", "The room stays under its comfort band."
+    ),
+    "loss": Ailment(
+        "loss",
+        "buildings whose bill steering seems to have raised",
+        "Steering seems to have raised its bill.",
+    ),
+    "stale": Ailment("stale", "silent buildings", "Its readings have stopped."),
+    "frozen": Ailment(
+        "frozen", "buildings whose temperature is stuck", "Its room sensor seems to be stuck."
+    ),
+    "suspect": Ailment(
+        "suspect",
+        "buildings whose readings do not fit the others'",
+        "Its readings do not fit those of the other homes.",
+    ),
+    "tank_not_warming": Ailment(
+        "hot_water",
+        "tanks that do not get warm",
+        "The tank does not get warm, or its sensor has fallen out.",
+    ),
+    "tank_device": Ailment(
+        "hot_water", "tanks whose devices cannot be written to", "The tank cannot be written to."
+    ),
+    "tank_stale": Ailment("hot_water", "silent tanks", "The tank's readings have stopped."),
+    "tank_frozen": Ailment(
+        "hot_water", "tanks whose temperature is stuck", "The tank's sensor seems to be stuck."
+    ),
+    "tank_not_following": Ailment(
+        "hot_water",
+        "tanks that report a setpoint which they were not sent",
+        "The tank does not take its setpoints.",
+    ),
+    "hygiene": Ailment(
+        "hygiene",
+        "tanks that have not been seen at hygiene_c within hygiene_days",
+        "The tank is overdue for a disinfection.",
+    ),
+    "overheated": Ailment(
+        "overheated",
+        "buildings that are heated far above their band",
+        "The room is far above its band, and the unit goes on heating.",
+    ),
+    "not_following": Ailment(
+        "not_following",
+        "buildings that report a setpoint which they were not sent",
+        "The thermostat does not take its setpoints.",
+    ),
+    "no_grid_kw": Ailment(
+        "reading", "buildings whose meter has stopped sending grid_kw", "Its meter is silent."
+    ),
+    "no_setpoint_c": Ailment(
+        "reading",
+        "buildings that have stopped sending setpoint_c",
+        "It no longer tells its setpoint, so a turn of the dial goes unseen.",
+    ),
+    "no_tank_setpoint_c": Ailment(
+        "reading",
+        "buildings that have stopped sending tank_setpoint_c",
+        "It no longer tells the tank's setpoint, so a change of that goes unseen.",
+    ),
+    "home_max": Ailment(
+        "home_max",
+        "buildings that have been over their cap for an hour",
+        "Heating has kept it over its cap for an hour.",
+    ),
+    "device": Ailment(
+        "device", "buildings whose devices cannot be written to", "Its device cannot be written to."
+    ),
 }
 
 
@@ -63,13 +145,24 @@ class Problem:
     name: str
     detail: str
     ensemble: str | None = None
+    buildings: tuple[str, ...] = ()  # the first of those that it is about
+
+
+def of_home(ailment: str) -> dict[str, str]:
+    name, _, detail = AILMENTS[ailment]
+    return {"name": name, "detail": detail, "remedy": REMEDIES[name]}
 
 
 def of_ensemble(name: str, report: dict[str, Any]) -> Iterator[Problem]:
     """From the report of its last slot, if it has had one."""
-    for reason, homes in report.get("reasons", {}).items():
-        if reason in BY_REASON:
-            yield Problem(reason, BY_REASON[reason].format(homes), name)
+    for key, found in report.get("unwell", {}).items():
+        ailment, names = AILMENTS[key], tuple(found["buildings"])
+        listed = ", ".join(map(repr, names)) + " and more" * (found["count"] > len(names))
+        yield Problem(
+            ailment.problem, f"{ailment.of_many}: {found['count']} ({listed})", name, names
+        )
+    for reason in BY_REASON.keys() & report.get("reasons", {}).keys():
+        yield Problem(reason, BY_REASON[reason], name)
     # Under a limit, every home may be steered in spite of one of these.
     hidden = {
         "solver": report.get("failed"),
@@ -84,11 +177,9 @@ def of_ensemble(name: str, report: dict[str, Any]) -> Iterator[Problem]:
     if report.get("outdoor_doubted"):
         yield Problem("outdoor", "the reported outdoor_c is far from the forecast", name)
     for building in report.get("sizes_doubted", ()):
-        yield Problem("size", f"{building!r} draws far less than its rated_kw", name)
-    for building in report.get("over_home_max", ()):
-        yield Problem("home_max", f"{building!r} has been over its cap for an hour", name)
-    if report.get("hot_water") and report["buildings"]:
-        yield from (Problem("hot_water", each, name) for each in _of_tanks(report["hot_water"]))
+        yield Problem("size", f"{building!r} draws far less than its rated_kw", name, (building,))
+    if report.get("hot_water") and report["buildings"] and not report["hot_water"]["reporting"]:
+        yield Problem("hot_water", "no building reports both tank_c and hot_water_kw", name)
     if report.get("buildings") == 0:
         yield Problem("no_buildings", "no building has reported", name)
     if short := report.get("shortfall"):
@@ -98,17 +189,7 @@ def of_ensemble(name: str, report: dict[str, Any]) -> Iterator[Problem]:
         yield Problem("undelivered", f"commands that did not go out: {report['undelivered']}", name)
 
 
-def _of_tanks(report: dict[str, Any]) -> Iterator[str]:
-    for reason, tanks in report["reasons"].items():
-        if reason in BY_TANKS_REASON:
-            yield BY_TANKS_REASON[reason].format(tanks)
-    for building in report["not_following"]:
-        yield f"the tank of {building!r} reports a setpoint that it was not sent"
-    if not report["reporting"]:
-        yield "no building reports both tank_c and hot_water_kw"
-
-
-def as_status(problems: list[Problem]) -> dict[str, object]:
+def as_status(problems: list[Problem]) -> dict[str, Any]:
     ordered = sorted(problems, key=lambda problem: list(REMEDIES).index(problem.name))
     return {
         "state": ordered[0].name if ordered else "ok",

@@ -14,27 +14,30 @@ from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.formats.messages.outputs import number
 
 HOMES_IN_STATUS = 20
-OVER_CAP_H = 1.0  # an oven may take a home over its cap for a slot
 
 
 def of_slot(
-    controller: Controller, slot: Slot, commands: Commands, sent: int, steering: bool
+    controller: Controller, view: HomesView, sent: int, steering: bool
 ) -> dict[str, object]:
-    over_cap = controller.learner.meters.over_cap_h >= OVER_CAP_H
+    slot, commands = view.slot, view.commands
     return {
         "time": rfc3339(slot.time_s),
         "buildings": len(commands.names),
         "commands": sent,
         "undelivered": len(commands.names) - sent if steering else 0,
         "reasons": _reasons(commands),
-        "hot_water": commands.hot_water and _tanks(controller, slot, commands.hot_water, steering),
+        "hot_water": commands.hot_water and _tanks(controller, view, commands.hot_water),
         "flat_price": controller.planner.on_a_flat_price,
         "failed": controller.failure is not None,
         "solves": controller.planner.solves,
         "model": asdict(controller.health()),
         "outdoor_doubted": controller.learner.outdoor_doubted,
         "sizes_doubted": _named(slot, slot.roster.doubted_size),
-        "over_home_max": _named(slot, over_cap & steering),
+        "over_home_max": _named(slot, view.findings["home_max"]),
+        "unwell": {
+            key: {"count": int(homes.sum()), "buildings": _named(slot, homes)}
+            for key, homes in view.unwell.items()
+        },
     }
 
 
@@ -67,14 +70,12 @@ def worst_shortfall(
     return {"from": rfc3339(time_s + slot_s * int(short[0])), "kw": worst_kw}
 
 
-def _tanks(
-    controller: Controller, slot: Slot, commands: Commands, steering: bool
-) -> dict[str, object]:
+def _tanks(controller: Controller, view: HomesView, commands: Commands) -> dict[str, object]:
     return {
         "tanks": len(commands.names),
         "reporting": int(controller.learner.tanks.present.sum()),
         "reasons": _reasons(commands),
-        "not_following": _named(slot, controller.tank_dispatcher.watch.ignoring & steering),
+        "not_following": _named(view.slot, view.findings["tank_not_following"]),
     }
 
 

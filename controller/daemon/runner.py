@@ -166,11 +166,12 @@ class Runner:
             power_forecast=power_forecast,
             currency=self._market.prices.currency,
             uses_surplus=settings.ensembles[self.name].tariff.pays_for_export,
+            findings=controller.findings(),
         )
         if settings.web:
             self.past.add(view)
         self.report = (
-            report.of_slot(controller, slot, commands, sent, self._steering)
+            report.of_slot(controller, view, sent, self._steering)
             | {"shortfall": report.shortfall(controller, slot, settings.slot_s, power_forecast)}
             | report.of_homes(view)
             | self._money(slot, report.HOMES_IN_STATUS)

@@ -1,5 +1,6 @@
 """The daemon's account of itself."""
 
+import logging
 from importlib.metadata import version
 from itertools import islice
 
@@ -15,6 +16,8 @@ from controller.daemon.runner import Runner
 from controller.daemon.storage.store import Store
 from controller.formats.messages import lines
 from controller.settings import Settings
+
+log = logging.getLogger(__name__)
 
 MOST_LISTED_DEVICES = 20
 
@@ -36,6 +39,7 @@ class Status:
         self._version = version("heatflock")
         self.slots = self.amendments = self.errors = 0
         self.notes: dict[str, Problem] = {}  # what the daemon itself has found
+        self._logged: set[tuple[str, str | None, str]] = set()  # problem, ensemble and building
 
     def note(self, name: str, detail: str) -> None:
         """An empty detail ends the problem."""
@@ -48,10 +52,11 @@ class Status:
         self._shed = self._shed[1], self._inbox.shed_readings
 
     def body(self, settings: Settings, connections: int) -> dict[str, object]:
-        inbox = self._inbox
+        inbox, found = self._inbox, self._problems(settings)
+        self._log_the_homes(found)
         return {
             "online": True,
-            **problems.as_status(self._problems(settings)),
+            **problems.as_status(found),
             "version": self._version,
             "clock": settings.clock,
             "slot_s": settings.slot_s,
@@ -74,9 +79,11 @@ class Status:
         }
 
     def point(self, settings: Settings, time_s: float) -> str:
+        """The lines for the daemon and for its problems."""
         found = self._problems(settings)
+        said = problems.as_status(found)
         fields: lines.Fields = {
-            "state": str(problems.as_status(found)["state"]),
+            "state": said["state"],
             "problems": len(found),
             "storage_failing": any(problem.name == "storage" for problem in found),
             "errors": self.errors,
@@ -86,7 +93,21 @@ class Status:
             "lag_s": self._peers.lag_s,
             "spool_bytes": self._influx.spool.bytes if self._influx else 0,
         }
-        return lines.line(lines.series("daemon", instance=settings.instance), fields, time_s)
+        own = lines.line(lines.series("daemon", instance=settings.instance), fields, time_s)
+        return "\n".join([own, *lines.problem_lines(said["problems"], settings.instance, time_s)])
+
+    def _log_the_homes(self, found: list[Problem]) -> None:
+        """Once when a home gets a problem, and once when it is no longer named for it."""
+        named = set()
+        for each in found:
+            homes = {(each.name, each.ensemble, building) for building in each.buildings}
+            if homes - self._logged:
+                remedy = problems.REMEDIES[each.name]
+                log.warning("%s in %s: %s. %s", each.name, each.ensemble, each.detail, remedy)
+            named |= homes
+        for name, ensemble, building in sorted(self._logged - named):
+            log.info("%s in %s: %r is no longer named for it", name, ensemble, building)
+        self._logged = named
 
     def _problems(self, settings: Settings) -> list[Problem]:
         found = [*self.notes.values(), *self._peers.problems()]
@@ -106,7 +127,7 @@ class Status:
                     Problem("unknown_limit", f"a limit came for {name!r:.80}, which no daemon has")
                 )
         for (ensemble, building), cause in self._inbox.refused_profiles.items():
-            found.append(Problem("profile", f"{building!r}: {cause}", ensemble))
+            found.append(Problem("profile", f"{building!r}: {cause}", ensemble, (building,)))
         of_devices = self._inbox.gateway.problems(self._inbox.now_s(), not settings.observe_only)
         found += islice(of_devices, MOST_LISTED_DEVICES)
         details = [("fetch", f"{p.name}: {p.error}") for p in self._feeds.pollers if p.error]

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.base import Floats, Ints
+from controller.base import Bools, Floats, Ints, grown
 from controller.ensemble.dispatch.commands import VALID_SLOTS, Commands, Reason, release
 from controller.ensemble.dispatch.dispatcher import Bid, Dispatcher
 from controller.ensemble.dispatch.hand_back import (
     TANK_HAND_BACK_RULES,
     Evidence,
+    may_be_disinfected,
     may_be_shed,
     reasons_to_hand_back,
 )
@@ -32,6 +33,8 @@ from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.planning.sharing import Claim
 from controller.ensemble.savings.estimate import Estimator
 from controller.ensemble.savings.holdout import Holdout
+from controller.ensemble.watchdog.following import Asked
+from controller.ensemble.watchdog.watchdog import Watchdog
 from controller.settings import EnsembleSettings
 
 UNSURE_SLOTS = 2
@@ -52,6 +55,7 @@ class Controller:
         self.tank_dispatcher = TankDispatcher(settings, slot_s, seed, self.learner.tanks)
         self.holdout = Holdout(settings, slot_s, seed)
         self.estimator = Estimator(settings, slot_s)
+        self.watchdog = Watchdog(settings, slot_s)
         self._time_s = -np.inf
         self._unsure_slots = 0
         self._slot: Slot
@@ -80,10 +84,14 @@ class Controller:
         self._outside, self._reopened = (prices, forecast), False
         in_force_c = self.dispatcher.review(slot)
         tanks_c = self.tank_dispatcher.review(slot) if self._settings.hot_water else None
+        if is_new:
+            self._check_the_homes(slot)
         with self._failing_safe():
             if is_new:
                 self._learn(slot, in_force_c, tanks_c, prices, forecast)
             self._plan(slot, prices, forecast)
+        with self._failing_safe():
+            self._start_disinfections(slot)
 
     def reopen(
         self, prices: Prices, forecast: WeatherForecast, limits: Limits, shared: bool = False
@@ -159,13 +167,22 @@ class Controller:
     def health(self) -> Health:
         return self.planner.policy.health()
 
+    def findings(self) -> dict[str, Bools]:
+        """The homes that have failed each of the watchdog's checks, as of the last slot."""
+        slot = self._slot
+        found = self.watchdog.findings(slot)
+        if self._settings.hot_water:
+            present = grown(self.learner.tanks.present, len(slot.roster), False)
+            found["hygiene"] = self.tank_dispatcher.hygiene.overdue & present & ~slot.roster.opt_out
+        return {key: homes & slot.known for key, homes in found.items()}
+
     def start_from(self, model: Model) -> None:
         self.learner.start_from(model)
         self.planner.paper.counts = model.paper_counts.copy()
 
     def release(self, roster: Roster, time_s: float) -> Commands:
         """Commands that hand all homes back, for a stop. This changes nothing."""
-        commands = release(roster, time_s, self._slot_s, self.dispatcher.overrides.dial_c)
+        commands = release(roster, time_s, self._slot_s, self.dispatcher.watch.dial_c)
         if not self._settings.hot_water:
             return commands
         return replace(commands, hot_water=self.tank_dispatcher.release(roster.names, time_s))
@@ -200,6 +217,22 @@ class Controller:
         self.planner.begin(slot, limits, shared)
         return elapsed_s != 0 or self.learner.observer.room_c.size < len(slot.roster)
 
+    def _check_the_homes(self, slot: Slot) -> None:
+        rooms, tanks = self.dispatcher, self.tank_dispatcher
+        self.watchdog.update(
+            slot,
+            Asked(rooms.setpoints.sent_c, rooms.watch.manual),
+            Asked(tanks.sent_c, tanks.watch.manual) if self._settings.hot_water else None,
+            rooms.sensors.hidden_k,
+        )
+
+    def _start_disinfections(self, slot: Slot) -> None:
+        if self._settings.hot_water and self._settings.hot_water.hygiene == "run":
+            tanks, planner = self.tank_dispatcher, self.planner
+            able = may_be_disinfected(self._withheld(self._evidence(slot))[1])
+            costs = planner.cost_of_a_run if planner.has_plan else None
+            tanks.hygiene.start_runs(slot.time_s, able & (tanks.writes_left(slot) >= 2), costs)
+
     def _learn(
         self,
         slot: Slot,
@@ -209,20 +242,22 @@ class Controller:
         forecast: WeatherForecast,
     ) -> None:
         sensors = self.dispatcher.sensors
-        live = slot.fresh(self._settings.max_data_age_s) & ~sensors.frozen
+        live = slot.fresh(self._settings.max_data_age_s) & ~sensors.frozen & slot.heating
+        live &= ~self.watchdog.rooms.no_power.expired
         observed = self.learner.learn(slot, live, in_force_c, sensors.step_k, forecast)
         if tanks_c is not None:
             watch = self.tank_dispatcher.watch
+            not_planned = watch.unasked | self.tank_dispatcher.hygiene.ran
             cop_ratio = observed.weather.cop_ratio
             self.learner.tanks.learn(
                 slot,
-                watch.heard & ~watch.frozen,
+                watch.heard & ~watch.frozen & ~self.watchdog.tanks.not_warming,
                 tanks_c,
-                watch.own_cycle,
+                not_planned,
                 cop_ratio,
                 self.tank_dispatcher.was_split,
             )
-            tanks_c = np.where(watch.manual | watch.own_cycle | ~watch.heard, np.nan, tanks_c)
+            tanks_c = np.where(watch.manual | not_planned | ~watch.heard, np.nan, tanks_c)
         believed = ~self.learner.observer.suspects.suspect
         self.planner.learn(slot)
         self.dispatcher.next_power.learn(slot, believed)
@@ -293,9 +328,11 @@ class Controller:
         return Evidence(
             settings=self._settings,
             slot=slot,
-            overrides=self.dispatcher.overrides,
+            rooms=self.dispatcher.watch,
             sensors=self.dispatcher.sensors,
             tanks=self.tank_dispatcher.watch,
+            hygiene=self.tank_dispatcher.hygiene,
+            watchdog=self.watchdog,
             learner=self.learner,
             health=self.health(),
             estimator=self.estimator,

@@ -13,7 +13,7 @@ from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.dispatch.dispatcher import Bid
 from controller.ensemble.outside.limits import NO_LIMITS
 from controller.ensemble.planning.flexibility import Offer
-from controller.ensemble.planning.planner import FLAT_PER_MWH, HORIZON_SLOTS, PLAN_SLOTS
+from controller.ensemble.planning.planner import FLAT_PER_MWH, HORIZON_SLOTS, PLAN_SLOTS, may_bind
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.planning.sharing import Claim, Share, shares_kw
 from controller.settings.ensembles import GroupSettings
@@ -25,6 +25,7 @@ class Group:
     def __init__(self, name: str, settings: GroupSettings, slot_s: int) -> None:
         self.name, self.settings, self._slot_s = name, settings, slot_s
         self.limits = NO_LIMITS
+        self.most_kw = np.inf  # that its homes can draw
         self.failure: Exception | None = None
         self._start_s: Floats = np.empty(0)  # of the slots that these are for:
         self._cap_kw: Floats = np.empty(0)
@@ -33,7 +34,8 @@ class Group:
         self._shared_for: tuple[object, ...] = ()
 
     def has_limit(self, time_s: float) -> bool:
-        return self.settings.max_kw is not None or self.limits.matter_at(time_s)
+        own = self.settings.max_kw, self.settings.recovery_h, self.most_kw
+        return may_bind(self.limits, *own, time_s, self._slot_s)
 
     def share(self, members: Sequence[Controller], time_s: float, at_once: bool) -> None:
         """Gives each member its cap in the slots ahead. They must have planned this slot.
@@ -112,9 +114,10 @@ class Group:
         start_s = time_s + self._slot_s * np.arange(float(min(steps, default=PLAN_SLOTS)))
         claims = [each.claim(start_s.size) for each in members]
         holding_kw = np.sum([claim.holding_kw for claim in claims], axis=0)
+        binding = self.limits.that_can_bind(self.most_kw)
         cap_kw = np.minimum(
             self.limits.cap_kw(start_s, self._slot_s, self.settings.max_kw),
-            self.limits.recovery_kw(start_s, self.settings.recovery_h * HOUR_S, holding_kw),
+            binding.recovery_kw(start_s, self.settings.recovery_h * HOUR_S, holding_kw),
         )
         shadow = (
             self._shadow[self._place(start_s)] * np.isfinite(cap_kw)

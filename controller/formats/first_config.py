@@ -9,6 +9,7 @@ from jinja2 import Environment, StrictUndefined
 from controller.formats.config_file import broker_from_the_environment
 from controller.settings import MqttSettings
 
+HOTTEST_STEERED_C = 55.0  # a tank that is set higher is never turned down
 TEMPLATE = """\
 {% set name = ensemble | toml if "." in ensemble else ensemble %}
 # Every key is described in docs/configuration.md. After a change, run `heatflock check`.
@@ -34,13 +35,19 @@ comfort_max_c = {{ comfort_max_c }}
 [ensembles.{{ name }}.tariff]
 fee_per_kwh = {{ fee_per_kwh }}
 vat_percent = {{ vat_percent }}
-{% if tank_c is not none %}
+{% if tank_c is not none and tank_c > hottest_steered_c %}
 
-# The tank is steered too. Keep the unit's own cycle against legionella switched on.
+# There is no hot_water section, since a tank at {{ tank_c }} °C is kept hot against legionella.
+{% elif tank_c is not none %}
+
+# The tank is steered too.
 [ensembles.{{ name }}.hot_water]
 normal_c = {{ tank_c }}  # the tank's own setpoint
-min_c = {{ [42.0, tank_c - 4] | min }}
-max_c = {{ [55.0, tank_c] | max }}  # the most that the compressor reaches without the heater
+min_c = {{ [42.0, [tank_c - 4, 40.0] | max] | min }}
+max_c = 55.0  # the most that the compressor reaches without the heater
+# With "watch", the tank goes below normal only while it has been at 60 °C in the last week.
+# With "run", heatflock also heats it to that when the unit has not.
+hygiene = {{ hygiene | toml }}
 {% endif %}
 {% for role, preset, topic in devices %}
 
@@ -97,6 +104,7 @@ class Answers:
     fee_per_kwh: float
     vat_percent: float
     tank_c: float | None
+    hygiene: str
     devices: list[tuple[str, str, str]]  # each one's role, preset and topic
     zone: str | None
     place: tuple[float, float] | None
@@ -114,7 +122,7 @@ def render(answers: Answers) -> str:
     )
     environment.filters["toml"] = _toml
     values = vars(answers) | {"mqtt": {"host": answers.mqtt.host, "port": answers.mqtt.port} | mqtt}
-    return environment.from_string(TEMPLATE).render(values)
+    return environment.from_string(TEMPLATE).render(values, hottest_steered_c=HOTTEST_STEERED_C)
 
 
 def _toml(value: object) -> str:

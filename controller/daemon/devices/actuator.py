@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from itertools import combinations
 from math import inf
 
+import numpy as np
+
 from controller.base import DAY_S, HOUR_S
 from controller.daemon.devices.record import SETTLE_S, Record, Tracker
 from controller.formats.messages import device_values
@@ -18,6 +20,7 @@ STALE_ECHO_S = 120.0  # until then, a device may still report the value that it 
 FIRST_RETRY_S, LAST_RETRY_S = 600.0, HOUR_S
 FIRST_REST_S, LONGEST_REST_S = HOUR_S, 8 * HOUR_S  # from steering, after writes that failed
 SAME_TIME_OF_DAY_S, LEAST_REPEATS = 960.0, 2
+MOST_TURNS = 16  # that are kept, to tell a programme by
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Actuator(ABC):
         self.writing = configured  # as far as the device has shown otherwise
         self.heard_s = -inf
         self.in_touch = self._retry_now = False
-        self._barring: set[int] = set()
+        self.watching = False  # the daemon does not steer, so no change of it is a takeover
         self._key, self.manual_s = "", inf
         self._astray_s: float | None = None
         if record.intent is not None:
@@ -57,24 +60,35 @@ class Actuator(ABC):
         record, before = self.record, (self._key, self.record.rounds_to, self.record.normal)
         self._settle(now_s)
         self._retry_now |= not self.in_touch or now_s - self.heard_s > SETTLE_S
+        was_away, was_known = self.away(now_s), record.seen is not None
+        unwatched = (self.watching or self.heard_s == -inf) and not was_away
         self.in_touch, self.heard_s, self._key = True, now_s, key
-        was_away = self.away(now_s)
-        followed, theirs = self.tracker.follows, self.tracker.reported(now_s, value)
+        followed = self.tracker.follows
+        theirs = self.tracker.reported(now_s, value, self._is_unusual(value))
         if self.tracker.follows and not followed:
             self._astray_s = None
-        sets_normal = record.normal is None or (theirs and self._is_new_normal(value, was_away))
-        if self._finds_its_normal and self.in_range and sets_normal:
-            record.normal = value
+        if theirs and was_known and not self._is_the_units(value):
+            record.turns_s = [*record.turns_s, now_s][-MOST_TURNS:]
+        may_be_new = (theirs or record.normal is None) and self.in_range and not self.switched_off
+        if may_be_new and self._is_new_normal(value, was_away, unwatched):
+            self._take_as_normal(value)
         if before != (key, record.rounds_to, record.normal):
             self._adapt()
 
     def see_mode(self, source: int, *, heats: bool) -> None:
-        self._barring = self._barring - {source} if heats else self._barring | {source}
+        others = set(self.record.barred_by) - {source}
+        self.record.barred_by = sorted(others if heats else others | {source})
+
+    def review(self, manual_s: float) -> None:
+        """Call this once a slot, when the band is known."""
+        record, self.manual_s = self.record, manual_s
+        if record.occupant is not None:
+            record.takeover = record.takeover.reviewed(np.array(self._is_unusual(record.occupant)))
 
     @property
     def switched_off(self) -> bool:
         """Any of the sources of its mode says that it does not heat."""
-        return bool(self._barring)
+        return bool(self.record.barred_by)
 
     @property
     def key(self) -> str:
@@ -106,7 +120,16 @@ class Actuator(ABC):
         self._retry_now = True
 
     def manual(self, now_s: float) -> bool:
-        return self._overridden(now_s) or self.switched_off or not self.in_range
+        return self._overridden(now_s) or self.left_alone(now_s)
+
+    def left_alone(self, now_s: float) -> bool:
+        """With no time limit."""
+        lasting = self.record.lasting and self._overridden(now_s)
+        return lasting or self.switched_off or not self.in_range
+
+    def lately_turned(self, now_s: float) -> bool:
+        turned_s = self.record.turned_s
+        return turned_s is not None and now_s - turned_s < self.manual_s
 
     def unreachable(self, now_s: float) -> bool:
         """It cannot be steered now: it has not reported, or it rests after failed writes."""
@@ -129,6 +152,16 @@ class Actuator(ABC):
         record = self.record
         theirs = self.tracker.same(record.seen, record.occupant)
         return bool(record.ours) and not theirs and not self._holds(self._own_value(now_s))
+
+    def stranded(self, now_s: float) -> bool:
+        """Whether a stop would leave it with a value of ours."""
+        return self.away(now_s)
+
+    def may_get_ours_back(self, now_s: float) -> bool:
+        """Whatever has set it may have saved a value of ours."""
+        displaced = self.record.displaced
+        is_ours = displaced is not None and not self.tracker.same(displaced, self.record.normal)
+        return is_ours and self._overridden(now_s)
 
     def due(self, now_s: float, *, can_save: bool, stopping: bool = False) -> Write | None:
         """The write that should go out now, if any. At a stop, an earlier report has to do."""
@@ -162,11 +195,12 @@ class Actuator(ABC):
             left = ", and it may still hold a value of ours" if self.away(now_s) else ""
             return f"has not reported its value, so nothing is written to it{left}"
         if self.switched_off and self.away(now_s):
-            return f"was switched off at our value of {holds}, and is returned once it is on"
+            return f"was switched off at our value of {holds}, and is returned once it heats again"
         astray = self._astray_s is not None and now_s - self._astray_s >= FIRST_RETRY_S
         if (astray or self._fails) and not self.switched_off and self.in_range:
             return f"does not follow our writes, and holds {holds}"
-        if record.turned_s is None and self._overridden(now_s) and self.in_range:
+        found = record.turned_s is None and self._overridden(now_s)
+        if found and self.in_range and not self.switched_off:
             return f"was found at {holds}, {self.TOO_LOW}, and is left so until someone turns it up"
         return None
 
@@ -207,9 +241,16 @@ class Actuator(ABC):
         return self.record.occupant if self._overridden(now_s) else self.record.normal
 
     def _overridden(self, now_s: float) -> bool:
-        value, turned_s = self.record.occupant, self.record.turned_s
-        recent = turned_s is not None and now_s - turned_s < self.manual_s
-        return value is not None and (recent or self._stands(value))
+        record = self.record
+        return record.occupant is not None and bool(record.takeover.holds(now_s, self.manual_s))
+
+    def _take_as_normal(self, value: float) -> None:
+        if self._finds_its_normal:
+            self.record.normal = value
+
+    def _is_the_units(self, value: float) -> bool:
+        """Whether the unit may have set this for a cycle of its own."""
+        return False
 
     @property
     def _fails(self) -> bool:
@@ -231,11 +272,11 @@ class Actuator(ABC):
         """Whether its normal value is read from the device, and not configured."""
 
     @abstractmethod
-    def _is_new_normal(self, value: float, replaces_ours: bool) -> bool:
-        """Of a value that the occupant has set."""
+    def _is_new_normal(self, value: float, replaces_ours: bool, unwatched: bool) -> bool:
+        """Of a value that somebody has set. It is `unwatched` if we did not steer at the time."""
 
     @abstractmethod
-    def _stands(self, value: float) -> bool:
+    def _is_unusual(self, value: float) -> bool:
         """Whether this setting of the occupant's is a holiday, or "off", and has no time limit."""
 
     def _learned(self) -> dict[str, object]:

@@ -1,6 +1,6 @@
 """All the devices that are written to: which each building has, what is stored, and what is due."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from math import inf
@@ -49,6 +49,17 @@ class Actuators:
     def tanks(self, key: Key) -> list[TankActuator]:
         return [each for each in self.of(key) if isinstance(each, TankActuator)]
 
+    def several(self, key: Key) -> dict[int, RoomActuator]:
+        """The building's thermostats by their entries, if it has more than one that reports."""
+        found = {
+            fitted.entry: each
+            for fitted in self.by_building.get(key, {}).values()
+            if isinstance(each := fitted.actuator, RoomActuator)
+            and each.writing.kind == "setpoint"
+            and each.reads_back
+        }
+        return found if len(found) > 1 else {}
+
     def hot_water(self, ensemble: str) -> HotWaterSettings | None:
         """As it was last reloaded."""
         return self._intakes[ensemble].buildings.settings.hot_water
@@ -70,6 +81,8 @@ class Actuators:
             else self._fitted(key, name, lever)
             for name, lever in levers(self._settings, *key, known).items()
         }
+        for each in self.several(key).values():
+            each.one_of_several = True
 
     def hear(self, key: Key, rule: Rule, now_s: float, value: float, path: str) -> None:
         for fitted in self.by_building.get(key, {}).values():
@@ -94,16 +107,16 @@ class Actuators:
 
     def set_home(self, key: Key, roster: Roster, row: int, manual_h: float) -> None:
         self._normal_c[key] = normal_c = float(roster.resting_c[row])
-        for actuator in self.of(key):
-            actuator.manual_s = manual_h * HOUR_S
         for room in self.rooms(key):
             room.set_home(normal_c, float(roster.comfort_min_c[row]))
+        for actuator in self.of(key):
+            actuator.review(manual_h * HOUR_S)
 
     def freedom(self, actuators: Sequence[Actuator], now_s: float) -> tuple[float, ...]:
         """Of devices that move together: the writes left, manual, unreachable, and too soon."""
         return (
             min((each.writes_left(now_s) for each in actuators), default=inf),
-            any(each.manual(now_s) for each in actuators),
+            _is_manual(actuators, now_s),
             any(each.unreachable(now_s) or not self.can_save for each in actuators),
             any(each.too_soon(now_s) for each in actuators),
         )
@@ -116,13 +129,14 @@ class Actuators:
         for row, name in enumerate(commands.names):
             normal_c = self._normal_c.get((ensemble, name))
             for actuator in self.of((ensemble, name)):
+                actuator.watching = False
                 if commands.reason[row] == Reason.RELEASED:
                     actuator.hurry()
             for actuator in self.rooms((ensemble, name)):
                 actuator.release()
                 if commands.reason[row] in HELD_TO_THEIR_COMMAND and normal_c is not None:
                     mode, setpoint_c = int(commands.mode[row]), float(commands.setpoint_c[row])
-                    value = device_values.device_value(actuator.writing, mode, setpoint_c, normal_c)
+                    value = actuator.value_for(mode, setpoint_c, normal_c)
                     actuator.record.wanted, actuator.record.valid_until_s = value, valid_until_s
         if not amending:
             self._release_tanks(ensemble)
@@ -140,6 +154,7 @@ class Actuators:
     def watch(self, ensemble: str) -> None:
         """While this daemon does not steer, a changed setpoint starts no wait."""
         for _, fitted in self.each(ensemble):
+            fitted.actuator.watching = True
             if fitted.actuator.record.turned_s is not None:
                 fitted.actuator.record.turned_s = 0.0
 
@@ -153,11 +168,11 @@ class Actuators:
 
     def stranded(self, ensemble: str, now_s: float) -> list[str]:
         steady_s = self.clock.at(now_s)
-        return [
-            f"{ensemble}/{key[1]} ({fitted.actuator.writing.topic})"
-            for key, fitted in self.each(ensemble)
-            if fitted.actuator.away(steady_s)
-        ]
+        return self._named(ensemble, lambda each: each.stranded(steady_s))
+
+    def may_get_ours_back(self, ensemble: str, now_s: float) -> list[str]:
+        steady_s = self.clock.at(now_s)
+        return self._named(ensemble, lambda each: each.may_get_ours_back(steady_s))
 
     def abandoned(self) -> list[tuple[str, str, str]]:
         """Those that left the configuration while they may have held a value of ours."""
@@ -197,6 +212,13 @@ class Actuators:
         self.clock.last_s = max(map(max, times_s), default=0.0)
         return [(ensemble, building) for ensemble, building, _ in stored]
 
+    def _named(self, ensemble: str, is_meant: Callable[[Actuator], bool]) -> list[str]:
+        return [
+            f"{ensemble}/{key[1]} ({fitted.actuator.writing.topic})"
+            for key, fitted in self.each(ensemble)
+            if is_meant(fitted.actuator)
+        ]
+
     def _release_tanks(self, ensemble: str) -> None:
         for _, fitted in self.each(ensemble):
             if isinstance(fitted.actuator, TankActuator):
@@ -218,6 +240,17 @@ class Actuators:
         else:
             actuator = RoomActuator(lever.writing, record, **how)
         return Fitted(actuator, lever.entry, lever.read_back_entry)
+
+
+def _is_manual(actuators: Sequence[Actuator], now_s: float) -> bool:
+    """A room that is left alone for good does not keep the others from being steered."""
+    steered = [
+        each
+        for each in actuators
+        if each.lately_turned(now_s)
+        or not (isinstance(each, RoomActuator) and each.one_of_several and each.left_alone(now_s))
+    ]
+    return any(each.manual(now_s) for each in steered or actuators)
 
 
 @cache

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.base import InputError
-from controller.daemon.devices import troubles
+from controller.daemon.devices import thermostats, troubles
 from controller.daemon.devices.actuators import Actuators, Fitted
 from controller.daemon.devices.asking import Asker
 from controller.daemon.devices.readers import Key, Readers, Rule, Rules, missing
@@ -16,8 +16,10 @@ from controller.daemon.devices.room_actuator import RoomActuator
 from controller.daemon.problems import Problem
 from controller.ensemble.homes.buildings import check_name
 from controller.ensemble.homes.intake import (
+    HVAC_MODES,
     LEAST_PLAUSIBLE_GRID_LIMIT_KW,
     Intake,
+    Reading,
     Slot,
     TankDevices,
     check_power,
@@ -146,14 +148,14 @@ class Gateway:
     def problems(self, now_s: float, steering: bool) -> Iterator[Problem]:
         steady_s = self.actuators.clock.at(now_s) if now_s else self.actuators.clock.last_s
         for key, lacking in self.incomplete.items():
-            yield Problem("device", f"{key[1]!r} lacks {', '.join(lacking)}", key[0])
+            yield Problem("device", f"{key[1]!r} lacks {', '.join(lacking)}", key[0], key[1:])
         yield from troubles.of_abandoned(self.actuators)
         for key in self._readers:
             served = key in self._served
             with_a_tank = served and key in self._with_a_tank
             yield from troubles.of_building(self.actuators, key, steady_s, served, with_a_tank)
             if steering and served and not (self.actuators.rooms(key) or self._obeys(key)):
-                yield Problem("read_only", f"{key[1]!r} has no device to write to", key[0])
+                yield Problem("read_only", f"{key[1]!r} has no device to write to", key[0], key[1:])
 
     def restore(self, meta: Meta) -> None:
         for key in [*self.actuators.restore(meta), *self._readers]:
@@ -199,14 +201,12 @@ class Gateway:
         return rule.source.path
 
     def _record(self, key: Key, time_s: float) -> None:
-        intake, steers_tanks = self._intakes[key[0]], bool(self.actuators.hot_water(key[0]))
-        reading = self._readers[key].reading(time_s, by_valve=steers_tanks)
-        if not isnan(reading.tank_c):
-            self._with_a_tank.add(key)
+        intake = self._intakes[key[0]]
         if hardware := self.actuators.hardware(key):
             intake.buildings.set_hardware(key[1], hardware)
-        if any(actuator.writing.kind != "setpoint" for actuator in self.actuators.rooms(key)):
-            reading = reading._replace(setpoint_c=nan)
+        reading = self._reading(key, time_s)
+        if not isnan(reading.tank_c):
+            self._with_a_tank.add(key)
         self.incomplete[key] = missing(reading)
         try:
             if not self.incomplete[key]:
@@ -215,11 +215,32 @@ class Gateway:
         except InputError as error:
             self.incomplete[key] = [str(error)]
 
+    def _reading(self, key: Key, time_s: float) -> Reading:
+        actuators, readers, now_s = (
+            self.actuators,
+            self._readers[key],
+            self.actuators.clock.at(time_s),
+        )
+        rooms, several = actuators.rooms(key), actuators.several(key)
+        if any(each.shift_k is None for each in several.values()):
+            home_c = self._intakes[key[0]].buildings.resting_and_lowest_c(key[1])
+            thermostats.adopt_their_settings(list(several.values()), *home_c, now_s)
+        shifts_k = thermostats.shifts_k(several, now_s)
+        reading = readers.reading(time_s, shifts_k, by_valve=bool(actuators.hot_water(key[0])))
+        if several:
+            reading = reading._replace(setpoint_c=thermostats.setpoint_c(several, shifts_k))
+        if any(each.writing.kind != "setpoint" for each in rooms):
+            reading = reading._replace(setpoint_c=nan)
+        is_off = all(each.switched_off for each in rooms) if rooms else False
+        if is_off or (not several and readers.says_off("mode", time_s)):
+            reading = reading._replace(hvac_mode=HVAC_MODES["off"])
+        return reading
+
     def _annotated(self, slot: Slot, intake: Intake, own: list[Key]) -> Slot:
         settings, count = intake.buildings.settings, len(slot.roster)
         now_s, age_s = self.actuators.clock.at(slot.time_s), slot.age_s.copy()
         rooms, tanks = np.tile([inf, 0, 0, 0], (2, count, 1))  # as `Actuators.freedom` has them
-        mapped, read_only, disinfecting = np.zeros((3, count), dtype=bool)
+        mapped, read_only, disinfecting, tank_off = np.zeros((4, count), dtype=bool)
         step_k = np.zeros(count)
         self._served.difference_update(own)
         for key in own:
@@ -239,8 +260,10 @@ class Gateway:
             tanks[row] = self.actuators.freedom(self.actuators.tanks(key), now_s)
             mapped[row] = bool(self.actuators.tanks(key))
             read_only[row] = not (mapped[row] or self._obeys(key))
-            said = self._readers[key].flag("disinfecting", slot.time_s) == 1
-            disinfecting[row] = said or any(each.disinfecting for each in self.actuators.tanks(key))
+            written = self.actuators.tanks(key)
+            said = not written and self._readers[key].flag("disinfecting", slot.time_s) == 1
+            disinfecting[row] = said or any(each.disinfecting(now_s) for each in written)
+            tank_off[row] = self._readers[key].says_off("tank_mode", slot.time_s)
         manual, unreachable, too_soon = rooms[:, 1:].T > 0
         tank_manual, tank_unreachable, tank_too_soon = tanks[:, 1:].T > 0
         return replace(
@@ -259,5 +282,6 @@ class Gateway:
                 tank_unreachable,
                 tank_too_soon,
                 disinfecting,
+                tank_off,
             ),
         )

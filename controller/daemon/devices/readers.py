@@ -1,13 +1,13 @@
 """Joins the values on devices' topics into one reading for each building."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import inf, isnan, nan
 from statistics import fmean
 
 from controller.daemon.devices.channels import Channel, Meter, ValveShare
-from controller.ensemble.homes.intake import Reading
+from controller.ensemble.homes.intake import QUANTITIES, Reading
 from controller.formats.messages import device_values
 from controller.settings import Settings
 from controller.settings.device_presets import BUILDING
@@ -105,6 +105,10 @@ class Readers:
         """1 for on, 0 for off, and NaN if it is not known."""
         return max(self._latest(quantity, now_s).values(), default=nan)
 
+    def says_off(self, quantity: str, now_s: float) -> bool:
+        """Whether any of its sources has lately said so."""
+        return 0 in self._latest(quantity, now_s).values()
+
     def lose_touch(self) -> None:
         self._alive_until_s.clear()
 
@@ -113,10 +117,15 @@ class Readers:
         entries = self._alive_until_s if entry is None else [entry]
         return any(now_s <= self._alive_until_s.get(each, -inf) for each in entries)
 
-    def reading(self, now_s: float, *, by_valve: bool) -> Reading:
-        """Call it once a slot. What is missing is NaN, but for a hot_water_kw `by_valve`."""
-        known = {quantity: self._known(quantity, now_s) for quantity in Reading._fields[1:]}
+    def reading(self, now_s: float, shifts_k: Mapping[int, float], *, by_valve: bool) -> Reading:
+        """Call it once a slot. What is missing is NaN, but for a hot_water_kw `by_valve`.
+
+        The room of an entry in `shifts_k` counts as that much cooler, or not at all for NaN.
+        """
+        known = {quantity: self._known(quantity, now_s) for quantity in QUANTITIES}
         self.sensor_step_k = max((r.source.step_k for r in known["indoor_c"]), default=0.0)
+        rooms_c = {r: c - shifts_k.get(r.entry, 0.0) for r, c in known["indoor_c"].items()}
+        known["indoor_c"] = {rule: c for rule, c in rooms_c.items() if not isnan(c)}
         reading = Reading(now_s, *(joined(quantity, values) for quantity, values in known.items()))
         share = self._valve.mean(now_s)
         if by_valve and isnan(reading.hot_water_kw) and not isnan(self.flag("tank_valve", now_s)):

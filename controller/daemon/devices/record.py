@@ -7,8 +7,12 @@ that is new and not expected is someone else's.
 
 import logging
 from dataclasses import dataclass, field
+from math import inf, isnan, nan
 
-from controller.base import DAY_S
+import numpy as np
+
+from controller.base import DAY_S, Floats
+from controller.ensemble.homes.takeover import REMEMBERED_VALUES, Takeover, Turn
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +21,6 @@ SETTLE_S = 2000.0  # a value that has stood for this long is all that the device
 AT_ONCE_S = 180.0
 COARSER_STEPS = (0.5, 1.0)
 MISSES_TO_BLAME_ROUNDING = 2
-MOST_TURNS = 16
 
 
 @dataclass
@@ -41,6 +44,25 @@ class Record:
     turns_s: list[float] = field(default_factory=list)
     rounds_to: float | None = None
     takes_fractions: bool = False
+    lasting: bool = False  # this and the next two as in `Takeover`
+    displaced: float | None = None
+    displaced_s: float = 0.0
+    sent: list[float] = field(default_factory=list)  # our last values, newest last
+    barred_by: list[int] = field(default_factory=list)  # the sources that say it does not heat
+    shift_k: float | None = None  # of its own normal from the home's, if it is one of several
+
+    @property
+    def takeover(self) -> Takeover:
+        since_s = np.array(-inf if self.turned_s is None else self.turned_s)
+        displaced = _array(self.displaced), np.array(self.displaced_s)
+        return Takeover(_array(self.occupant), since_s, np.array(self.lasting), *displaced)
+
+    @takeover.setter
+    def takeover(self, new: Takeover) -> None:
+        self.occupant, self.lasting = _number(new.value), bool(new.lasting)
+        was_seen = self.occupant is not None and new.since_s > -inf
+        self.turned_s = float(new.since_s) if was_seen else None
+        self.displaced, self.displaced_s = _number(new.displaced), max(float(new.displaced_s), 0.0)
 
     @property
     def left_away(self) -> bool:
@@ -66,7 +88,11 @@ class Tracker:
     def same(self, value: float | None, other: float | None) -> bool:
         if value is None or other is None:
             return False
-        return abs(value - other) < min(self.step, 0.5) / 2
+        return abs(value - other) < self._tolerance
+
+    @property
+    def _tolerance(self) -> float:
+        return min(self.step, 0.5) / 2
 
     def wrote(self, now_s: float, value: float) -> None:
         record = self.record
@@ -77,8 +103,12 @@ class Tracker:
         self._expect(value)
         if not self.same(value, record.occupant):
             record.occupant = record.turned_s = None
+            others = [each for each in record.sent if not self.same(each, value)]
+            record.sent = [*others, value][-REMEMBERED_VALUES:]
+        elif record.lasting:
+            record.turned_s = None  # whatever set it may be over, so it is named like a found one
 
-    def reported(self, now_s: float, value: float) -> bool:
+    def reported(self, now_s: float, value: float, unusual: bool) -> bool:
         """Returns whether someone else has set this value, or it is the first."""
         record, previous = self.record, self.record.seen
         changed = not self.same(value, previous)
@@ -93,8 +123,7 @@ class Tracker:
             return False
         if not changed or self._is_ours(value):
             return False
-        self._give_way(None if previous is None else now_s, value)
-        return True
+        return self._give_way(now_s, previous, value, unusual)
 
     def settle(self, now_s: float) -> None:
         """Forget the values that the device has shown that it does not hold, and old writes."""
@@ -148,24 +177,36 @@ class Tracker:
                 record.rounds_to = step
             record.takes_fractions = False
 
-    def _give_way(self, turned_s: float | None, value: float) -> None:
-        """Back at normal, an override ends. In place of a value of ours, normal is an override."""
-        record = self.record
-        if turned_s is not None:
-            log.info("%s was set to %g by someone else", self._name, value)
-            record.turns_s = [*record.turns_s, turned_s][-MOST_TURNS:]
-        rejects_ours = record.occupant is None and bool(record.ours)
-        if self.same(value, record.normal) and not rejects_ours:
-            record.occupant = record.turned_s = None
-        else:
-            record.occupant, record.turned_s = value, turned_s
+    def _give_way(self, now_s: float, previous: float | None, value: float, unusual: bool) -> bool:
+        """Returns False if the value is one of ours that something has put back."""
+        record, normal = self.record, _array(self.record.normal)
         under_way = record.taken is None and self._is_ours(record.written)
+        replaced = None
+        if record.occupant is None and record.ours:
+            # It may have taken our last write without our hearing of that.
+            unheard = under_way and self.same(previous, record.normal)
+            replaced = record.written if unheard else previous
+        turn = Turn(
+            value=np.array(value),
+            time_s=np.array(-inf if previous is None else now_s),
+            replaced=_array(replaced),
+            unusual=np.array(unusual),
+            sent_lately=np.array(any(self.same(value, each) for each in record.sent)),
+        )
+        put_back = bool(record.takeover.is_undone_by(turn, normal, self._tolerance))
+        record.takeover = record.takeover.after(turn, normal, self._tolerance)
         record.ours = [record.written] if under_way and record.written is not None else []
         record.written = record.written if under_way else None
         record.wanted = record.taken = None
         record.takes_fractions |= not _on_step(value, 1.0)
         if record.rounds_to and not _on_step(value, record.rounds_to):
             record.rounds_to = None
+        if put_back:
+            log.info("%s was put back to our value of %g", self._name, value)
+            self._expect(value)
+        elif previous is not None:
+            log.info("%s was set to %g by someone else", self._name, value)
+        return not put_back
 
     def _rounding_step(self, written: float, value: float) -> float | None:
         """The finest step, coarser than the known one, that would turn the one into the other."""
@@ -181,6 +222,14 @@ class Tracker:
     def _expect(self, value: float | None) -> None:
         if value is not None and not self._is_ours(value):
             self.record.ours.append(value)
+
+
+def _array(value: float | None) -> Floats:
+    return np.array(nan if value is None else value)
+
+
+def _number(value: Floats) -> float | None:
+    return None if isnan(value) else float(value)
 
 
 def _on_step(value: float, step: float) -> bool:

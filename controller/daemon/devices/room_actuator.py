@@ -1,6 +1,6 @@
 """A device that steers the rooms: by a setpoint, a shift of the curve, or SG Ready."""
 
-from math import inf
+from math import inf, nan
 
 from controller.daemon.devices.actuator import Actuator
 from controller.ensemble.homes.modes import NORMAL
@@ -8,17 +8,51 @@ from controller.formats.messages import device_values
 from controller.formats.messages.zigbee2mqtt import Thermostat
 
 ADOPTED_K = 1.0  # an offset that would cool the home by more is a holiday, and no new normal
+LOWEST_OWN_C = 14.0  # a valve that stands below this is shut, or set against frost
 
 
 class RoomActuator(Actuator):
     _listed = Thermostat()
-    _band_starts_at = -inf
+    _band_starts_at = inf  # until the band is known, any setting may be a holiday
+    one_of_several = False
+    spare = False  # the home is steered through its other thermostats
 
     def set_home(self, normal_c: float, comfort_min_c: float) -> None:
-        writing = self.writing
         if not self._finds_its_normal:
-            self.record.normal = device_values.device_value(writing, NORMAL, normal_c, normal_c)
-        self._band_starts_at = device_values.in_own_unit(writing, comfort_min_c)
+            self.record.normal = self.value_for(NORMAL, normal_c, normal_c)
+        own_min_c = comfort_min_c + (self.shift_k or 0)
+        self._band_starts_at = device_values.in_own_unit(self.writing, own_min_c)
+
+    def value_for(self, mode: int, setpoint_c: float, normal_c: float) -> float:
+        shift_k = self.shift_k or 0
+        return device_values.device_value(
+            self.writing, mode, setpoint_c + shift_k, normal_c + shift_k
+        )
+
+    @property
+    def shift_k(self) -> float | None:
+        return self.record.shift_k if self.one_of_several else None
+
+    @property
+    def shown_c(self) -> float:
+        """A thermostat's setpoint, or NaN while it does not heat by one."""
+        seen = self.record.seen
+        if seen is None or self.switched_off or not self.in_range:
+            return nan
+        return (seen - 32) / 1.8 if self.writing.unit == "F" else seen
+
+    def adopt(self, normal_c: float) -> None:
+        """Its setting is its own normal value from now on. `normal_c` is the home's."""
+        record = self.record
+        record.shift_k, record.normal = round(self.shown_c - normal_c, 6), record.seen
+        record.occupant = record.turned_s = None
+
+    def left_alone(self, now_s: float) -> bool:
+        return super().left_alone(now_s) or (self.one_of_several and self.shift_k is None)
+
+    def trouble(self, now_s: float) -> str | None:
+        shut = self.spare and self.shift_k is None and self.in_touch
+        return None if shut else super().trouble(now_s)
 
     def describe(self, listed: Thermostat) -> None:
         self._listed = listed
@@ -37,11 +71,18 @@ class RoomActuator(Actuator):
         configured = self._configured
         return configured.kind == "offset" and configured.normal_offset is None and self.reads_back
 
-    def _is_new_normal(self, value: float, replaces_ours: bool) -> bool:
+    def _is_new_normal(self, value: float, replaces_ours: bool, unwatched: bool) -> bool:
+        if self.one_of_several:
+            return unwatched and value >= device_values.in_own_unit(self.writing, LOWEST_OWN_C)
         # A change from a value of ours says what the occupant wants now, and not what is normal.
-        return not replaces_ours and not self._stands(value)
+        return not replaces_ours and not self._is_unusual(value)
 
-    def _stands(self, value: float) -> bool:
+    def _take_as_normal(self, value: float) -> None:
+        super()._take_as_normal(value)
+        if self.one_of_several:
+            self.record.shift_k, self.record.sent = None, []  # it is adopted anew in the next slot
+
+    def _is_unusual(self, value: float) -> bool:
         writing, normal = self.writing, self.record.normal
         if writing.kind == "sg_ready":
             return value not in (writing.states["normal"], writing.states.get("boost"))

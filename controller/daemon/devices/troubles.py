@@ -12,7 +12,7 @@ def of_abandoned(actuators: Actuators) -> Iterator[Problem]:
     for ensemble, building, topic in actuators.abandoned():
         advice = "set it back, and then run `heatflock forget`"
         detail = f"{building!r}: {topic} is no longer configured, and may hold a value of ours"
-        yield Problem("device", f"{detail}; {advice}", ensemble)
+        yield Problem("device", f"{detail}; {advice}", ensemble, (building,))
 
 
 def of_building(
@@ -33,12 +33,14 @@ def _trouble(
     actuator: Actuator, noun: str, key: Key, now_s: float, *, steered: bool
 ) -> Iterator[Problem]:
     if (steered or actuator.away(now_s)) and (why := actuator.trouble(now_s)):
-        yield Problem("device", f"{_name(actuator, noun, key)} {why}", key[0])
+        yield Problem("device", f"{_name(actuator, noun, key)} {why}", key[0], key[1:])
 
 
 def _programme(actuator: Actuator, noun: str, key: Key, now_s: float) -> Iterator[Problem]:
     if actuator.has_programme(now_s):
-        yield Problem("programme", f"{_name(actuator, noun, key)} is changed at set times", key[0])
+        yield Problem(
+            "programme", f"{_name(actuator, noun, key)} is changed at set times", key[0], key[1:]
+        )
 
 
 def _name(actuator: Actuator, noun: str, key: Key) -> str:

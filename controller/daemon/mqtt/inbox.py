@@ -17,7 +17,7 @@ from controller.daemon.mqtt.peers import Peers
 from controller.daemon.mqtt.refusals import Refusals
 from controller.daemon.storage.market import Market
 from controller.ensemble.homes.bands import BOUNDS
-from controller.ensemble.homes.buildings import Profile, check_name
+from controller.ensemble.homes.buildings import check_name
 from controller.ensemble.homes.intake import Intake, Reading, Slot
 from controller.ensemble.outside.limits import NO_LIMITS, Limit
 from controller.ensemble.outside.prices import KEEP_DAYS, Prices
@@ -108,7 +108,7 @@ class Inbox:
             case ["telemetry", ensemble, building] if ensemble in self.intakes:
                 self._telemetry(ensemble, check_name(building), payload, retained)
             case ["profile", ensemble, building] if ensemble in self.intakes:
-                self._profile(ensemble, check_name(building), inputs.parse_profile(payload))
+                self._profile(ensemble, check_name(building), payload)
             case ["opt_out", ensemble, building] if ensemble in self.intakes:
                 buildings = self.intakes[ensemble].buildings
                 buildings.switch(check_name(building), off=inputs.parse_switch(payload))
@@ -172,18 +172,22 @@ class Inbox:
         self.repeated_readings += not intake.record(building, reading)
         intake.relieve(now_s)
 
-    def _profile(self, ensemble: str, building: str, profile: Profile) -> None:
-        buildings = self.intakes[ensemble].buildings
+    def _profile(self, ensemble: str, building: str, payload: bytes) -> None:
+        buildings, profile = self.intakes[ensemble].buildings, None
         try:
-            buildings.set_profile(building, profile)
+            buildings.set_profile(building, profile := inputs.parse_profile(payload))
         except InputError as error:
-            if len(self.refused_profiles) < MOST_REFUSED_PROFILES:
-                self.refused_profiles[ensemble, building] = str(error)
+            self._complain_of_profile(ensemble, building, str(error))
             # Whatever else does not fit, occupants who want out get out.
-            if profile.opt_out:
+            if profile and profile.opt_out:
                 buildings.opt_out(building)
             raise
+        self._complain_of_profile(ensemble, building, inputs.misspelt_keys(payload))
+
+    def _complain_of_profile(self, ensemble: str, building: str, complaint: str) -> None:
         self.refused_profiles.pop((ensemble, building), None)
+        if complaint and len(self.refused_profiles) < MOST_REFUSED_PROFILES:
+            self.refused_profiles[ensemble, building] = complaint
 
     def _bound(self, ensemble: str, building: str, key: str, payload: bytes) -> None:
         if key not in BOUNDS:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import time
 from collections.abc import Callable
 
@@ -11,6 +12,8 @@ from controller.daemon.storage.store import Store
 from controller.ensemble.dispatch.commands import Commands
 from controller.formats.messages import outputs
 from controller.settings import Settings
+
+log = logging.getLogger(__name__)
 
 DEVICES = "devices"
 LOOK_EVERY_S, REPEAT_EVERY_S = 0.1, 5.0  # during a stop
@@ -56,6 +59,7 @@ class Outbox:
             self._gateway.tick(now())
             stranded = [d for name in ensembles for d in self._actuators.stranded(name, now())]
             if not stranded or time.monotonic() >= until_s:
+                self._warn_of_saved_values(ensembles, now())
                 return stranded
             if self._link.connected and time.monotonic() >= repeat_s:
                 repeat_s = time.monotonic() + REPEAT_EVERY_S
@@ -80,6 +84,12 @@ class Outbox:
             if self._store and (state != self._saved or DEVICES in self._store.errors):
                 await asyncio.to_thread(self._store.save, DEVICES, state, {})
                 self._saved, self._actuators.can_save = state, DEVICES not in self._store.errors
+
+    def _warn_of_saved_values(self, ensembles: list[str], now_s: float) -> None:
+        for name in ensembles:
+            for device in self._actuators.may_get_ours_back(name, now_s):
+                cause = "if a window function or a scene did that, it will put ours back"
+                log.warning("%s was changed from a value of ours; %s", device, cause)
 
     async def _write(self, ensemble: str, now_s: float, stopping: bool) -> None:
         """A write is on the disk before it is sent, so that no crash can strand a device."""

@@ -3,15 +3,14 @@
 import json
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats, Ints, rfc3339
-from controller.daemon.problems import BY_REASON
-from controller.ensemble.dispatch.commands import REASONS, Commands, Reason
-from controller.ensemble.homes.intake import Reading, Slot
+from controller.daemon.problems import AILMENTS, of_home
+from controller.ensemble.dispatch.commands import FAULTS, REASONS, Commands, Reason
+from controller.ensemble.homes.intake import QUANTITIES, Slot
 from controller.ensemble.homes.modes import MODES
 from controller.ensemble.planning.home_plans import HomePlans
 from controller.ensemble.planning.power_forecast import PowerForecast
@@ -21,7 +20,6 @@ from controller.formats.messages.explanations import AHEAD_H, Circumstances, exp
 
 Body = dict[str, Any]
 
-FAULTS = [REASONS.index(name) for name in BY_REASON]
 COLD_K = 0.15  # less than this under the band may be the sensor's noise
 WARM_K, SWING_FADES_S = 0.5, 2 * HOUR_S
 
@@ -37,6 +35,17 @@ class HomesView:
     power_forecast: PowerForecast
     currency: str
     uses_surplus: bool
+    findings: dict[str, Bools]  # the watchdog's
+
+    @cached_property
+    def unwell(self) -> dict[str, Bools]:
+        """The homes that have each of the ailments that any has, the most urgent first."""
+        found = dict(self.findings)
+        for reason in FAULTS:
+            name = REASONS[reason]
+            found[name] = found.get(name, False) | ((self._reason == reason) & self.slot.known)
+            found[f"tank_{name}"] = self._tank_reason == reason
+        return {key: found[key] for key in AILMENTS if key in found and found[key].any()}
 
     def row(self, name: str) -> int | None:
         names = self.slot.roster.names
@@ -62,6 +71,7 @@ class HomesView:
             "tank_c": outputs.number(slot.tank_c[row]),
             **self._decision("room", commands, index, now),
             "estimate": outputs.rounded(Estimate.of(*self.totals[:, row].tolist())),
+            "problems": [of_home(key) for key, homes in self.unwell.items() if homes[row]],
         }
         if commands.hot_water and tank is not None:
             body["hot_water"] = self._decision("tank", commands.hot_water, tank, now)
@@ -101,11 +111,11 @@ class HomesView:
         command, summary = json.loads(next(outputs.command_payloads(own))[1]), self.summary(row)
         if "hot_water" in command:
             command["hot_water"] |= summary["hot_water"]
-        reading = {key: outputs.number(getattr(slot, key)[row]) for key in Reading._fields[1:]}
+        reading = {key: outputs.number(getattr(slot, key)[row]) for key in QUANTITIES}
         band = "comfort_min_c", "comfort_max_c", "normal_c"
         return {
             **command,
-            **{key: summary[key] for key in ("why", "fault", "cold", "estimate")},
+            **{key: summary[key] for key in ("why", "fault", "cold", "estimate", "problems")},
             **{key: outputs.number(getattr(roster, key)[row]) for key in band},
             "sent": self.sent,
             "reading": reading | {"age_s": outputs.number(slot.age_s[row])},
@@ -171,12 +181,17 @@ class HomesView:
         return reason
 
     @cached_property
-    def _faulty(self) -> Bools:
-        faulty = np.isin(self._reason, FAULTS)
+    def _tank_reason(self) -> Ints:
+        reason = np.full(len(self.slot.roster), Reason.PLAN)
         if tanks := self.commands.hot_water:
-            names = set(compress(tanks.names, np.isin(tanks.reason, FAULTS)))
-            faulty |= np.array([name in names for name in self.slot.roster.names], dtype=bool)
-        return faulty
+            has_one = [name in self._tank_indices for name in self.slot.roster.names]
+            reason[np.array(has_one, dtype=bool)] = tanks.reason
+        return reason
+
+    @cached_property
+    def _faulty(self) -> Bools:
+        handed_back = np.isin(self._reason, FAULTS) | np.isin(self._tank_reason, FAULTS)
+        return np.asarray(np.any([handed_back, *self.unwell.values()], axis=0))
 
     @cached_property
     def _ranked(self) -> Ints:

@@ -36,6 +36,8 @@ class Reason(IntEnum):
     DEVICE = 19
     LEGIONELLA = 20
     STAGGER = 21
+    HYGIENE = 22
+    FAULT = 23
 
 
 REASONS = tuple(reason.name.lower() for reason in Reason)
@@ -46,6 +48,20 @@ STEERED = (
     Reason.LIMIT,
     Reason.BUDGET,
     Reason.STAGGER,
+    Reason.HYGIENE,
+)
+# Those that an operator should act on.
+FAULTS = (
+    Reason.STALE,
+    Reason.FROZEN,
+    Reason.SUSPECT,
+    Reason.NO_PRICES,
+    Reason.MODEL,
+    Reason.SOLVER,
+    Reason.CLOCK,
+    Reason.LOSS,
+    Reason.DEVICE,
+    Reason.FAULT,
 )
 
 

@@ -18,8 +18,8 @@ from controller.ensemble.dispatch.draw import (
     outcomes,
 )
 from controller.ensemble.dispatch.next_power import Expected, NextPower
-from controller.ensemble.dispatch.overrides import Overrides
 from controller.ensemble.dispatch.pacing import Pacing, scarcity_log_odds
+from controller.ensemble.dispatch.room_watch import RoomWatch
 from controller.ensemble.dispatch.rules import NORMAL_OPTION, Options
 from controller.ensemble.dispatch.setpoints import Setpoints
 from controller.ensemble.dispatch.tank_dispatcher import Charging
@@ -64,7 +64,7 @@ class Dispatcher:
         self.setpoints = Setpoints(settings, slot_s)
         self.pacing = Pacing(settings, slot_s)
         self.margins = Margins(slot_s / HOUR_S)
-        self.overrides = Overrides(settings.manual_h)
+        self.watch = RoomWatch(settings.manual_h)
         self.sensors = Sensors(slot_s / HOUR_S, settings.max_frozen_h)
         self.next_power = NextPower(slot_s)
         self._burden_h: Floats = np.empty(0)
@@ -84,13 +84,13 @@ class Dispatcher:
         setpoint_c = np.where(np.isnan(slot.setpoint_c), sent_c, slot.setpoint_c)
         self.sensors.update(slot, self._learner.thermostats.aim_c(setpoint_c, normal_c))
         coolest_c = slot.indoor_c - self.sensors.hidden_k
-        self.overrides.update(slot, sent_c, np.isnan(in_force_c), coolest_c, scale_kw)
-        # Steering resumes from normal, and not from our echo of the occupant's setting.
-        self.setpoints.sent_c = np.where(self.overrides.turned_back, normal_c, sent_c)
-        self.margins.update(slot, self.sensors.hidden_k, self.overrides.manual)
+        self.watch.update(slot, self.setpoints.standing_c(slot), coolest_c, scale_kw)
+        # Steering resumes from what the home holds, not from our echo of the occupant's setting.
+        self.setpoints.sent_c = np.where(self.watch.dials.given_back, slot.setpoint_c, sent_c)
+        self.margins.update(slot, self.sensors.hidden_k, self.watch.manual)
         fading = np.exp(-self._slot_s / HOUR_S / BURDEN_FADES_H)
         self._burden_h = grown(self._burden_h, normal_c.size, 0.0) * fading
-        unknown = self.overrides.manual | grown(self._split, normal_c.size, False)
+        unknown = self.watch.manual | grown(self._split, normal_c.size, False)
         self._last_slots_c = self.setpoints.standing_c(slot)
         self._reopened, self._split = False, np.zeros_like(unknown)
         return np.where(unknown, np.nan, in_force_c)
@@ -155,7 +155,7 @@ class Dispatcher:
         return self._send(slot, options, replace(drawn, reason=reason))
 
     def _options(self, slot: Slot, options_c: Floats, coolest_c: Floats, withheld: Ints) -> Options:
-        roster, settings, dial_c = slot.roster, self._settings, self.overrides.dial_c
+        roster, settings, dial_c = slot.roster, self._settings, self.watch.dial_c
         own_c = np.where(np.isnan(dial_c), roster.resting_c, dial_c)
         own_c = own_c.clip(settings.setpoint_min_c, settings.setpoint_max_c).round(2)
         last_write = np.less(slot.writes_left, 2)
@@ -180,7 +180,7 @@ class Dispatcher:
         self.pacing.note(slot, changed, (options.withheld == Reason.PLAN) & (not self._reopened))
         if self._reopened and changed.any():
             self._split |= changed
-            self.overrides.expect_late(changed, options.standing_c)
+            self.watch.dials.expect_late(changed, options.standing_c)
             self.next_power.forget()
         self._burden_h += drawn.limited * self._slot_s / HOUR_S
         self.setpoints.sent_c = drawn.setpoint_c

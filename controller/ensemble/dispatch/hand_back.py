@@ -7,7 +7,8 @@ import numpy as np
 
 from controller.base import Bools, Ints, grown
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.dispatch.overrides import Overrides
+from controller.ensemble.dispatch.hygiene import Hygiene
+from controller.ensemble.dispatch.room_watch import RoomWatch
 from controller.ensemble.dispatch.tank_watch import TankWatch
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.learning.health import Health
@@ -15,6 +16,7 @@ from controller.ensemble.learning.learner import Learner
 from controller.ensemble.learning.sensors import Sensors
 from controller.ensemble.savings.estimate import Estimator
 from controller.ensemble.savings.holdout import Holdout
+from controller.ensemble.watchdog.watchdog import Watchdog
 from controller.settings import EnsembleSettings
 
 
@@ -22,9 +24,11 @@ from controller.settings import EnsembleSettings
 class Evidence:
     settings: EnsembleSettings
     slot: Slot
-    overrides: Overrides
+    rooms: RoomWatch
     sensors: Sensors
     tanks: TankWatch
+    hygiene: Hygiene
+    watchdog: Watchdog
     learner: Learner
     health: Health
     estimator: Estimator
@@ -40,7 +44,7 @@ def opted_out(now: Evidence) -> Bools:
 
 
 def occupant_took_over(now: Evidence) -> Bools:
-    return now.overrides.manual
+    return now.rooms.manual
 
 
 def clock_was_stepped(now: Evidence) -> bool:
@@ -62,6 +66,10 @@ def device_cannot_be_written(now: Evidence) -> Bools | bool:
 
 def sensor_is_frozen(now: Evidence) -> Bools:
     return now.sensors.frozen
+
+
+def no_power_comes(now: Evidence) -> Bools:
+    return grown(now.watchdog.rooms.no_power.expired, len(now.slot.roster), False)
 
 
 def solving_failed(now: Evidence) -> bool:
@@ -86,9 +94,8 @@ def in_the_control_group(now: Evidence) -> Bools:
 
 def steering_loses_money(now: Evidence) -> Bools:
     """By the home's own estimate, or by the holdout. A limit is held whatever it costs."""
-    measured = now.holdout.saving()
-    all_lose = measured is not None and measured.saving_high < 0
-    limited = now.has_limit | np.isfinite(now.slot.roster.home_max_kw)
+    all_lose = now.holdout.shows_a_loss(now.slot.time_s)
+    limited = now.has_limit | now.slot.capped
     return (now.estimator.losing(len(now.slot.roster)) | all_lose) & ~limited
 
 
@@ -112,6 +119,15 @@ def tank_sensor_is_frozen(now: Evidence) -> Bools:
     return now.tanks.frozen
 
 
+def tank_does_not_warm(now: Evidence) -> Bools:
+    return grown(now.watchdog.tanks.not_warming, len(now.slot.roster), False)
+
+
+def we_disinfect_the_tank(now: Evidence) -> Bools:
+    """It comes before the doubts about money and the plan, which hygiene does not depend on."""
+    return now.hygiene.running
+
+
 Rules = dict[Reason, Callable[[Evidence], Bools | bool]]
 # Any of them hands the rooms back. The first that applies gives the reason.
 HAND_BACK_RULES: Rules = {
@@ -122,6 +138,7 @@ HAND_BACK_RULES: Rules = {
     Reason.NO_HEATING: nothing_to_heat,
     Reason.DEVICE: device_cannot_be_written,
     Reason.FROZEN: sensor_is_frozen,
+    Reason.FAULT: no_power_comes,
     Reason.SOLVER: solving_failed,
     Reason.NO_PRICES: prices_are_missing,
     Reason.MODEL: model_predicts_badly,
@@ -138,11 +155,19 @@ TANK_HAND_BACK_RULES: Rules = {
     Reason.STALE: tank_is_silent,
     Reason.DEVICE: tank_cannot_be_written,
     Reason.FROZEN: tank_sensor_is_frozen,
+    Reason.FAULT: tank_does_not_warm,
+    Reason.HYGIENE: we_disinfect_the_tank,
     Reason.SOLVER: solving_failed,
     Reason.NO_PRICES: prices_are_missing,
     Reason.HOLDOUT: in_the_control_group,
     Reason.LOSS: steering_loses_money,
 }
+
+
+def may_be_disinfected(withheld: Ints) -> Bools:
+    """The tanks that no reason ahead of hygiene keeps from us."""
+    reasons = list(TANK_HAND_BACK_RULES)
+    return ~np.isin(withheld, reasons[: reasons.index(Reason.HYGIENE)])
 
 
 def may_be_shed(now: Evidence, withheld: Ints) -> Bools:

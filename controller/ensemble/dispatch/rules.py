@@ -31,6 +31,7 @@ class Options:
     last_write: Bools  # its device's budget allows only one more
     withheld: Ints  # PLAN, or the reason why it is handed back
     limit_at_risk: Bools | bool = False
+    must_stay_warm: Bools | bool = False  # against legionella
 
     @cached_property
     def mode(self) -> Ints:
@@ -52,6 +53,10 @@ def spends_the_last_write(options: Options) -> Bools:
     return options.last_write & options.changes
 
 
+def coasts_against_hygiene(options: Options) -> Bools:
+    return np.asarray(options.must_stay_warm & (options.mode == COAST))
+
+
 def coasts_while_cold(options: Options) -> Bools:
     return np.asarray(options.cold & (options.mode == COAST))
 
@@ -70,6 +75,7 @@ class Rule(NamedTuple):
 RULES = (
     Rule(changes_too_soon, SAME_OPTION, Reason.MIN_TIME),
     Rule(spends_the_last_write, NORMAL_OPTION, Reason.BUDGET),
+    Rule(coasts_against_hygiene, NORMAL_OPTION, Reason.HYGIENE),
     Rule(coasts_while_cold, NORMAL_OPTION, Reason.COMFORT),
     Rule(boosts_while_warm, NORMAL_OPTION, Reason.COMFORT),
 )

@@ -7,11 +7,13 @@ import numpy as np
 from controller.base import DAY_S, Bools, Floats, Ints, grown
 from controller.ensemble.dispatch.commands import Commands, Reason, on_normal
 from controller.ensemble.dispatch.draw import Draw, Preferences, draw, lowering_only
+from controller.ensemble.dispatch.hygiene import HEATER_KW, Hygiene
 from controller.ensemble.dispatch.pacing import scarcity_log_odds
 from controller.ensemble.dispatch.rules import NORMAL_OPTION, Options
 from controller.ensemble.dispatch.tank_watch import TankWatch
 from controller.ensemble.homes.draws import uniform_draws
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.modes import BOOST, MODES
 from controller.ensemble.learning.tanks import Tanks
 from controller.settings import EnsembleSettings, HotWaterSettings
 from controller.settings.ensembles import MOST_TANK_WRITES
@@ -32,7 +34,8 @@ class TankDispatcher:
         self._settings = settings.hot_water or HotWaterSettings()
         self._slot_s, self._seed, self._tanks = slot_s, seed, tanks
         self.watch = TankWatch(settings, slot_s)
-        self._sent_c: Floats = np.empty(0)
+        self.hygiene = Hygiene(self._settings, slot_s)
+        self.sent_c: Floats = np.empty(0)
         self._writes_s: Floats = np.empty((0, MOST_TANK_WRITES))  # the latest, newest last
         self._time_s = -np.inf  # of the last commands
         self._reopened = False
@@ -41,21 +44,23 @@ class TankDispatcher:
 
     @property
     def standing_c(self) -> Floats:
-        return np.where(np.isnan(self._sent_c), self._settings.normal_c, self._sent_c)
+        return np.where(np.isnan(self.sent_c), self._settings.normal_c, self.sent_c)
 
     def review(self, slot: Slot) -> Floats:
         """Take note of how the last commands went. Returns the setpoint that was in force."""
-        self._sent_c = grown(self._sent_c, len(slot.roster), np.nan)
+        self.sent_c = grown(self.sent_c, len(slot.roster), np.nan)
         # The clock may have been set back.
         self._writes_s = grown(self._writes_s, len(slot.roster), -np.inf).clip(max=slot.time_s)
         self.watch.update(slot, self.standing_c)
+        self.hygiene.update(slot, self.watch.heard)
+        self.sent_c = np.where(self.watch.dials.given_back, slot.tank_setpoint_c, self.sent_c)
         self.was_split = grown(self._split, len(slot.roster), False)
         self._reopened, self._split = False, np.zeros_like(self.was_split)
         return np.where(np.isnan(slot.tank_setpoint_c), self.standing_c, slot.tank_setpoint_c)
 
     def forget_commands(self) -> None:
         """The tanks are back on their own setpoints, and what was not sent was no write."""
-        self._sent_c = np.full_like(self._sent_c, np.nan)
+        self.sent_c = np.full_like(self.sent_c, np.nan)
         self._writes_s = np.sort(np.where(self._writes_s == self._time_s, -np.inf, self._writes_s))
 
     def reopen(self) -> None:
@@ -73,7 +78,7 @@ class TankDispatcher:
 
     def steer(self, slot: Slot, wanted: Preferences, withheld: Ints) -> tuple[Commands, Charging]:
         options = self._options(slot, self.options_c(), withheld)
-        scarcity = scarcity_log_odds(self._writes_left(slot))
+        scarcity = scarcity_log_odds(self._writes_to_spend(slot))
         log_odds: Floats = wanted.log_odds - scarcity * options.changes
         allocation = wanted.allocation(wanted.power_kw, np.zeros(withheld.size))
         if self._reopened:
@@ -85,6 +90,7 @@ class TankDispatcher:
         if wanted.staggers:
             drawn = replace(drawn, reason=np.where(drawn.limited, Reason.STAGGER, drawn.reason))
         power_kw = wanted.power_kw[drawn.option, np.arange(withheld.size)]
+        power_kw = np.where(withheld == Reason.HYGIENE, HEATER_KW, power_kw)
         share = (power_kw / self._tanks.scale_kw).clip(0, 1)
         return self._send(slot, options, drawn), Charging(power_kw, share)
 
@@ -110,7 +116,8 @@ class TankDispatcher:
 
     def _options(self, slot: Slot, options_c: Floats, withheld: Ints) -> Options:
         settings = self._settings
-        options_c[NORMAL_OPTION] = self._own_c(withheld.size)
+        runs = withheld == Reason.HYGIENE
+        options_c[NORMAL_OPTION] = np.where(runs, settings.hygiene_c, self._own_c(withheld.size))
         return Options(
             setpoint_c=options_c,
             normal_c=np.full(withheld.size, settings.normal_c),
@@ -118,8 +125,9 @@ class TankDispatcher:
             cold=self.watch.cool,
             warm=slot.tank_c > settings.max_c + 2,
             changed_lately=np.broadcast_to(slot.tank_devices.write_too_soon, withheld.shape),
-            last_write=self._writes_left(slot) < 2,
+            last_write=self._writes_to_spend(slot) < 2,
             withheld=withheld,
+            must_stay_warm=self.hygiene.must_stay_warm,
         )
 
     def _send(self, slot: Slot, options: Options, drawn: Draw) -> Commands:
@@ -128,13 +136,22 @@ class TankDispatcher:
         self._writes_s[changed, -1] = self._time_s = slot.time_s
         if self._reopened:
             self._split |= changed
-            self.watch.expect_late(changed, options.standing_c)
-        self._sent_c = drawn.setpoint_c
+            self.watch.dials.expect_late(changed, options.standing_c)
+        self.sent_c = drawn.setpoint_c
+        runs = options.withheld == Reason.HYGIENE
+        drawn = replace(
+            drawn,
+            mode=np.where(runs, BOOST, drawn.mode),
+            probabilities=np.where(runs[:, None], np.eye(len(MODES))[BOOST], drawn.probabilities),
+        )
         present = grown(self._tanks.present, changed.size, False)
         has_one = present & slot.known & ~np.asarray(slot.tank_devices.read_only)
         return drawn.commands(slot, self._slot_s).only(has_one)
 
-    def _writes_left(self, slot: Slot) -> Floats:
+    def _writes_to_spend(self, slot: Slot) -> Floats:
+        return self.writes_left(slot) - self.hygiene.writes_to_keep(slot.time_s)
+
+    def writes_left(self, slot: Slot) -> Floats:
         made = (self._writes_s > slot.time_s - DAY_S).sum(axis=1)
         left: Floats = self._settings.writes_per_day - made
         return np.minimum(left, slot.tank_devices.writes_left)

@@ -138,6 +138,12 @@ class Buildings:
         low_c, high_c, *_, opt_out = self._own.get(name, self._default)[0]
         return low_c, high_c, bool(opt_out) or name in self._switched_off
 
+    def resting_and_lowest_c(self, name: str) -> tuple[float, float]:
+        """Its `resting_c` and `comfort_min_c`, also before it has a row."""
+        low_c, _, normal_c, *_ = self._own.get(name, self._default)[0]
+        device = DeviceLimits([self._hardware_of(name)], np.array([normal_c]))
+        return float(self._resting_c(device, np.array([normal_c]))[0]), low_c
+
     def opt_out(self, name: str) -> None:
         self.set_profile(name, replace(self._profiles.get(name, Profile()), opt_out=True))
 
@@ -179,8 +185,6 @@ class Buildings:
             keys = np.array(self._keys, dtype=np.uint64)
             schedules = Schedules([row[1] for row in rows])
             devices = DeviceLimits([self._hardware_of(name) for name in self._rows], normal)
-            # Rounded down, the normal setpoint could lie below the band.
-            resting = devices.snapped(normal, -np.inf, self.settings.setpoint_max_c, up=1)
             switched_off = np.array([name in self._switched_off for name in self._rows], dtype=bool)
             self._roster = Roster(
                 tuple(self._rows),
@@ -188,7 +192,7 @@ class Buildings:
                 low,
                 high,
                 normal,
-                resting,
+                self._resting_c(devices, normal),
                 np.where(doubted, self.settings.rated_kw, rated),
                 doubted,
                 most,
@@ -200,6 +204,10 @@ class Buildings:
                 dict(self._bounds_c),
             )
         return self._roster
+
+    def _resting_c(self, devices: DeviceLimits, normal_c: Floats) -> Floats:
+        """Rounded down, the normal setpoint could lie below the band."""
+        return devices.snapped(normal_c, -np.inf, self.settings.setpoint_max_c, up=1)
 
     def _wished(self, name: str) -> tuple[Profile, dict[str, float]]:
         return self._profiles.get(name, Profile()), self._bounds_c.get(name, {})

@@ -15,6 +15,8 @@ from controller.settings import EnsembleSettings
 # Back-up heaters and tanks add to the rated power, but not this much.
 MOST_TIMES_RATED = 10.0
 LEAST_PLAUSIBLE_LIMIT_KW, LEAST_PLAUSIBLE_GRID_LIMIT_KW = 30.0, 70.0  # the last is 3 × 100 A
+WITH_HEATERS_TIMES_RATED = 3.0  # what a unit is expected to draw with all of them on
+MOST_OTHER_LOADS_KW = 15.0  # an oven and a car's charger
 MOST_READINGS_A_SLOT = 2000
 CROWDED_READINGS = 50_000
 # A name that was heard in few slots may be a slip, so it is not waited for as long as a home.
@@ -39,8 +41,11 @@ class Reading(NamedTuple):
     flow_c: float = nan
     tank_setpoint_c: float = nan
     grid_kw: float = nan
+    hvac_mode: float = nan  # one of HVAC_MODES' values
 
 
+HVAC_MODES = {"heat": 1.0, "off": 0.0, "cool": -1.0}
+QUANTITIES = Reading._fields[1:-1]  # that are numbers
 TIME, INDOOR, WIDTH = 0, 1, len(Reading._fields)
 POWERS = [index for index, key in enumerate(Reading._fields) if key.endswith(("_kw", "_kvar"))]
 
@@ -55,6 +60,7 @@ class TankDevices(NamedTuple):
     unreachable: Bools | bool = False
     write_too_soon: Bools | bool = False
     disinfecting: Bools | bool = False  # the unit says that its own cycle is running
+    switched_off: Bools | bool = False  # it is in a mode in which our setpoint does not count
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,7 @@ class Slot:
     flow_c: Floats
     tank_setpoint_c: Floats
     grid_kw: Floats
+    hvac_mode: Floats
     activity: Floats = field(default_factory=nothing, kw_only=True)  # since each joined
     # Known only where the daemon speaks to the devices itself.
     writes_left: Floats | float = np.inf
@@ -103,6 +110,22 @@ class Slot:
     def others_kw(self) -> Floats:
         """At that meter without the heating. It is negative while the panels give a surplus."""
         return np.nan_to_num(self.meter_kw - self.power_kw)
+
+    @cached_property
+    def heating(self) -> Bools:
+        """The units that are set to heat the rooms. One that does not say so is taken to be."""
+        return np.asarray(np.isnan(self.hvac_mode) | (self.hvac_mode == HVAC_MODES["heat"]))
+
+    @cached_property
+    def most_kw(self) -> Floats:
+        """The most that each home's heating may draw."""
+        peak_kw = self.activity[:, PEAK_KW] if self.activity.size else 0.0
+        return np.asarray(np.maximum(WITH_HEATERS_TIMES_RATED * self.roster.rated_kw, peak_kw))
+
+    @cached_property
+    def capped(self) -> Bools:
+        """The homes whose own cap can bind."""
+        return self.roster.home_max_kw < self.most_kw + MOST_OTHER_LOADS_KW
 
     def fresh(self, max_age_s: float) -> Bools:
         return self.age_s <= max_age_s

@@ -36,7 +36,6 @@ class Meters:
         self._solar_kw: Floats = np.empty((0, 2))  # in the last slots: seen, and expected
         self._peak_kw: Floats = np.empty((0, 2))  # of this month, and fading
         self._month = 0
-        self.over_cap_h: Floats = np.empty(0)  # for which heating has kept it above home_max_kw
 
     def grow(self, homes: int) -> None:
         if homes > self._days.size:
@@ -48,7 +47,6 @@ class Meters:
             self.export_kw = grown(self.export_kw, homes, 0.0)
             self._solar_kw = grown(self._solar_kw, homes, 0.0)
             self._peak_kw = grown(self._peak_kw, homes, 0.0)
-            self.over_cap_h = grown(self.over_cap_h, homes, 0.0)
 
     def learn(self, slot: Slot, sun: float) -> None:
         """`sun` is the forecast's for the slot, in kW/m²."""
@@ -75,10 +73,6 @@ class Meters:
         kept = month == last_month, np.exp(-slot_days / PEAK_FADES_DAYS)
         meter_kw = np.where(heard, slot.meter_kw, 0.0)
         self._peak_kw, self._month = np.maximum(self._peak_kw * kept, meter_kw[:, None]), month
-        cap_kw = slot.roster.home_max_kw
-        self.over_cap_h = (
-            (self.over_cap_h + self.slot_h) * (others_kw < cap_kw) * (meter_kw > cap_kw)
-        )
 
     @property
     def free_peak_kw(self) -> Floats:

@@ -29,12 +29,12 @@ USUAL_HYSTERESIS_K, HYSTERESIS_SPREAD_K = 5.0, 0.6
 HABITS, DRAWS = Grid([0, 0.002, 0.005, 0.012, 0.03]), Grid([0, 0.02, 0.06, 0.15, 0.45])
 SHARES_OF_THE_WATER = (0.55, 0.2, 0.1, 0.15)
 STARTS_PRIOR_WEIGHT, DRAWS_PRIOR_WEIGHT = 10.0, 500.0
-FIRST_RISE_K_H = 24.0
 
 
 class TankChain:
     def __init__(self, settings: HotWaterSettings, slot_h: float) -> None:
         self._slot_h, self._normal_c = slot_h, settings.normal_c
+        self.heater = tank.HEATERS[settings.heater]
         self.ladder_c = tank.ladder_c(settings)
         lowest_c = min(settings.min_c, tank.USEFUL_C) - HOT_BEYOND_K
         highest_c = settings.max_c + HOT_BEYOND_K
@@ -46,7 +46,7 @@ class TankChain:
         self.mean_c = tank.mean_c(hot_c, drawn)
         self.start_counts = Counts(LEADS_K.size, STARTED.size)
         self.draw_counts = Counts(HABITS.size, DRAWS.size)
-        self.refresh(FIRST_RISE_K_H)
+        self.refresh(self.heater.first_rise_k_h)
 
     def count(self, lead_k: Floats, started: Bools, habit: Floats, draws: Floats) -> None:
         """The first two are of the tanks that were idle, and the last two of all."""
@@ -97,7 +97,7 @@ class TankChain:
         idle_c = tank.cooled_c(hot_c, self._slot_h)
         charged = self._moves(runs, 1.0 * goes_on, warmer_c, left * goes_on)
         matrix = charged + self._moves(1 - runs, 0 * runs, idle_c, drawn)
-        duty = runs * rise_k / most_k * tank.relative_power(hot_c, drawn, rise_k)
+        duty = runs * rise_k / most_k * self.heater.relative_power(hot_c, drawn, rise_k)
         return matrix, duty.astype(np.float32)
 
     def _drawing(self, habit: float) -> csr_array:

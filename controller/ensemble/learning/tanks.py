@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats, grown
 from controller.ensemble.homes.intake import Slot
-from controller.ensemble.learning.tank_chain import FIRST_RISE_K_H, TankChain
+from controller.ensemble.learning.tank_chain import TankChain
 from controller.ensemble.outside.week import hours_of_day
 from controller.ensemble.physics import tank
 from controller.settings import HotWaterSettings
@@ -16,7 +16,7 @@ from controller.settings import HotWaterSettings
 CHARGING_KW = 0.15  # more than a pump or a standby draws
 SENSOR_ERROR_K = 0.55
 FIRST_BELOW_K = 2.0  # the setpoint, where a tank is first taken to be
-FIRST_KWH_K, KWH_K_RANGE = 0.11, (0.03, 0.6)  # of electricity; the first is 250 l at a COP of 2.6
+KWH_K_RANGE = (0.03, 0.6)  # of electricity
 # A draw during a charge makes the tank seem larger, so the evidence for that counts for less.
 SIZE_GAIN, SIZE_STEPS, LEAST_RISE_K = 0.25, (-0.12, 0.3), 3.0
 FIRST_DRAWN_A_DAY, FIRST_HABIT_DAYS, HABIT_DAYS = 0.35, 2.0, 14.0
@@ -57,7 +57,7 @@ class Tanks:
         self.charging = grown(self.charging, homes, False)
         self.habit = grown(self.habit, homes, FIRST_DRAWN_A_DAY / 24)
         self._days = grown(self._days, homes, FIRST_HABIT_DAYS)
-        self._kwh_k = grown(self._kwh_k, homes, FIRST_KWH_K)
+        self._kwh_k = grown(self._kwh_k, homes, self.chain.heater.first_kwh_k)
         self._peak_kw = grown(self._peak_kw, homes, 0.0)
         self._charge = grown(self._charge, homes, np.nan)
         self._sensor_c = grown(self._sensor_c, homes, np.nan)
@@ -93,8 +93,9 @@ class Tanks:
         self.hot_c = np.where(fresh, np.fmax(sensor_c, setpoint_c - FIRST_BELOW_K), self.hot_c)
         self.drawn = np.where(fresh, 0.0, self.drawn)
         k_per_kw = self._slot_h / self._kwh_k
-        rated_kw = power_kw * tank.cop_ratio(np.asarray(cop_ratio))
-        rated_kw /= tank.relative_power(self.hot_c, self.drawn, rated_kw * k_per_kw)
+        heater = self.chain.heater
+        rated_kw = power_kw * heater.cop_ratio(np.asarray(cop_ratio))
+        rated_kw /= heater.relative_power(self.hot_c, self.drawn, rated_kw * k_per_kw)
         draws = self._follow(sensor_c, setpoint_c, rated_kw * k_per_kw, habit, ended)
         self._learn_sizes(np.where(sound, rated_kw, np.nan), sensor_c, ended)
         self._sensor_c = sensor_c
@@ -110,7 +111,8 @@ class Tanks:
     def resume(self) -> None:
         """Let the chain take up what has been learned."""
         rises_k_h = (self._peak_kw / self._kwh_k)[self._peak_kw > 0]
-        self.chain.refresh(float(np.median(rises_k_h)) if rises_k_h.size else FIRST_RISE_K_H)
+        first_k_h = self.chain.heater.first_rise_k_h
+        self.chain.refresh(float(np.median(rises_k_h)) if rises_k_h.size else first_k_h)
 
     def _follow(
         self, sensor_c: Floats, setpoint_c: Floats, rise_k: Floats, habit: Floats, ended: Bools

@@ -48,9 +48,12 @@ class Limits:
             raise InputError(f"an ensemble holds at most {MOST_LIMITS} limits")
         return self if kept == self.by_id else Limits(kept)
 
-    def matter_at(self, time_s: float) -> bool:
-        """Whether one is to come, is in force, or has only just ended."""
-        return any(limit.end_s > time_s - KEEP_S for _, limit in self.by_id)
+    def that_can_bind(self, most_kw: float) -> "Limits":
+        """Without those that lie above the most that the homes can draw."""
+        return Limits(tuple(each for each in self.by_id if each[1].max_kw < most_kw))
+
+    def touch(self, start_s: float, end_s: float) -> bool:
+        return any(limit.end_s > start_s and limit.start_s < end_s for _, limit in self.by_id)
 
     def cap_kw(self, start_s: Floats, slot_s: float, standing_kw: float | None) -> Floats:
         """The lowest cap that touches each slot; infinite where there is none."""

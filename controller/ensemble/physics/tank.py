@@ -4,6 +4,8 @@ A tank's state is the temperature of its hot part, and the share of its volume t
 Its one sensor sits part of the way up, so it sees little of the first draws and then falls fast.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import expit, logit
 
@@ -15,8 +17,32 @@ DRAWS_AT_C = 50.0
 DRAINED_C = 35.0  # at the sensor; so much has then been drawn that the guard ends any coast
 COOLS_IN_H = 150.0
 SENSOR_HEIGHT, OUTLET_HEIGHT, THERMOCLINE = 0.38, 0.95, 0.1  # as shares of the volume
-COIL_HEIGHT, RATING_C, COP_PER_K, WEATHER_EXPONENT = 0.5, 55.0, 0.015, 0.7
+COIL_HEIGHT, RATING_C = 0.5, 55.0
 RUNGS_BELOW, RUNGS_ABOVE = 3, 2
+
+
+@dataclass(frozen=True)
+class Heater:
+    cop_per_k: float  # the share gained for each K that the coil is cooler
+    weather_exponent: float  # the lift to a tank is higher, so the weather moves its COP less
+    dearer_per_k: float  # of the setpoint, by a lower COP and more loss together
+    first_kwh_k: float  # of electricity, for 250 l
+    first_rise_k_h: float
+
+    def relative_power(self, hot_c: Floats, drawn: Floats, rise_k: Floats) -> Floats:
+        """What this rise costs for each K, as a share of its cost with the coil at RATING_C."""
+        hot_c, drawn = heated(hot_c, drawn, rise_k / 2)
+        coil_c = mean_c(hot_c, (drawn / COIL_HEIGHT).clip(max=1))
+        return np.asarray(1 / (1 + self.cop_per_k * (RATING_C - coil_c)).clip(0.5))
+
+    def cop_ratio(self, of_the_rooms: Floats) -> Floats:
+        return np.asarray(of_the_rooms**self.weather_exponent)
+
+
+HEATERS = {
+    "heat_pump": Heater(0.015, 0.7, dearer_per_k=0.02, first_kwh_k=0.11, first_rise_k_h=24.0),
+    "element": Heater(0.0, 0.0, dearer_per_k=0.008, first_kwh_k=0.29, first_rise_k_h=10.0),
+}
 
 
 def at_height_c(hot_c: Floats, drawn: Floats, height: float) -> Floats:
@@ -55,18 +81,6 @@ def heated(hot_c: Floats, drawn: Floats, rise_k: Floats) -> tuple[Floats, Floats
 
 def cooled_c(hot_c: Floats, slot_h: float) -> Floats:
     return hot_c - (hot_c - SURROUNDINGS_C) * slot_h / COOLS_IN_H
-
-
-def relative_power(hot_c: Floats, drawn: Floats, rise_k: Floats) -> Floats:
-    """What this rise costs for each K, as a share of what it costs with the coil at RATING_C."""
-    hot_c, drawn = heated(hot_c, drawn, rise_k / 2)
-    coil_c = mean_c(hot_c, (drawn / COIL_HEIGHT).clip(max=1))
-    return np.asarray(1 / (1 + COP_PER_K * (RATING_C - coil_c)).clip(0.5))
-
-
-def cop_ratio(of_the_rooms: Floats) -> Floats:
-    """The lift to a tank is higher, so the weather moves its COP less."""
-    return np.asarray(of_the_rooms**WEATHER_EXPONENT)
 
 
 def ladder_c(settings: HotWaterSettings) -> Floats:

@@ -13,7 +13,6 @@ from controller.ensemble.dispatch.draw import Preferences
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.learning.learner import Learner
 from controller.ensemble.learning.other_loads import OtherLoads
-from controller.ensemble.physics import tank
 from controller.ensemble.planning.home_plans import LoadPlan
 from controller.ensemble.planning.meter_costs import Billing
 from controller.ensemble.planning.policy import Conditions, Standing, Trajectory
@@ -49,7 +48,8 @@ class HotWaterPlanner:
     def solve(self, slot: Slot, billing: Billing, drivers: Floats) -> None:
         self._planned = self._tanks(slot)
         if self.has_tanks:
-            cop_ratio = tank.cop_ratio(self._learner.chain.physics.cop_ratio(drivers))
+            of_the_rooms = self._learner.chain.physics.cop_ratio(drivers)
+            cop_ratio = self._learner.tanks.chain.heater.cop_ratio(of_the_rooms)
             self.policy.solve(slot, self._planned, billing, cop_ratio)
 
     def holding_kw(self, slot: Slot, start_s: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.dispatch.draw import Preferences
+from controller.ensemble.dispatch.hygiene import HEATER_KW
 from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.learning.learner import Learner
@@ -33,6 +34,7 @@ RESOLVE_SLOTS = 8
 PLAN_SLOTS = HORIZON_SLOTS + RESOLVE_SLOTS - 1
 LEAST_REPORTING_SHARE = 0.9  # of the homes, for their total to count as the ensemble's
 FLAT_PER_MWH = 100.0
+UNDER_A_LIMIT_TIMES_PRICE = 100.0  # so that a disinfection goes round a limit wherever it can
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,20 @@ class _PlanInputs:
     forecast: WeatherForecast
     roster: Roster
     kinds: Ints  # of thermostat
+
+
+def may_bind(
+    limits: Limits,
+    standing_kw: float | None,
+    recovery_h: float,
+    most_kw: float,
+    time_s: float,
+    slot_s: int,
+) -> bool:
+    """Whether a cap, or the recovery from one, can hold the homes back within the horizon."""
+    ahead_s = time_s - recovery_h * HOUR_S, time_s + HORIZON_SLOTS * slot_s
+    standing = standing_kw is not None and standing_kw < most_kw
+    return standing or limits.that_can_bind(most_kw).touch(*ahead_s)
 
 
 class Planner:
@@ -55,6 +71,7 @@ class Planner:
         self._commitment = CommittedForecast(settings.firm_premium)
         self._limits = NO_LIMITS
         self._in_a_capped_group = False
+        self._most_kw = np.inf  # that the homes can draw
         self._shares: list[Share] = []
         self._slot: Slot | None = None
         self._inputs: _PlanInputs | None = None
@@ -81,8 +98,8 @@ class Planner:
         return int((self._inputs.billing.start_s >= self._slot.time_s).sum())
 
     def has_limit(self, time_s: float) -> bool:
-        standing = self._settings.max_kw is not None or self._in_a_capped_group
-        return standing or self._limits.matter_at(time_s)
+        own = self._settings.max_kw, self._settings.recovery_h, self._most_kw
+        return self._in_a_capped_group or may_bind(self._limits, *own, time_s, self._slot_s)
 
     def take_share(self, share: Share) -> None:
         """Of a group's cap. It holds until the next slot begins."""
@@ -96,11 +113,12 @@ class Planner:
     def first_limit_s(self, time_s: float) -> float | None:
         """The start of the first slot in the horizon that has a cap."""
         start_s = time_s + self._slot_s * np.arange(float(HORIZON_SLOTS))
-        capped_s = start_s[np.isfinite(self._limit_kw(start_s))]
+        capped_s = start_s[self._limit_kw(start_s) < self._most_kw]
         return float(capped_s[0]) if capped_s.size else None
 
     def begin(self, slot: Slot, limits: Limits, in_a_capped_group: bool = False) -> None:
         self._in_a_capped_group, self._shares = in_a_capped_group, []
+        self._most_kw = float(slot.most_kw @ slot.known)
         if limits is not self._limits:
             self._commitment.withdraw()
         self._slot, self._limits, self._now = slot, limits, None
@@ -169,7 +187,8 @@ class Planner:
         start_s, rooms_kw = self._inputs.billing.start_s, self.policy.holding_kw(slot)
         usual_kw = self.hot_water.holding_kw(slot, start_s)
         recovery_s = self._settings.recovery_h * HOUR_S
-        recovery_kw = self._limits.recovery_kw(start_s, recovery_s, rooms_kw + usual_kw)
+        binding = self._limits.that_can_bind(self._most_kw)
+        recovery_kw = binding.recovery_kw(start_s, recovery_s, rooms_kw + usual_kw)
         # The recovery's cap has its own margin, so no reserve is kept under it.
         own_kw = np.minimum(self._limit_kw(start_s), recovery_kw + reserve_kw)
         shares_kw = (each.at(start_s) for each in self._shares)
@@ -186,8 +205,22 @@ class Planner:
         """A limit is held whatever it costs, so under one every home is worth steering."""
         if self.has_limit(now.slot.time_s):
             return np.zeros_like(now.steered)
-        free = now.steered & np.isinf(now.slot.roster.home_max_kw)
+        free = now.steered & ~now.slot.capped
         return free & ~self.policy.worthwhile(now.slot, now.step, now.standing_c)
+
+    def cost_of_a_run(self, rows: Ints) -> Floats:
+        """Per MWh, for these homes' tank heaters in each slot from now. There must be a plan."""
+        assert self._inputs
+        assert self._slot
+        billing = self._inputs.billing
+        ahead = billing.start_s >= self._slot.time_s
+        start_s, billed = billing.start_s[ahead], billing.rates.billed[ahead]
+        cost = np.tile(billed, (rows.size, 1))
+        if billing.meters and billing.tariff.pays_for_export:
+            surplus_kw = billing.meters.surplus_kw(rows, start_s, billing.sun[ahead])[1]
+            cost -= (surplus_kw / HEATER_KW).clip(0, 1) * (billed - billing.rates.export[ahead])
+        limited = self._limits.cap_kw(start_s, self._slot_s, None) < self._most_kw
+        return np.asarray(cost + UNDER_A_LIMIT_TIMES_PRICE * billing.typical_per_mwh * limited)
 
     def preferences(self, now: Conditions, options_c: Floats) -> Preferences:
         return replace(self.policy.preferences(now, options_c), target=now.targets[now.step])

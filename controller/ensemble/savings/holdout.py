@@ -44,12 +44,14 @@ class Holdout:
         self._sums: Floats = np.empty((0, 3))  # of this turn: cost, cost above the fleet's, size
         self._closed = np.zeros(5)  # of the earlier turns, as `_turn` gives them
         self._cold = np.zeros((2, 2))  # (outside, inside) by (K·h, hours)
+        self._counted_s = -np.inf  # the last slot that it measured
 
     def observe(self, slot: Slot, rates: Rates, believed: Bools) -> None:
         """Count the slot that has ended."""
         rows = np.flatnonzero((slot.measured & believed)[: len(self._drawn)])
         if not (slot.time_s > self._turn_s[0] and rows.size and np.isfinite(rates.billed).all()):
             return
+        self._counted_s = slot.time_s
         slot_h, size_kw = self._slot_s / HOUR_S, self._size_kw[rows, 0]
         cost = slot_h * rates.cost_per_h(slot.power_kw[rows], slot.others_kw[rows])
         above = cost - size_kw * cost.sum() / size_kw.sum()
@@ -106,6 +108,12 @@ class Holdout:
         below_kh, hours = self._cold.T
         daily_kh = (24 * below_kh / hours.clip(1e-9)).tolist()
         return Saving(days, cost, saving, saving - half, saving + half, percent, *daily_kh)
+
+    def shows_a_loss(self, time_s: float) -> bool:
+        """The verdict lasts for one turn beyond the last slot that was measured."""
+        measured, age_s = self.saving(), abs(time_s - self._counted_s)
+        lost = measured is not None and measured.saving_high < 0
+        return lost and age_s < self._settings.holdout_days * DAY_S
 
     def _close_turn(self) -> None:
         self._closed = self._closed + self._turn()

@@ -12,7 +12,6 @@ from controller.ensemble.learning.tanks import Tanks
 from controller.ensemble.outside.week import hours_of_day
 
 ALIKE_AFTER_H, LAG_H = 24.0, 12.0
-DEARER_PER_K = 0.02  # of the setpoint, by a lower COP and more loss together
 LOSS_SHARE = 0.25  # of the heat, which goes all day
 
 
@@ -37,5 +36,6 @@ class TankTwins:
         busy = tanks.habit[:, hour].clip(0) / tanks.habit.clip(0).mean(axis=1).clip(1e-6)
         owed_kwh = grown(self._owed_kwh, above_k.size, 0.0)
         bought_kw = owed_kwh / LAG_H * (LOSS_SHARE + (1 - LOSS_SHARE) * busy)
-        self._owed_kwh = owed_kwh + slot_h * (charged_kw / (1 + DEARER_PER_K * above_k) - bought_kw)
+        dearer = 1 + tanks.chain.heater.dearer_per_k * above_k
+        self._owed_kwh = owed_kwh + slot_h * (charged_kw / dearer - bought_kw)
         return bought_kw - charged_kw, self._owed_kwh

@@ -23,7 +23,7 @@ CAUSES = {
     Reason.RELEASED: "it has stopped steering",
     Reason.LIMIT: "the homes must stay under a power limit",
     Reason.HOLDOUT: "this home is in the group that the saving is measured against",
-    Reason.MANUAL: "somebody has set it, or the unit has taken over, which stands for some hours",
+    Reason.MANUAL: "somebody has set it, or the unit has taken over or is not set to heat",
     Reason.BUDGET: "today's changes of the setpoint are used up",
     Reason.NO_GAIN: "steering would gain too little at these prices",
     Reason.NO_HEATING: "there is nothing to heat",
@@ -31,6 +31,8 @@ CAUSES = {
     Reason.DEVICE: "its device cannot be written to",
     Reason.LEGIONELLA: "the unit is running its own cycle against legionella",
     Reason.STAGGER: "the tanks must not all start at once",
+    Reason.HYGIENE: "a cooler tank could let legionella grow",
+    Reason.FAULT: "the heating does not answer as it should",
 }
 LEFT_ALONE = (Reason.MANUAL, Reason.LEGIONELLA, Reason.OPT_OUT)
 ACTIONS = {
@@ -70,6 +72,8 @@ def explanation(
     cause = CAUSES.get(Reason(reason)) or _of_the_plan(load, mode, now, chance)
     if reason == Reason.STALE and not now.heard:
         cause = "no reading has come in time yet"
+    if (reason, mode) == (Reason.HYGIENE, BOOST):
+        cause = "it is due to be heated against legionella"
     verb = does if sent else f"would {do}"
     return f"heatflock {verb} {what.format(load, setpoint_c)}, because {cause}."
 

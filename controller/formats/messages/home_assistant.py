@@ -9,6 +9,7 @@ from controller.ensemble.homes.modes import MODES
 from controller.settings import Settings
 
 Entity = tuple[str, str, dict[str, object]]  # its platform, its key, and what is its own
+FIRST_PROBLEM = "value_json.problems[0].name if value_json.problems | default else 'ok'"
 BOUND: dict[str, object] = {
     "device_class": "temperature",
     "unit_of_measurement": "°C",
@@ -64,6 +65,7 @@ def _of_building(prefix: str, whose: str, currency: str) -> list[Entity]:
         "mode": _read("Mode", home, "value_json.mode", device_class="enum", options=MODES),
         "reason": _read("Reason", home, "value_json.reason"),
         "why": _read("Why", home, "value_json.why"),
+        "problem": _read("Problem", home, FIRST_PROBLEM) | _problems_as_attributes(home),
         "setpoint": _measured("Setpoint", home, "value_json.setpoint_c", "°C", "temperature"),
         "plan": plan,
         **_money(home, currency),
@@ -83,6 +85,11 @@ def _of_building(prefix: str, whose: str, currency: str) -> list[Entity]:
         *(("number", key, entity) for key, entity in bounds.items()),
         ("switch", "opt_out", switch),
     ]
+
+
+def _problems_as_attributes(topic: str) -> dict[str, object]:
+    template = "{{ {'problems': value_json.problems | default([])} | tojson }}"
+    return {"json_attributes_topic": topic, "json_attributes_template": template}
 
 
 def _money(topic: str, currency: str) -> dict[str, dict[str, object]]:
@@ -105,7 +112,8 @@ def _of_ensemble(plan: str, status: str, currency: str) -> list[Entity]:
         (
             "sensor",
             "health",
-            _read("Health", status, "value_json.state if value_json.online else 'offline'"),
+            _read("Health", status, "value_json.state if value_json.online else 'offline'")
+            | _problems_as_attributes(status),
         ),
         *(("sensor", key, entity) for key, entity in _money(plan, currency).items()),
     ]

@@ -3,6 +3,8 @@
 import contextlib
 import json
 from datetime import UTC, datetime
+from difflib import get_close_matches
+from itertools import islice
 from math import inf, nan
 from typing import Annotated, TypeVar
 
@@ -12,7 +14,7 @@ from pydantic_core import from_json
 
 from controller.base import InputError
 from controller.ensemble.homes.buildings import Profile
-from controller.ensemble.homes.intake import Reading
+from controller.ensemble.homes.intake import HVAC_MODES, Reading
 from controller.ensemble.outside.limits import Limit
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.formats.price_sources import Quote, parse_quote
@@ -38,6 +40,8 @@ RANGES_C = {
 }
 WITHIN = {key: Field(ge=low_c, le=high_c) for key, (low_c, high_c) in RANGES_C.items()}
 MOST_INTERVALS, MOST_POINTS = 50_000, 10_000
+LIKE_A_KEY = 0.75  # difflib's ratio, from which an unknown key is taken for a slip
+MOST_UNKNOWN_KEYS = 20  # that are looked at
 METER_OFFSET_KW = 0.05  # an idle meter may read this far below zero
 
 Time = Annotated[
@@ -67,6 +71,7 @@ class TelemetryMessage(Message):
     flow_c: Annotated[float, WITHIN["flow_c"]] | None = None
     tank_setpoint_c: Annotated[float, WITHIN["tank_setpoint_c"]] | None = None
     grid_kw: Annotated[float, Field(ge=-1e6, le=1e6)] | None = None
+    hvac_mode: object = None  # whatever else it says, the unit is not known to heat
 
 
 class SetbackMessage(Setback):
@@ -123,6 +128,7 @@ def parse_telemetry(payload: bytes) -> Reading:
         nan if message.flow_c is None else message.flow_c,
         nan if message.tank_setpoint_c is None else message.tank_setpoint_c,
         nan if message.grid_kw is None else message.grid_kw,
+        nan if message.hvac_mode is None else _hvac_mode(message.hvac_mode),
     )
 
 
@@ -131,6 +137,19 @@ def parse_profile(payload: bytes) -> Profile:
         return Profile()
     given = vars(_validated(ProfileMessage, payload))
     return Profile(**{key: value for key, value in given.items() if value is not None})
+
+
+def misspelt_keys(payload: bytes) -> str:
+    """Of a profile that `parse_profile` has taken. A key like none of ours may be anyone's."""
+    body = from_json(payload.removeprefix(b"\xef\xbb\xbf")) if payload.strip() else {}
+    parts = [(body, ProfileMessage.model_fields)]
+    parts += [(each, SetbackMessage.model_fields) for each in body.get("schedule") or ()]
+    unknown = ((key, known) for part, known in parts for key in part if key not in known)
+    return "; ".join(
+        f"{key!r:.40} is passed by; did you mean {meant}?"
+        for key, known in islice(unknown, MOST_UNKNOWN_KEYS)
+        for meant in get_close_matches(key[:40].lower(), known, 1, LIKE_A_KEY)
+    )
 
 
 def parse_prices(payload: bytes, hints: Hints) -> Quote:
@@ -202,6 +221,11 @@ def _validated(kind: type[Kind], payload: bytes) -> Kind:
         return kind.model_validate_json(json.dumps(_tidied("", value)))
     except ValidationError as error:
         raise InputError(explain(error) + _likely_cause(error)) from None
+
+
+def _hvac_mode(said: object) -> float:
+    word = str(said).strip().lower()
+    return nan if word in NO_VALUE else HVAC_MODES.get(word, HVAC_MODES["off"])
 
 
 def _tidied(key: str, value: object) -> object:

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from itertools import compress
 from math import isfinite
+from typing import Any
 
 import numpy as np
 
 from controller.base import Floats
 from controller.ensemble.dispatch.commands import REASONS, Commands
-from controller.ensemble.homes.intake import Reading, Slot
+from controller.ensemble.homes.intake import QUANTITIES, Slot
 from controller.ensemble.homes.modes import MODES
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.planning.power_forecast import PowerForecast
@@ -40,7 +41,7 @@ def line(key: str, fields: Fields, time_s: float) -> str:
 def slot_lines(ensemble: str, slot: Slot, **more: Floats) -> Iterator[str]:
     """One `slot` point for each building that reported, and their totals as `fleet`."""
     roster, heard = slot.roster, np.flatnonzero(slot.measured)
-    columns = {name: getattr(slot, name) for name in Reading._fields[1:]}
+    columns = {name: getattr(slot, name) for name in QUANTITIES}
     lower_c = roster.lower_c(slot.time_s)
     columns |= {"comfort_min_c": lower_c, "comfort_max_c": roster.comfort_max_c} | more
     table = np.stack(list(columns.values()), axis=1)[heard]
@@ -106,6 +107,20 @@ def limit_report_line(name: str, report: Mapping[str, float | str], time_s: floa
     tag = "".join(filter(str.isprintable, str(report["id"]))) or "-"
     fields = {key: value for key, value in report.items() if key != "id"}
     return line(series("limit_report", ensemble=name, id=tag), fields, time_s)
+
+
+def problem_lines(problems: list[dict[str, Any]], instance: str, time_s: float) -> Iterator[str]:
+    """A point for each of the status's problems, or for each building that it names."""
+    for problem in problems:
+        tags = {
+            "instance": instance,
+            "name": problem["name"],
+            "ensemble": problem["ensemble"] or "-",
+        }
+        remedy = problem["remedy"].replace('"', "'")
+        for building in problem["buildings"] or ["-"]:
+            key = series("problem", building=building, **tags)
+            yield line(key, {"active": 1, "remedy": remedy}, time_s)
 
 
 def price_lines(prices: Prices) -> Iterator[str]:

@@ -2,15 +2,16 @@
 
 Version 1 had three modes. It kept its counts by mode, room temperature and holding duty, and took
 every heat pump's COP to be flat unless told otherwise. It knew nothing of tanks and meters.
+Version 2 told an occupant's setting in its own way for each load, and had no watchdog.
 """
 
 import numpy as np
 
-from controller.base import Floats
+from controller.base import Bools, Floats, grown
 from controller.ensemble.learning.room_chain import CELLS
 from controller.ensemble.physics.response import KINDS, MODULATING
 from controller.ensemble.physics.room import PESSIMISTIC_DROOP
-from controller.formats.stored.schema import STATE_VERSION, Meta, State
+from controller.formats.stored.schema import GRID, STATE_VERSION, Meta, State
 
 GRID_1 = {
     "cells": [[-3, -1.5, -0.6, -0.25, 0, 0.25, 0.6, 1.1, 1.6, 2.2], [-0.2, 0.1, 0.4, 0.7, 1, 1.4]],
@@ -41,6 +42,16 @@ SHAPES_SINCE_2: dict[str, tuple[int, ...]] = {
     "meters.solar_kw": (0, 2),
     "meters.peak_kw": (0, 2),
     "meters.month": (),
+}
+SHAPES_SINCE_3: dict[str, tuple[int, ...]] = {
+    "tanks.hygiene.hot_s": (0,),
+    "tanks.hygiene.began_s": (0,),
+    "tanks.hygiene.running": (0,),
+    "watchdog.missed_h": (0, 3),
+    **{f"watchdog.rooms.{key}": (0, 2) for key in ("cold", "no_power", "overheated", "following")},
+    **{f"watchdog.rooms.{key}": (0,) for key in ("reported_c", "wished_c", "recovering_c")},
+    **{f"watchdog.tanks.{key}": (0, 2) for key in ("cold", "following")},
+    **{f"watchdog.tanks.{key}": (0,) for key in ("reported_c", "lowest_c", "unseen_kwh")},
 }
 
 
@@ -131,9 +142,66 @@ def _ensemble_from_1(old: State) -> State:
     return new | {key: np.zeros(shape) for key, shape in unlearned.items()}
 
 
+def _state_from_2(meta: Meta, arrays: State) -> tuple[Meta, State]:
+    if "devices" in meta:
+        devices = [[*key, _device_from_2(record)] for *key, record in meta["devices"]]
+        return meta | {"devices": devices}, arrays
+    if "emitter" in meta:
+        return meta, _ensemble_from_2(arrays)
+    return meta, arrays
+
+
+def _device_from_2(old: Meta) -> Meta:
+    """Whether a setting lasts is decided in the first slot, by the band."""
+    lasting, written = old.get("occupant") is not None, old.get("written")
+    return old | {"lasting": lasting, "sent": [] if written is None else [written]}
+
+
+def _ensemble_from_2(old: State) -> State:
+    new = old | {key: np.zeros(shape) for key, shape in SHAPES_SINCE_3.items()}
+    new["newest"] = np.pad(old["newest"], ((0, 0), (0, 1)), constant_values=np.nan)
+    new["holdout.counted_s"] = old["time_s"] if len(old["holdout.drawn"]) else np.array(-np.inf)
+    over_cap_h = new.pop("meters.over_cap_h")
+    new["watchdog.over_cap"] = np.column_stack([over_cap_h, 0 * over_cap_h])
+
+    keys = "dial_c", "until_s", "reported_c", "sent_c", "unasked", "recent_c", "holiday"
+    rooms = {key: new.pop(f"dispatcher.overrides.{key}") for key in keys}
+    dial_c, until_s = rooms["dial_c"], rooms["until_s"]
+    recent_c = grown(rooms["recent_c"], dial_c.size, np.nan)
+    holiday = grown(rooms["holiday"], dial_c.size, 0) > 0
+    new |= _dials("rooms", dial_c, until_s, holiday, rooms["reported_c"], recent_c)
+    new["rooms.watch.dial_c"], new["rooms.watch.unasked"] = dial_c, rooms["unasked"]
+    new["rooms.watch.unasked_until_s"] = np.where(np.isnan(dial_c), until_s, -np.inf)
+
+    until_s, manual = new.pop("tanks.watch.until_s"), old["tanks.watch.manual"] > 0
+    new["tanks.watch.sensor_c"], reported_c = new.pop("tanks.watch.last_c").T
+    dial_c, recent_c = np.where(manual, reported_c, np.nan), new.pop("tanks.watch.recent_c")
+    new["tanks.watch.unasked"] = old["tanks.watch.own_cycle"]
+    return new | _dials("tanks", dial_c, until_s, manual, reported_c, recent_c)
+
+
+def _dials(
+    load: str, dial_c: Floats, until_s: Floats, lasting: Bools, reported_c: Floats, recent_c: Floats
+) -> State:
+    """A takeover is dated by its end, since manual_h is not stored. It so starts afresh."""
+    sent_c = np.pad(recent_c, ((0, 0), (8 - recent_c.shape[1], 0)), constant_values=np.nan)
+    arrays: State = {
+        "value": dial_c,
+        "since_s": until_s,
+        "lasting": lasting,
+        "displaced": np.full(dial_c.size, np.nan),
+        "displaced_s": np.full(dial_c.size, -np.inf),
+        "manual": ~np.isnan(dial_c),
+        "reported_c": reported_c,
+        "recent_c": recent_c[:, -3:],
+        "sent_c": sent_c,
+    }
+    return {f"{load}.dials.{key}": array for key, array in arrays.items()}
+
+
 # By the earlier version: its grid, and the step to the version after it.
-STATE_GRIDS = {1: GRID_1}
-STATE_STEPS = {1: _state_from_1}
+STATE_GRIDS = {1: GRID_1, 2: GRID}
+STATE_STEPS = {1: _state_from_1, 2: _state_from_2}
 
 
 def current_state(meta: Meta, arrays: State) -> tuple[Meta, State]:

@@ -16,7 +16,7 @@ from controller.ensemble.planning.paper_policy import BINS
 Meta = dict[str, Any]
 State = dict[str, NDArray[Any]]
 
-STATE_VERSION = 2
+STATE_VERSION = 3
 MODEL_VERSION = 2
 # Counts mean nothing on another grid.
 GRID = {
@@ -40,6 +40,18 @@ _SCORE = {
     "readings": "_readings",
     "judged": "_judged",
     "trusted": "_trusted",
+}
+
+_DIALS = {
+    "value": "takeover.value",
+    "since_s": "takeover.since_s",
+    "lasting": "takeover.lasting",
+    "displaced": "takeover.displaced",
+    "displaced_s": "takeover.displaced_s",
+    "manual": "manual",
+    "reported_c": "reported_c",
+    "recent_c": "recent_c",
+    "sent_c": "_sent_c",
 }
 
 # The arrays of an ensemble's file, by their paths from its `Controller`.
@@ -101,13 +113,10 @@ CONTROLLER = {
     "dispatcher.sensors.reading_c": "dispatcher.sensors._reading_c",
     "dispatcher.sensors.still_h": "dispatcher.sensors._still_h",
     "dispatcher.sensors.least_change_k": "dispatcher.sensors._least_change_k",
-    "dispatcher.overrides.dial_c": "dispatcher.overrides.dial_c",
-    "dispatcher.overrides.until_s": "dispatcher.overrides._until_s",
-    "dispatcher.overrides.reported_c": "dispatcher.overrides._reported_c",
-    "dispatcher.overrides.sent_c": "dispatcher.overrides._sent_c",
-    "dispatcher.overrides.unasked": "dispatcher.overrides._unasked",
-    "dispatcher.overrides.recent_c": "dispatcher.overrides._recent_c",
-    "dispatcher.overrides.holiday": "dispatcher.overrides._holiday",
+    **{f"rooms.dials.{key}": f"dispatcher.watch.dials.{path}" for key, path in _DIALS.items()},
+    "rooms.watch.dial_c": "dispatcher.watch.dial_c",
+    "rooms.watch.unasked": "dispatcher.watch._unasked",
+    "rooms.watch.unasked_until_s": "dispatcher.watch._unasked_until_s",
     "next_power.normal": "dispatcher.next_power._normal",
     "next_power.moment": "dispatcher.next_power._moment",
     "next_power.square_error": "dispatcher.next_power._square_error",
@@ -117,6 +126,7 @@ CONTROLLER = {
     "holdout.sums": "holdout._sums",
     "holdout.closed": "holdout._closed",
     "holdout.cold": "holdout._cold",
+    "holdout.counted_s": "holdout._counted_s",
     "estimator.totals": "estimator._totals",
     "estimator.recent": "estimator._recent",
     "estimator.potential": "estimator._potential",
@@ -140,7 +150,7 @@ CONTROLLER = {
     "tanks.charge": "learner.tanks._charge",
     "tanks.sensor_c": "learner.tanks._sensor_c",
     "tanks.last_s": "learner.tanks._last_s",
-    "tanks.sent_c": "tank_dispatcher._sent_c",
+    "tanks.sent_c": "tank_dispatcher.sent_c",
     "tanks.writes_s": "tank_dispatcher._writes_s",
     "tanks.time_s": "tank_dispatcher._time_s",
     "tanks.watch.manual": "tank_dispatcher.watch.manual",
@@ -148,9 +158,12 @@ CONTROLLER = {
     "tanks.watch.dial_c": "tank_dispatcher.watch.dial_c",
     "tanks.watch.heater_k": "tank_dispatcher.watch.heater_k",
     "tanks.watch.top_c": "tank_dispatcher.watch._top_c",
-    "tanks.watch.until_s": "tank_dispatcher.watch._until_s",
-    "tanks.watch.last_c": "tank_dispatcher.watch._last_c",
-    "tanks.watch.recent_c": "tank_dispatcher.watch._recent_c",
+    "tanks.watch.unasked": "tank_dispatcher.watch.unasked",
+    "tanks.watch.sensor_c": "tank_dispatcher.watch._sensor_c",
+    **{f"tanks.dials.{key}": f"tank_dispatcher.watch.dials.{path}" for key, path in _DIALS.items()},
+    "tanks.hygiene.hot_s": "tank_dispatcher.hygiene._hot_s",
+    "tanks.hygiene.began_s": "tank_dispatcher.hygiene._began_s",
+    "tanks.hygiene.running": "tank_dispatcher.hygiene.running",
     "tanks.watch.still_h": "tank_dispatcher.watch._still_h",
     "meters.by_hour": "learner.meters._by_hour",
     "meters.days": "learner.meters._days",
@@ -159,7 +172,20 @@ CONTROLLER = {
     "meters.solar_kw": "learner.meters._solar_kw",
     "meters.peak_kw": "learner.meters._peak_kw",
     "meters.month": "learner.meters._month",
-    "meters.over_cap_h": "learner.meters.over_cap_h",
+    "watchdog.over_cap": "watchdog.over_cap.hours",
+    "watchdog.missed_h": "watchdog._missed_h",
+    "watchdog.rooms.cold": "watchdog.rooms.cold.hours",
+    "watchdog.rooms.no_power": "watchdog.rooms.no_power.hours",
+    "watchdog.rooms.overheated": "watchdog.rooms.overheated.hours",
+    "watchdog.rooms.following": "watchdog.rooms.following.timer.hours",
+    "watchdog.rooms.reported_c": "watchdog.rooms.following._reported_c",
+    "watchdog.rooms.wished_c": "watchdog.rooms._wished_c",
+    "watchdog.rooms.recovering_c": "watchdog.rooms._recovering_c",
+    "watchdog.tanks.cold": "watchdog.tanks.cold.hours",
+    "watchdog.tanks.following": "watchdog.tanks.following.timer.hours",
+    "watchdog.tanks.reported_c": "watchdog.tanks.following._reported_c",
+    "watchdog.tanks.lowest_c": "watchdog.tanks._lowest_c",
+    "watchdog.tanks.unseen_kwh": "watchdog.tanks._unseen_kwh",
     "tanks.start_counts": "learner.tanks.chain.start_counts.table",
     "tanks.draw_counts": "learner.tanks.chain.draw_counts.table",
 }
@@ -178,6 +204,7 @@ PHYSICS = _same(
 READING = _same(
     *("time_s", "indoor_c", "power_kw", "backup_kw", "hot_water_kw", "reactive_kvar"),
     *("outdoor_c", "setpoint_c", "tank_c", "heat_kw", "flow_c", "tank_setpoint_c", "grid_kw"),
+    "hvac_mode",
 )
 PROFILE = _same(
     *("comfort_min_c", "comfort_max_c", "normal_c", "rated_kw", "opt_out", "timezone"),
@@ -194,6 +221,7 @@ DEVICE = _same(
     *("normal", "wanted", "valid_until_s", "intent", "intent_s", "writes_s"),
     *("written", "taken", "misses", "ours", "seen", "steady_s"),
     *("occupant", "turned_s", "turns_s", "rounds_to", "takes_fractions"),
+    *("lasting", "displaced", "displaced_s", "sent", "barred_by", "shift_k"),
 )
 
 # A limit that is in force has a record. Its slots are rows as in `Record.slots`.

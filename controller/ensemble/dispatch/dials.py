@@ -1,0 +1,105 @@
+"""Tells our commands from somebody else's, in the setpoints that homes on the contract report."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controller.base import HOUR_S, Bools, Floats, grown
+from controller.ensemble.homes.takeover import REMEMBERED_VALUES, Takeover, Turn
+
+LATEST_SLOTS = 3  # by which any unit may lag behind its commands
+
+
+@dataclass(frozen=True)
+class Dial:
+    """What one kind of load may make of a command."""
+
+    same_k: float  # it may round by this much
+    late_slots: int
+
+
+THERMOSTAT = Dial(same_k=0.3, late_slots=2)
+TANK = Dial(same_k=0.6, late_slots=LATEST_SLOTS)
+
+
+@dataclass(frozen=True)
+class Usual:
+    """Each home's setpoints. A setting beyond the first two has no time limit."""
+
+    lowest_c: Floats | float
+    highest_c: Floats | float
+    normal_c: Floats
+    lowest_command_c: Floats | float  # a first report above this may be a command of ours
+
+
+class Dials:
+    def __init__(self, dial: Dial, manual_h: float) -> None:
+        self._dial, self._manual_s = dial, manual_h * HOUR_S
+        self.takeover = Takeover.of_nobody()
+        self.manual: Bools = np.empty(0, dtype=bool)
+        self.given_back: Bools = np.empty(0, dtype=bool)  # by a turn in the last slot
+        self.reported_c: Floats = np.empty(0)  # the last that was known
+        self.recent_c: Floats = np.empty((0, LATEST_SLOTS))  # each slot's command, newest last
+        self._sent_c: Floats = np.empty((0, REMEMBERED_VALUES))  # our last values, likewise
+
+    def update(
+        self, time_s: float, reported_c: Floats, standing_c: Floats, usual: Usual, mapped: Bools
+    ) -> None:
+        """A `mapped` home's turns are seen by its device's own record, which hears each one."""
+        count, same_k = standing_c.size, self._dial.same_k
+        before = self.takeover.grown(count)
+        # The clock may have been set back.
+        before = replace(before, since_s=np.minimum(before.since_s, time_s))
+        was_theirs, was_c = grown(self.manual, count, False), grown(self.reported_c, count, np.nan)
+        was_theirs &= ~np.isnan(before.value)
+        self._remember(standing_c, usual.normal_c, ~was_theirs)
+
+        moved, first = np.abs(reported_c - was_c) > same_k, np.isnan(was_c)
+        echo = self._is_an_echo(reported_c, usual.normal_c) & ~was_theirs
+        too_hot = reported_c > usual.highest_c
+        found = first & (too_hot | (reported_c < usual.lowest_command_c - same_k))
+        was_ours = ~was_theirs & (np.abs(was_c - usual.normal_c) > same_k) & self._was_sent(was_c)
+        turned = (moved | found) & ~echo & ~mapped
+        turn = Turn(
+            value=reported_c,
+            time_s=np.full(count, time_s),
+            replaced=np.where(was_ours, was_c, np.nan),
+            unusual=_beyond(reported_c, usual),
+            sent_lately=self._was_sent(reported_c),
+        )
+        after = before.where(turned, before.after(turn, usual.normal_c, same_k))
+        after = after.reviewed(_beyond(after.value, usual))
+        self.manual = after.holds(time_s, self._manual_s) & ~mapped
+        self.takeover = replace(after, value=np.where(self.manual, after.value, np.nan))
+        self.given_back = turned & ~self.manual
+        # Small steps add up, so one that is no echo leaves the value to compare with as it was.
+        self.reported_c = np.where(moved | first | echo, reported_c, was_c)
+
+    def expect_late(self, homes: Bools, replaced_c: Floats) -> None:
+        """These were sent a second command in the slot, and may still report the first."""
+        self.recent_c[homes] = np.column_stack([self.recent_c[:, 1:], replaced_c])[homes]
+
+    def _remember(self, standing_c: Floats, normal_c: Floats, ours: Bools) -> None:
+        recent_c = grown(self.recent_c, standing_c.size, np.nan)
+        recent_c = np.where(np.isnan(recent_c), normal_c[:, None], recent_c)
+        self.recent_c = np.column_stack([recent_c[:, 1:], standing_c])
+        self._sent_c = grown(self._sent_c, standing_c.size, np.nan)
+        new = ours & ~self._was_sent(standing_c, within_k=self._dial.same_k / 2)
+        self._sent_c[new] = np.column_stack([self._sent_c[new, 1:], standing_c[new]])
+
+    def _was_sent(self, value_c: Floats, within_k: float = 0.0) -> Bools:
+        apart_k = np.abs(value_c[:, None] - self._sent_c)
+        return np.asarray((apart_k <= (within_k or self._dial.same_k)).any(axis=1))
+
+    def _is_an_echo(self, reported_c: Floats, normal_c: Floats) -> Bools:
+        """A unit may be late, or stop short of a new command, but it does not move on its own."""
+        recent_c, same_k = self.recent_c[:, -self._dial.late_slots :], self._dial.same_k
+        late = (np.abs(reported_c[:, None] - recent_c) <= same_k).any(axis=1)
+        standing_c = recent_c[:, -1]
+        is_new = (recent_c != standing_c[:, None]).any(axis=1)
+        on_the_way = (reported_c - normal_c) * (standing_c - reported_c) > 0
+        return np.asarray(late | (is_new & on_the_way))
+
+
+def _beyond(value_c: Floats, usual: Usual) -> Bools:
+    return (value_c < usual.lowest_c) | (value_c > usual.highest_c)

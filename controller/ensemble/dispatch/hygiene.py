@@ -1,0 +1,87 @@
+"""Knows when each tank was last hot enough against legionella, and picks the time to heat it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from controller.base import DAY_S, HOUR_S, Bools, Floats, Ints, grown
+from controller.ensemble.homes.intake import Slot
+from controller.settings import HotWaterSettings
+
+GRACE_S = DAY_S
+UNITS_TURN_S = 3 * HOUR_S  # of the grace, in which a unit's own weekly cycle may still come
+CHOICE_S = 17 * HOUR_S  # after that, in which ours may start, so that it ends within the grace
+USUAL_RUN_S = 1.5 * HOUR_S  # over which its prices are averaged
+LONGEST_RUN_S = 6 * HOUR_S  # a tank that is not hot by then cannot get there
+RETRY_S = 2 * DAY_S
+AT_ONCE_SHARE = 0.25  # of the tanks, since those that joined together fall due together
+AT_ONCE_TANKS = 4
+HEATER_KW = 3.0  # the usual immersion heater
+
+# For some homes, what a run would pay in each slot from now on: (homes, slots).
+Costs = Callable[[Ints], Floats]
+
+
+class Hygiene:
+    def __init__(self, settings: HotWaterSettings, slot_s: int) -> None:
+        self._settings, self._slot_s = settings, slot_s
+        self._hot_s: Floats = np.empty(0)  # when it was last hot, or first seen; NaN before that
+        self._began_s: Floats = np.empty(0)  # our last run
+        self.overdue: Bools = np.empty(0, dtype=bool)
+        self.running: Bools = np.empty(0, dtype=bool)
+        self.ran: Bools = np.empty(0, dtype=bool)  # in the slot that has ended
+
+    def update(self, slot: Slot, heard: Bools) -> None:
+        settings, now_s = self._settings, slot.time_s
+        # The clock may have been set back.
+        hot_s = np.minimum(grown(self._hot_s, heard.size, np.nan), now_s)
+        self._began_s = np.minimum(grown(self._began_s, heard.size, -np.inf), now_s)
+        counts = heard & slot.measured & (np.isnan(hot_s) | (slot.tank_c >= settings.hot_c))
+        self.ran = grown(self.running, heard.size, False)
+        self._hot_s = np.where(counts, now_s, hot_s)
+        late = now_s - self._hot_s > settings.hygiene_days * DAY_S + GRACE_S
+        self.overdue = late & (settings.hygiene != "off")
+        self.running = self._under_way(now_s)
+
+    @property
+    def must_stay_warm(self) -> Bools:
+        """These may not be set below normal. A normal value that is hot was chosen for hygiene."""
+        settings = self._settings
+        return self.overdue | (settings.normal_c > settings.highest_usual_c)
+
+    def writes_to_keep(self, now_s: float) -> Floats:
+        """A run takes two, which the plan must not have spent."""
+        return 2.0 * ((now_s >= self._due_s - DAY_S / 2) & ~self.running)
+
+    def start_runs(self, now_s: float, able: Bools, costs: Costs | None) -> None:
+        """Each tank that is due starts when no later time is cheaper, or at once without prices."""
+        rows = np.flatnonzero(able & (now_s >= self._due_s) & ~self.running)
+        if not rows.size:
+            return
+        slots_left = ((self._due_s[rows] + CHOICE_S - now_s) // self._slot_s).astype(int).clip(0)
+        starts = self._is_cheapest(costs(rows), slots_left) if costs else np.full(rows.size, True)
+        order = np.argsort(slots_left, kind="stable")
+        room = max(AT_ONCE_SHARE * able.sum(), AT_ONCE_TANKS) - self.running.sum()
+        starts[order] &= starts[order].cumsum() <= room
+        self._began_s[rows[starts | (slots_left == 0)]] = now_s
+        self.running = self._under_way(now_s)
+
+    @property
+    def _due_s(self) -> Floats:
+        if self._settings.hygiene != "run":
+            return np.full(self._hot_s.size, np.inf)
+        due_s = self._hot_s + self._settings.hygiene_days * DAY_S + UNITS_TURN_S
+        failed = self._began_s >= self._hot_s
+        return np.where(failed, np.maximum(due_s, self._began_s + RETRY_S), due_s)
+
+    def _under_way(self, now_s: float) -> Bools:
+        unfinished = (self._began_s >= self._hot_s) & (now_s - self._began_s < LONGEST_RUN_S)
+        return unfinished & (self._settings.hygiene == "run")
+
+    def _is_cheapest(self, costs: Floats, slots_left: Ints) -> Bools:
+        slots = max(round(USUAL_RUN_S / self._slot_s), 1)
+        by_start = sliding_window_view(costs, slots, axis=1).mean(axis=2)
+        last = slots_left.clip(max=by_start.shape[1] - 1)[:, None]
+        least = np.take_along_axis(np.minimum.accumulate(by_start, axis=1), last, axis=1)
+        return np.asarray(by_start[:, 0] <= least[:, 0] + 1e-9)

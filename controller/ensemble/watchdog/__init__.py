@@ -1,0 +1,1 @@
+"""Compares what each home does with what was promised. It trusts no model and no device."""

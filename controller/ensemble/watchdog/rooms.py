@@ -1,0 +1,64 @@
+"""Is each room in its band, or getting there? Does power come when heat is asked for?"""
+
+import numpy as np
+
+from controller.base import Bools, Floats, grown
+from controller.ensemble.homes.intake import Slot
+from controller.ensemble.watchdog.following import Asked, Following
+from controller.ensemble.watchdog.timer import Timer
+
+COLD_K = 1.0  # under the band
+COOL_K = 0.5  # a thermostat's deadband explains no more than this
+COOL_PACE = 1 / 6  # so that a cool room is named after six hours
+SLOWEST_RECOVERY_K_H = 0.1  # from a holiday, or up to a band that was raised
+RECOVERY_DIP_K = 0.5  # that a recovery may fall back, at night or while the tank is charged
+IDLE_DUTY = 0.04  # of the rated power: a standby or a circulation pump
+ASKING_K = 0.6  # this far under its setpoint, even a wide deadband calls for heat
+HOT_K = 2.0  # over both the band and the setpoint
+HEATING_DUTY = 0.4  # the sun may overheat a room, but this much power must not
+ROUNDING_K = 0.55  # of a thermostat that takes whole degrees
+
+
+class RoomChecks:
+    def __init__(self, slot_h: float) -> None:
+        self._slot_h = slot_h
+        self.cold, self.no_power, self.overheated = Timer(slot_h), Timer(slot_h), Timer(slot_h)
+        self.following = Following(slot_h, ROUNDING_K)
+        self._wished_c: Floats = np.empty(0)  # the lower bound, without the schedule
+        self._recovering_c: Floats = np.empty(0)  # the least that a room on its way up should be
+
+    def update(self, slot: Slot, fresh: Bools, asked: Asked, hidden_k: Floats) -> None:
+        """`hidden_k` is how far a coarse sensor may lie from its room."""
+        roster = slot.roster
+        theirs = asked.manual | roster.opt_out
+        setpoint_c = np.where(np.isnan(slot.setpoint_c) & ~theirs, asked.sent_c, slot.setpoint_c)
+        self._check_the_band(slot, fresh, theirs, hidden_k)
+
+        heats, duty = fresh & slot.heating, np.sum(slot.rooms_kw, axis=0) / roster.rated_kw
+        asking = heats & (setpoint_c - slot.indoor_c > ASKING_K + hidden_k)
+        idle = slot.power_kw < IDLE_DUTY * roster.rated_kw
+        self.no_power.count(asking & idle, (fresh & (duty >= IDLE_DUTY)) | ~slot.heating)
+
+        hot = slot.indoor_c - hidden_k > np.fmax(roster.comfort_max_c, setpoint_c) + HOT_K
+        unknown = theirs & np.isnan(setpoint_c)
+        self.overheated.count(heats & hot & (duty > HEATING_DUTY) & ~unknown, ~(heats & hot))
+        judged = heats & ~roster.opt_out & ~roster.devices.mapped
+        self.following.update(slot.setpoint_c, roster.resting_c, asked, judged)
+
+    def _check_the_band(self, slot: Slot, fresh: Bools, theirs: Bools, hidden_k: Floats) -> None:
+        """Occupants may ask for less than the band, and a room then gets time to come back."""
+        roster, count = slot.roster, len(slot.roster)
+        dial_c = np.where(theirs, np.nan_to_num(slot.setpoint_c, nan=-np.inf), np.inf)
+        wished_c = np.where(slot.heating, np.minimum(roster.comfort_min_c, dial_c), -np.inf)
+        raised = wished_c > grown(self._wished_c, count, np.inf)
+        behind_c = slot.indoor_c - RECOVERY_DIP_K - 2 * hidden_k
+        rising_c = grown(self._recovering_c, count, np.inf) + SLOWEST_RECOVERY_K_H * self._slot_h
+        self._recovering_c = np.where(raised, behind_c, np.fmax(rising_c, behind_c))
+        self._wished_c = wished_c
+
+        below_k = np.minimum(roster.lower_c(slot.time_s), wished_c) - slot.indoor_c
+        self._recovering_c[below_k <= 0] = np.inf
+        on_its_way = slot.indoor_c >= self._recovering_c
+        pace = np.select([below_k > COLD_K, below_k > COOL_K + hidden_k], [1.0, COOL_PACE], 0.0)
+        pace *= fresh & ~on_its_way
+        self.cold.count(pace, fresh & (on_its_way | (below_k <= COOL_K + hidden_k)))

@@ -1,0 +1,47 @@
+"""Does a charge warm each tank, and does one come when the tank is cold?"""
+
+import numpy as np
+
+from controller.base import Bools, Floats, grown
+from controller.ensemble.homes.intake import Slot
+from controller.ensemble.watchdog.following import Asked, Following
+from controller.ensemble.watchdog.timer import Timer
+
+COLD_C = 35.0  # at the sensor
+ASKING_K = 12.0  # under its setpoint; the widest usual hysteresis has then started a charge
+PATIENCE_H = 1.5  # after a bath, a charge warms the water under the sensor for an hour first
+WARMED_K = 1.5  # more than a sensor's step, or the swing of a cupboard's air
+MOST_UNSEEN_KWH = 5.0  # which would warm the lower half of a large tank by 30 K, with a heater
+ROUNDING_K = 1.05
+
+
+class TankChecks:
+    def __init__(self, slot_h: float, normal_c: float) -> None:
+        self._slot_h, self._normal_c = slot_h, normal_c
+        self.cold = Timer(slot_h, PATIENCE_H)
+        self.following = Following(slot_h, ROUNDING_K)
+        self._lowest_c: Floats = np.empty(0)  # since it last warmed
+        self._unseen_kwh: Floats = np.empty(0)  # that it has drawn since then
+
+    @property
+    def not_warming(self) -> Bools:
+        return self.cold.expired | (self._unseen_kwh > MOST_UNSEEN_KWH)
+
+    def update(self, slot: Slot, fresh: Bools, asked: Asked) -> None:
+        count, heard = len(slot.roster), fresh & ~np.isnan(slot.tank_c + slot.hot_water_kw)
+        lowest_c = np.fmin(grown(self._lowest_c, count, np.nan), slot.tank_c)
+        warmed = heard & (slot.tank_c >= lowest_c + WARMED_K)
+        theirs = asked.manual | slot.roster.opt_out
+        ours_c = np.where(theirs, np.nan, np.nan_to_num(asked.sent_c, nan=self._normal_c))
+        setpoint_c = np.where(np.isnan(slot.tank_setpoint_c), ours_c, slot.tank_setpoint_c)
+        # A tank that is kept at its setpoint in small steps needs no rise.
+        content = warmed | ~heard | (slot.tank_c >= setpoint_c - WARMED_K)
+        self._lowest_c = np.where(content, slot.tank_c, lowest_c)
+        charged_kwh = np.nan_to_num(slot.hot_water_kw) * self._slot_h * slot.measured
+        self._unseen_kwh = np.where(content, 0.0, grown(self._unseen_kwh, count, 0.0) + charged_kwh)
+
+        heats = heard & np.logical_not(slot.tank_devices.switched_off)
+        cold = heats & (slot.tank_c < np.minimum(COLD_C, setpoint_c - ASKING_K))
+        self.cold.count(cold & ~warmed, ~cold | warmed)
+        judged = heats & ~slot.roster.opt_out & np.logical_not(slot.tank_devices.mapped)
+        self.following.update(slot.tank_setpoint_c, np.full(count, self._normal_c), asked, judged)
