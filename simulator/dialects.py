@@ -67,6 +67,7 @@ class EmsEsp(Dialect):
     """`hpcurrpower` is the compressor alone, and the counters go in steps of 0.01 kWh.
 
     The tank's setpoint is in whole degrees, and a write to it shows in the next `boiler_data`.
+    Every other one is set to German.
     """
 
     subscriptions = ("ems-esp/+/thermostat/seltemp", "ems-esp/+/boiler/dhw/seltemp")
@@ -99,7 +100,6 @@ class EmsEsp(Dialect):
         yield self._thermostat(row, home)
 
     def _tank(self, row: int) -> dict[str, object]:
-        """Every other one is set to German."""
         off, on = ("aus", "an") if row % 2 else ("off", "on")
         disinfecting, selected_c = self._record.disinfecting[row], self.tank_setpoint_c[row]
         return {
@@ -113,7 +113,11 @@ class EmsEsp(Dialect):
 
     def _thermostat(self, row: int, home: str) -> Message:
         circuit = {"seltemp": self.setpoint_c[row], "currtemp": round(self._room_c[row], 1)}
-        return f"ems-esp/{home}/thermostat_data", json.dumps({"hc1": circuit})
+        german, english = ("Manuell", "Heizen", "Komfort"), ("manual", "heating", "comfort")
+        mode, state, tank_mode = german if row % 2 else english
+        body = {"hc1": circuit | {"mode": mode, "hpoperatingstate": state}}
+        tank = {"dhw": {"mode": tank_mode}} if self._whole else {}
+        return f"ems-esp/{home}/thermostat_data", json.dumps(body | tank)
 
 
 class HeishaMon(Dialect):
@@ -142,12 +146,12 @@ class HeishaMon(Dialect):
             "Heat_Power_Production": on_step(1000 * now.heat_kw[row], 200),
             "Z1_Heat_Request_Temp": self._shift[row],
             "Heatpump_State": 1,
+            "Operating_Mode_State": 4,  # heating and hot water
         }
         if self._whole:
             values |= {
                 "DHW_Temp": round(now.tank_c[row]),
                 "DHW_Target_Temp": self.tank_setpoint_c[row],
-                "Operating_Mode_State": 4,  # heating and hot water
                 "ThreeWay_Valve_State": int(self._on_the_tank(row)),
                 "Sterilization_State": int(now.disinfecting[row]),
             }

@@ -3,6 +3,15 @@
 from typing import Any
 
 BUILDING, KEY = "{building}", "{key}"
+MODES = ("mode", "tank_mode")  # each is on only if none of its sources says otherwise
+
+
+def completed(presets: dict[str, Any]) -> dict[str, Any]:
+    """A preset that is `like` another gives only what differs."""
+    return {
+        name: _laid_over(presets[own["like"]], own | {"like": False}) if "like" in own else own
+        for name, own in presets.items()
+    }
 
 
 def over_the_preset(preset: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
@@ -10,6 +19,8 @@ def over_the_preset(preset: dict[str, Any], given: dict[str, Any]) -> dict[str, 
         preset = _as_a_grid_meter(preset)
     if given.get("write") is False:
         given = {"write_tank": False} | given  # such an entry is meant to write nothing
+    if isinstance(own := given.get("read", {}), dict) and "read" in preset:
+        given = given | {"read": own | _listed_modes(preset["read"], own)}
     entry = _laid_over(_without_a_replaced_tank_sensor(preset, given), given)
     _keep_the_key(entry, preset)
     if isinstance(read := entry.get("read"), dict):
@@ -30,6 +41,34 @@ def _as_a_grid_meter(preset: dict[str, Any]) -> dict[str, Any]:
         # A whole home's power never rests, so a meter that has long been silent is gone.
         source = {key: value for key, value in source.items() if key != "max_age_s"}
     return preset | {"read": {"grid_kw": source}}
+
+
+def _listed_modes(read: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Keys given for a mode change its first source, so that the others still guard the device."""
+    modes = {}
+    for quantity in MODES:
+        sources, change = read.get(quantity), own.get(quantity, {})
+        change = {"topic": change} if isinstance(change, str) else change
+        if isinstance(sources, list) and isinstance(change, dict):
+            first, *others = (_beside(each, read, own) for each in sources)
+            # Such a source has no path of its own for another topic to inherit.
+            replaced = "beside" in sources[0] and "topic" in change
+            modes[quantity] = [_laid_over({} if replaced else first, change), *others]
+    return modes
+
+
+def _beside(source: dict[str, Any], read: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """A key that lies `beside` another quantity's follows that to another circuit or topic."""
+    if "beside" not in source:
+        return source
+    moved = own.get(source["beside"])
+    moved = {"topic": moved} if isinstance(moved, str) else moved
+    other = read[source["beside"]]
+    if isinstance(moved, dict) and isinstance(moved.get("path", ""), str):
+        other = other | moved
+    table, dot, _ = other["path"].rpartition(".")
+    place = {"topic": other["topic"], "path": table + dot + source["path"], "beside": False}
+    return _laid_over(source, place)
 
 
 def _without_a_replaced_tank_sensor(

@@ -6,10 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from controller.settings.device_presets import BUILDING, KEY, over_the_preset
+from controller.settings.device_presets import BUILDING, KEY, MODES, completed, over_the_preset
 from controller.settings.fields import Name, Number, Positive, Section, Whole
 
-PRESETS = tomllib.loads(files(__package__).joinpath("presets.toml").read_text(encoding="utf-8"))
+PRESETS = completed(
+    tomllib.loads(files(__package__).joinpath("presets.toml").read_text(encoding="utf-8"))
+)
 TEMPERATURE_UNITS, POWER_UNITS = ("C", "F"), ("W", "kW", "Wh", "kWh")
 Quantity = Literal[
     "indoor_c",
@@ -29,7 +31,7 @@ Quantity = Literal[
     "tank_valve",
     "disinfecting",
 ]
-FLAGS = ("mode", "tank_mode", "tank_valve", "disinfecting")  # each is on or off
+FLAGS = (*MODES, "tank_valve", "disinfecting")  # each is on or off
 OF_THE_TANK = ("tank_c", "tank_setpoint_c", "tank_mode", "tank_valve", "disinfecting")
 ONLY_FOR_ROOMS = {"kind", "offset_per_k", "normal_offset", "states", "harmless_k"}
 

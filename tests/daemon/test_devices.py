@@ -145,6 +145,16 @@ CASES = {
         },
         ("ebusd/700/Z1DayTemp/set", "21", "20.5"),
     ),
+    "ebusd-sensocomfort": (
+        entry("ebusd-sensocomfort"),
+        {
+            "ebusd/ctlv2/Z1RoomTemp": "20.4",
+            "ebusd/ctlv2/Z1ManualTemp": {"value": {"value": 20.5}},
+            "ebusd/ctlv2/Z1OpMode": "manual",
+            "ebusd/hmu/CurrentConsumedPower": "1.5",
+        },
+        ("ebusd/ctlv2/Z1ManualTemp/set", "21", "20.5"),
+    ),
     "shelly-pm": (
         ROOM[0] + entry("shelly-pm", "s"),
         ROOM[1]
@@ -482,6 +492,7 @@ SECOND_RELAY = entry("shelly", "s") + 'read.power_kw = "s/status/switch:1"'
         (entry("espaltherma"), {"espaltherma/ATTR": {"R1T-Outdoor air temp.": 4}}, "outdoor_c", 4),
         (entry("ebusd"), {OUTSIDE: "3.5;ok"}, "outdoor_c", 3.5),
         (entry("ebusd"), {OUTSIDE: "-13.5;cutoff"}, "outdoor_c", np.nan),
+        (entry("ebusd-sensocomfort"), {"ebusd/ctlv2/OutsideTemp": "3.5"}, "outdoor_c", 3.5),
         (entry("heishamon"), {f"{HEISHA}/main/Heat_Energy_Production": 4400}, "heat_kw", 4.4),
     ],
 )

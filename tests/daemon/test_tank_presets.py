@@ -47,6 +47,17 @@ TANKS = {
         "ebusd/700/HwcTempDesired/set",
         {},
     ),
+    "ebusd-sensocomfort": (
+        {
+            "ebusd/ctlv2/HwcStorageTemp": "46.5",
+            "ebusd/ctlv2/HwcTempDesired": "48",
+            "ebusd/ctlv2/HwcOpMode": "manual",
+            "ebusd/ctlv2/Z1OpMode": "off",
+            "ebusd/hmu/Status01": "52.5;47.0;-;-;-;hwc",
+        },
+        "ebusd/ctlv2/HwcTempDesired/set",
+        {},
+    ),
     "espaltherma": (
         {
             "espaltherma/ATTR": {

@@ -13,7 +13,7 @@ from controller.daemon.devices.readers import REQUIRED, Key, Rule, counting, joi
 from controller.ensemble.homes.intake import Intake, check_power
 from controller.formats.messages.inputs import parse_profile, parse_telemetry
 from controller.settings import Settings
-from controller.settings.device_presets import BUILDING
+from controller.settings.device_presets import BUILDING, MODES
 from controller.settings.devices import FLAGS
 
 
@@ -39,6 +39,8 @@ class TopicAudit:
         self.gateway = Gateway(settings, self._intakes)
         self._found: dict[Key, Findings] = defaultdict(Findings)
         self._values: dict[tuple[Key, str], dict[Rule, float]] = defaultdict(dict)
+        # For each source of a mode, where it last said that the device does not heat.
+        self._modes: dict[tuple[Key, str], dict[tuple[int, int], str | None]] = defaultdict(dict)
         self.heard: set[str] = set()
         self.daemon_is_online = False
 
@@ -66,6 +68,11 @@ class TopicAudit:
                 found.missing[quantity] = f"{topic} says that it has no value"
             elif retained and not rule.source.retained:
                 found.missing[quantity] = f"{topic} has only a retained {value:g}, of unknown age"
+            elif quantity in MODES:
+                said = self._modes[key, quantity]
+                said[rule.entry, rule.place] = None if value else rule.source.path or topic
+                barring = " and ".join(filter(None, said.values()))
+                found.understood[quantity] = f"off by {barring}" if barring else "on"
             else:
                 self._values[key, quantity][rule] = value
                 values = counting(self._values[key, quantity])

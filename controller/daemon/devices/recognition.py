@@ -16,6 +16,8 @@ CONTRACT = "telemetry"  # in place of a preset, for a home that speaks our own t
 # Its topics are whatever the user has named the entities, so nothing marks them.
 UNMARKED = ("statestream",)
 ANY_TOPIC, MOST_DEVICES = "PARENT/LEAF", 1000
+# ebusd is silent on what nobody asks for, so a circuit's name may be all that tells its controller.
+OWN_TOPICS = {"ebusd-sensocomfort": re.compile(r"(.*/)?(720|ctl[sv]|bas[sv])\w*")}
 
 
 @dataclass
@@ -110,8 +112,15 @@ class Recogniser:
 
 
 def _explains_more(one: Heard, other: Heard) -> bool:
-    same_topics = one.topics == other.topics
-    return one.topics > other.topics or (same_topics and one.can_be_set > other.can_be_set)
+    rivals = not (one.topics < other.topics or one.topics.isdisjoint(other.topics))
+    return one.topics > other.topics or (rivals and _rank(one) > _rank(other))
+
+
+def _rank(device: Heard) -> tuple[bool, int]:
+    """A preset that is known by its topics comes first on those, and last on any other."""
+    if (own := OWN_TOPICS.get(device.preset)) is None:
+        return device.can_be_set, 0
+    return device.can_be_set, 1 if own.fullmatch(device.topic) else -1
 
 
 def _clues() -> list[_Clue]:

@@ -8,6 +8,7 @@ from pydantic_core import from_json
 from controller.base import InputError
 from controller.ensemble.homes.hardware import Hardware
 from controller.ensemble.homes.modes import MODES
+from controller.formats.messages.device_words import means_on
 from controller.formats.messages.inputs import METER_OFFSET_KW, NO_VALUE_BELOW_C, RANGES_C
 from controller.formats.text import NO_VALUE
 from controller.settings.device_presets import BUILDING
@@ -19,9 +20,6 @@ SG_READY_K = 0.75  # the change of setpoint that a state other than normal is ta
 MOST_BYTES = 64 * 1024
 NO_POWER = -200  # HeishaMon's word for "none"
 BROKEN_SENSOR = ("circuit", "cutoff")  # in ebusd's second field
-OFF = ("off", "false", "no", "holiday", "away", "0", "0.0")
-# EMS-ESP says it in its user's language.
-OFF_IN_EMS_ESP = ("aus", "uit", "av", "wyłączono", "wył.", "kapal\u0131", "kapali")
 
 
 class Message:
@@ -39,7 +37,9 @@ class Message:
         """NaN if the device says that it has no value, and None if the path is not there."""
         if not (found := self._find(path)):
             return None
-        return _flag(found[0], on_values) if quantity in FLAGS else _value(found[0], quantity)
+        if quantity in FLAGS:
+            return _flag(found[0], quantity, on_values)
+        return _value(found[0], quantity)
 
     def _find(self, path: str | None) -> list[object]:
         text = self._payload.decode(errors="replace").strip().strip('"')
@@ -176,14 +176,10 @@ def _ebusd_fields(body: object) -> list[str]:
     return []
 
 
-def _flag(found: object, on_values: tuple[str | int, ...]) -> float:
+def _flag(found: object, quantity: str, on_values: tuple[str | int, ...]) -> float:
     """1 for on and 0 for off."""
     text = str(found).strip().lower()
-    if text in NO_VALUE:
-        return nan
-    if on_values:
-        return float(text in (str(each).lower() for each in on_values))
-    return float(text not in (*OFF, *OFF_IN_EMS_ESP))
+    return nan if text in NO_VALUE else float(means_on(text, quantity, on_values))
 
 
 def _value(found: object, quantity: str) -> float:
