@@ -115,7 +115,18 @@ variables:
   profile: !input profile
   whose: "{{ ensemble }}/{{ building }}"
   keeper: "{{ trigger.id | default('') == 'timer' and this.attributes.current | default(0) == 0 }}"
-  heating_modes: [heat, auto]
+  # `auto` is the device's own choice, which is known to be heating only if it cannot cool.
+  hvac_mode: &hvac_mode >-
+    {% set action = state_attr(climate, 'hvac_action') %}
+    {% set can_cool = (state_attr(climate, 'hvac_modes') or []) | select('in', ['cool', 'heat_cool', 'dry']) | list %}
+    {% if is_state(climate, 'heat') or (is_state(climate, 'auto') and not can_cool
+          and action in [none, 'heating', 'preheating', 'defrosting', 'idle']) %}
+      heat
+    {% elif is_state(climate, 'cool') or action == 'cooling' %}
+      cool
+    {% else %}
+      off
+    {% endif %}
 
 triggers:
   - trigger: time_pattern
@@ -179,7 +190,7 @@ actions:
           {%- endif %}
         {%- endmacro %}
         {#- A thermostat that is not heating reads as set for a holiday, so it is left alone. #}
-        {%- set setpoint = celsius(climate, 'temperature') if states(climate) in heating_modes else '' %}
+        {%- set setpoint = celsius(climate, 'temperature') if hvac_mode == 'heat' else '' %}
         {%- set values = {
               'indoor_c': celsius(room or climate, 'current_temperature') if has_value(climate) else '',
               'setpoint_c': setpoint or 5,
@@ -190,7 +201,8 @@ actions:
               'hot_water_kw': kw(tank_power),
               'grid_kw': kw(grid)} %}
         {%- set known = values.items() | selectattr(1) | list %}
-        {{- dict(zip(known | map(attribute=0), known | map(attribute=1) | map('float'))) | to_json }}
+        {%- set numbers = zip(known | map(attribute=0), known | map(attribute=1) | map('float')) %}
+        {{- dict(numbers, hvac_mode=hvac_mode) | to_json }}
 
   - alias: Forward the prices
     if: "{{ price | length > 0 and (keeper or trigger.id | default('') == 'price') }}"
@@ -258,6 +270,7 @@ actions:
             command: >-
               {% set body = wait.trigger.payload_json | default if wait.trigger else none %}
               {{ body if body is mapping else {} }}
+            hvac_mode: *hvac_mode
             fahrenheit: "{{ state_attr(climate, 'min_temp') | float(0) > 30 }}"
             step: "{{ state_attr(climate, 'target_temp_step') or (1 if fahrenheit else 0.5) }}"
             wanted_profile: >-
@@ -272,31 +285,59 @@ actions:
                   shown: "{{ state_attr(entity, 'temperature') | float(none) }}"
               - condition: >-
                   {{ shown is not none and has_value(entity) and
-                     (states(entity) in heating_modes if entity == climate else states(entity) != 'off') }}
+                     (hvac_mode == 'heat' if entity == climate else states(entity) != 'off') }}
               # `own` is the last setpoint that a person gave, and `written` the last that we did.
               # `before` is what it showed then, and stays until our write shows. Some devices only
               # seem to take a write, and fall back on the `earlier` one, which is no person's.
+              # `displaced` lists each value of ours that something else has replaced and may put
+              # back, with the `own` of that time, and when to forget it.
               - variables:
                   was: >-
-                    {{ memory.get(entity) or {'own': shown, 'written': shown, 'before': none, 'earlier': none, 'until': 0, 'manual_until': 0} }}
-              - alias: A tank's own cycle against legionella is nobody's change
-                condition: >-
-                  {{ entity == climate or shown < (140 if fahrenheit else 60) or shown <= [was.own, was.written] | max }}
-              - variables:
-                  seen: >-
+                    {{ dict({'own': shown, 'written': shown, 'before': none, 'earlier': none, 'until': 0,
+                             'manual_until': 0, 'displaced': [], 'hot_until': 0}, **memory.get(entity, {})) }}
+                  displaced: "{{ was.displaced | rejectattr('until', 'lt', time) | list }}"
+                  hot: "{{ none if entity == climate else 140 if fahrenheit else 60 }}"
+                  is_hot: "{{ hot is not none and shown >= hot }}"
+                  # The end of a tank's range may lie between two of its degrees, and show as either.
+                  slack: >-
+                    {{ 0.99 if entity != climate and was.written != was.own and was.written % 1 else 0.05 }}
+                  change: >-
                     {% set pending = was.before is not none %}
                     {% if pending and shown == was.before %}
-                      {{ was }}
-                    {% elif (shown - was.written) | abs <= ((1 if fahrenheit else 0.55) if pending else 0.05) %}
-                      {{ dict(was, written=shown, before=none) }}
-                    {% elif shown == was.earlier and shown != was.own %}
-                      {{ dict(was, written=shown, before=none) }}
+                      pending
+                    {% elif (shown - was.written) | abs <= [slack, (1 if fahrenheit else 0.55) if pending else 0] | max %}
+                      ours
+                    {% elif shown == was.earlier and shown != was.own and (not is_hot or time < was.hot_until) %}
+                      ours
+                    {% elif shown in displaced | map(attribute='value') %}
+                      put back
                     {% else %}
-                      {{ dict(was, own=shown, written=shown, before=none, earlier=none, manual_until=time + 3600 * manual_h) }}
+                      theirs
+                    {% endif %}
+              - alias: A tank that is turned hot, as in its own cycle against legionella, is left so
+                condition: "{{ not is_hot or change != 'theirs' or shown <= was.own }}"
+              - variables:
+                  seen: >-
+                    {% if change == 'pending' %}
+                      {{ was }}
+                    {% elif change == 'ours' %}
+                      {{ dict(was, written=shown, before=none) }}
+                    {% elif change == 'put back' %}
+                      {% set found = displaced | selectattr('value', 'eq', shown) | list | last %}
+                      {{ dict(was, own=found.own, written=shown, before=none, earlier=none, manual_until=0,
+                              displaced=displaced[:displaced.index(found)]) }}
+                    {% else %}
+                      {% set kept = namespace(all=displaced) %}
+                      {% for value in [was.before, was.written] if value not in [none, was.own] %}
+                        {% set kept.all = kept.all + [{'value': value, 'own': was.own, 'until': time + 366 * 86400}] %}
+                      {% endfor %}
+                      {{ dict(was, own=shown, written=shown, before=none, earlier=none,
+                              manual_until=time + 3600 * manual_h, displaced=kept.all[-4:]) }}
                     {% endif %}
                   ours: "{{ command if entity == climate else command.get('hot_water', {}) }}"
                   stated: "{{ [as_timestamp(command.get('valid_until'), 0), time + 7200] | min }}"
-                  fresh: "{{ is_number(ours.get('setpoint_c')) and stated > time }}"
+                  fresh: >-
+                    {{ is_number(ours.get('setpoint_c')) and stated > time and ours.get('hvac_mode') != 'cool' }}
                   until: >-
                     {{ 0 if ours.get('reason') in ['released', 'opt_out'] else stated if fresh else seen.until }}
                   target: >-
@@ -306,16 +347,28 @@ actions:
                       {% set value = ours.setpoint_c | float * 1.8 + 32 if fahrenheit else ours.setpoint_c | float %}
                       {% set own_step = step if entity == climate else 1 %}
                       {% set value = (value / own_step + 0.5) // 1 * own_step %}
-                      {{ [state_attr(entity, 'min_temp') | float(value), value | round(2),
-                          state_attr(entity, 'max_temp') | float(value)] | median }}
+                      {% set value = [state_attr(entity, 'min_temp') | float(value), value | round(2),
+                                      state_attr(entity, 'max_temp') | float(value)] | median %}
+                      {{ [value, seen.own] | max if hot is not none and seen.own >= hot else value }}
                     {% else %}
                       {{ none }}
                     {% endif %}
                   write: >-
-                    {{ target is not none and ((target - shown) | abs > 0.05 or (target - seen.written) | abs > 0.05) }}
+                    {% set gap = 0.99 if entity != climate and target not in [none, seen.own] and target % 1 else 0.05 %}
+                    {{ target is not none and ((target - shown) | abs > gap or (target - seen.written) | abs > gap) }}
+                  # Once we steer again, what was displaced is kept for a day. A tank that falls back on
+                  # a hot value of ours is turned down once more, since it may as well be a person's.
                   record: >-
-                    {{ dict(seen, until=until, written=target, earlier=shown, before=shown if target != shown else none)
-                       if write else dict(seen, until=until) }}
+                    {% if write %}
+                      {% set kept = namespace(all=[]) %}
+                      {% for each in seen.displaced if each.until > time %}
+                        {% set kept.all = kept.all + [dict(each, until=[each.until, time + 86400] | min)] %}
+                      {% endfor %}
+                      {{ dict(seen, until=until, written=target, earlier=shown, before=shown if target != shown else none,
+                              displaced=kept.all, hot_until=time + 2100 if is_hot and shown != seen.earlier else 0) }}
+                    {% else %}
+                      {{ dict(seen, until=until) }}
+                    {% endif %}
               # The broker has the record before the device has the write.
               - if: "{{ record != memory.get(entity) }}"
                 then:

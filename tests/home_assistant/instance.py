@@ -38,6 +38,7 @@ climate:
     heater: input_boolean.heater
     target_sensor: sensor.room
     target_temp_step: {step}
+    away_temp: {away}
 """
 
 
@@ -63,7 +64,8 @@ class HomeAssistant(Server):
         super().__init__(folder)
         self.url, self._broker_port, self._token = f"http://{LOOPBACK}:{self.port}", broker_port, ""
         units, room, step = ("us_customary", 69, 1) if fahrenheit else ("metric", 20.4, 0.5)
-        text = HOME.format(units=units, room=room, step=step, host=LOOPBACK, port=self.port)
+        where = {"host": LOOPBACK, "port": self.port}
+        text = HOME.format(units=units, room=room, step=step, away=room - 8, **where)
         (folder / ".storage").mkdir(parents=True)
         (folder / "configuration.yaml").write_text(text)
         (folder / "automations.yaml").write_text("[]")

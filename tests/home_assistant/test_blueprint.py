@@ -11,12 +11,13 @@ from tests.servers import eventually
 from tests.wire import Probe, daemon, prices_message, write_config
 
 TOPICS = "telemetry/#", "profile/#", "prices", "blueprint/#", "command/#", "plan/#", "status/#"
+TANK_SET = "heatflock/tank/set"
 HOUSE = "homes/house"
 
 
 @pytest.fixture
 def wire(mosquitto):
-    with Probe(mosquitto.port, topics=TOPICS, patience_s=60) as probe:
+    with Probe(mosquitto.port, topics=(*TOPICS, "tank/set"), patience_s=60) as probe:
         yield probe
 
 
@@ -113,6 +114,7 @@ def test_the_users_setpoint_returns_whatever_has_stopped(mosquitto, wire, tmp_pa
             "indoor_c": 20.4,
             "setpoint_c": 21,
             "power_kw": 1.5,
+            "hvac_mode": "heat",
         }
 
         obeyed(home, wire, 21.8, 22)
@@ -143,7 +145,138 @@ def test_the_users_setpoint_returns_whatever_has_stopped(mosquitto, wire, tmp_pa
         assert home.setpoint() == 18
 
         home.call("climate.set_hvac_mode", "climate.living", hvac_mode="off")
-        wire.wait(f"telemetry/{HOUSE}", lambda body: body["setpoint_c"] == 5)
+        assert wire.wait(f"telemetry/{HOUSE}", lambda b: b["setpoint_c"] == 5)["hvac_mode"] == "off"
+
+
+def test_only_what_is_known_to_be_safe_is_written(mosquitto, wire, tmp_path):
+    """One Home Assistant serves all three parts, since it is slow to start."""
+    # As the first blueprint wrote it, during a coast that has since run out.
+    record = {"own": 21, "written": 19.5, "before": None, "earlier": 21, "until": 1}
+    memory = {"climate.living": record | {"manual_until": 0}}
+    wire.send(f"blueprint/{HOUSE}/memory", memory, retain=True)
+    tank = {"name": "Tank", "modes": ["eco"], "max_temp": 70, "mode_state_topic": "tank/mode"}
+    tank |= {"temperature_state_topic": "tank/shown", "temperature_command_topic": TANK_SET}
+    retain(wire, {"homeassistant/water_heater/tank/config": json.dumps(tank)})
+    retain(wire, {"tank/mode": "eco", "tank/shown": 50})
+    with HomeAssistant(tmp_path / "hass", mosquitto.port) as home:
+        home.turn(19.5)
+        eventually(lambda: home.setpoint("water_heater.tank") == 50)
+        home.use_blueprint(tank="water_heater.tank", manual_h=0)
+        keeper_waits(wire)
+        assert home.setpoint() == 21
+        a_value_that_is_put_back_is_still_ours(home, wire)
+        a_tank_is_known_at_its_floor_and_never_turned_down_from_hot(home, wire)
+        auto_heats_only_if_it_cannot_cool(home, wire)
+        assert home.complaints() == []
+
+
+def retain(wire, messages):
+    for topic, payload in messages.items():
+        wire.client.publish(topic, payload, 1, retain=True)
+
+
+def remembered(wire, entity, **expected):
+    def holds():
+        return wire.bodies(f"blueprint/{HOUSE}/memory")[-1][entity].items() >= expected.items()
+
+    eventually(holds, 10)
+    time.sleep(0.3)
+
+
+def a_value_that_is_put_back_is_still_ours(home, wire):
+    obeyed(home, wire, 19, 19)
+    home.call("climate.set_preset_mode", "climate.living", preset_mode="away")
+    remembered(wire, "climate.living", own=home.setpoint())
+    home.call("climate.set_preset_mode", "climate.living", preset_mode="none")
+    remembered(wire, "climate.living", written=19)
+    obeyed(home, wire, 19, 21, reason="released")
+
+    # A scene may last until steering has resumed, and a window may open meanwhile.
+    obeyed(home, wire, 20, 20)
+    home.turn(23)
+    remembered(wire, "climate.living", own=23)
+    obeyed(home, wire, 22, 22)
+    for value, own in (7, 7), (22, 23), (20, 21):
+        home.turn(value)
+        remembered(wire, "climate.living", written=value, own=own)
+    obeyed(home, wire, 20, 21, reason="released")
+
+
+def a_tank_is_known_at_its_floor_and_never_turned_down_from_hot(home, wire):
+    def writes():
+        return [float(each.payload) for each in list(wire.seen) if each.topic == TANK_SET]
+
+    def step(shown=None, setpoint_c=None, reason="plan", *, written=None):
+        """The tank shows a value, and then a command comes."""
+        expected = writes() + [written] * bool(written)
+        if shown:
+            retain(wire, {"tank/shown": shown})
+            eventually(lambda: home.setpoint("water_heater.tank") == shown)
+            time.sleep(0.3)
+        if setpoint_c:
+            command(wire, 21, hot_water={"setpoint_c": setpoint_c, "reason": reason})
+        eventually(lambda: len(writes()) >= len(expected), 10)
+        time.sleep(0.3)
+        assert writes() == expected
+
+    step(None, 42, written=43.3)
+    step(43.3)
+    step(44, 42)  # it has echoed the write, and now rounds it
+    step(None, 50, "released", written=50)
+
+    step(50, 60, "hygiene", written=60)
+    step(60, 50, "released", written=50)
+    step(None, 50, "released", written=50)  # the first was lost
+    step(50, 60, "hygiene", written=60)
+    step(60, 50, "released", written=50)
+    step(50)
+    step(60, written=50)  # it only seemed to take that
+    step(50)
+    step(60, 42)  # and now it is somebody's wish
+
+    wire.send(f"blueprint/{HOUSE}/memory", {}, retain=True)
+    restart_the_keeper(home, wire, tank="water_heater.tank")
+    step(None, 42)
+    remembered(wire, "water_heater.tank", own=60, written=60)
+
+
+def auto_heats_only_if_it_cannot_cool(home, wire):
+    def reported(mode, action, *modes):
+        config = {"name": "Unit", "initial": 24, "modes": ["auto", "heat", *modes]}
+        config |= {"mode_state_topic": "unit/mode", "action_topic": "unit/action"}
+        config |= {"temperature_command_topic": "unit/set"}
+        retain(wire, {"unit/mode": mode, "unit/action": action})
+        retain(wire, {"homeassistant/climate/unit/config": json.dumps(config)})
+
+        def shown():
+            state = home.state("climate.unit")
+            return state["state"], *map(state["attributes"].get, ("hvac_action", "hvac_modes"))
+
+        eventually(lambda: shown() == (mode, action, config["modes"]))
+        seen = len(wire.bodies(f"telemetry/{HOUSE}"))
+        home.call("automation.trigger", "automation.heatflock")
+        body = eventually(lambda: wire.bodies(f"telemetry/{HOUSE}")[seen:])[-1]
+        return body["hvac_mode"], body["setpoint_c"]
+
+    def after(setpoint_c, **more):
+        command(wire, setpoint_c, **more)
+        time.sleep(0.4)
+        return home.setpoint("climate.unit")
+
+    reported("heat", "idle", "cool")
+    restart_the_keeper(home, wire, climate="climate.unit")
+    assert (reported("auto", "idle", "cool"), after(20)) == (("off", 5), 24)
+    assert (reported("cool", "idle", "cool"), after(20)) == (("cool", 5), 24)
+    assert (reported("auto", "cooling"), after(20)) == (("cool", 5), 24)
+    assert (reported("auto", "idle"), after(26, hvac_mode="cool")) == (("heat", 24), 24)
+    command(wire, 20, hvac_mode="heat")
+    eventually(lambda: home.setpoint("climate.unit") == 20, 10)
+
+
+def restart_the_keeper(home, wire, **inputs):
+    since = len(wire.bodies(f"profile/{HOUSE}"))
+    home.use_blueprint(**inputs)
+    keeper_waits(wire, since)
 
 
 def test_units_prices_and_a_tank(mosquitto, wire, tmp_path):
@@ -187,7 +320,7 @@ def test_units_prices_and_a_tank(mosquitto, wire, tmp_path):
         assert wire.wait(f"profile/{HOUSE}") == {"setpoint_step_k": 0.5556, "rated_kw": 2}
         assert wire.wait(f"telemetry/{HOUSE}") == {
             **{"indoor_c": 20.56, "setpoint_c": 20, "power_kw": 1.5, "outdoor_c": 5},
-            **{"tank_c": 45, "tank_setpoint_c": 50, "grid_kw": -2.5},
+            **{"tank_c": 45, "tank_setpoint_c": 50, "grid_kw": -2.5, "hvac_mode": "heat"},
         }
 
         obeyed(home, wire, 21.2, 70, seconds=4, hot_water={"setpoint_c": 55, "reason": "plan"})
