@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from controller.base import Bools
-from controller.ensemble.dispatch.commands import FAULTS, REASONS, Commands
 from simulator.fleet import Fleet, SlotRecord
-from studies.closed_loop import Loop
 
-CUPBOARD_C, CUPBOARD_NOISE_K = 19.0, 0.2
+CUPBOARD_C = 19.0
+CUPBOARD_NOISE_K = 0.2
+DRAUGHT_K = 3.0  # by which the floor behind a cupboard is colder than the room
 
-# It gets the fleet, the slot that has ended, the one before the fault, and the homes that have it.
+# Each is called after every slot, with the slot before the fault, and returns what is reported.
 Fault = Callable[[Fleet, SlotRecord, SlotRecord, Bools], SlotRecord]
 
 
@@ -31,20 +31,29 @@ def tank_sensor_falls_out(_: Fleet, now: SlotRecord, __: SlotRecord, homes: Bool
     return replace(now, tank_c=np.where(homes, air_c.round(1), now.tank_c))
 
 
-def meter_goes_silent(_: Fleet, now: SlotRecord, __: SlotRecord, homes: Bools) -> SlotRecord:
-    return replace(now, household_kw=np.where(homes, np.nan, now.household_kw))
+def room_sensor_falls_down(_: Fleet, now: SlotRecord, __: SlotRecord, homes: Bools) -> SlotRecord:
+    return replace(now, sensor_c=now.sensor_c - DRAUGHT_K * homes)
 
 
 def room_sensor_sticks(_: Fleet, now: SlotRecord, last: SlotRecord, homes: Bools) -> SlotRecord:
     return replace(now, sensor_c=np.where(homes, last.sensor_c, now.sensor_c))
 
 
-def named(loop: Loop, commands: Commands) -> dict[str, Bools]:
-    """The homes that the status would name, by the cause."""
-    found = loop.controller.findings()
-    for load, each in ("", commands), ("tank_", commands.hot_water):
-        for reason in FAULTS if each else ():
-            assert each
-            key = load + REASONS[reason]
-            found[key] = found.get(key, False) | (each.reason == reason)
-    return {key: homes for key, homes in found.items() if homes.any()}
+def meter_goes_silent(_: Fleet, now: SlotRecord, __: SlotRecord, homes: Bools) -> SlotRecord:
+    return replace(now, household_kw=np.where(homes, np.nan, now.household_kw))
+
+
+def power_clamp_comes_off(_: Fleet, now: SlotRecord, __: SlotRecord, homes: Bools) -> SlotRecord:
+    zero_kw = {key: getattr(now, key) * ~homes for key in ("power_kw", "backup_kw", "hot_water_kw")}
+    return replace(now, household_kw=now.household_kw + now.power_kw * homes, **zero_kw)
+
+
+FAULTS: tuple[Fault, ...] = (
+    unit_trips,
+    refrigerant_leaks,
+    tank_sensor_falls_out,
+    meter_goes_silent,
+    room_sensor_falls_down,
+    room_sensor_sticks,
+    power_clamp_comes_off,
+)

@@ -10,6 +10,7 @@ from controller.ensemble.homes.modes import MODES
 from controller.ensemble.outside.limits import Limits
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
+from controller.formats.stored.ensemble_state import restore, snapshot
 from controller.settings import EnsembleSettings
 from tests.wire import T0
 
@@ -28,7 +29,7 @@ class Bench:
         self.settings = EnsembleSettings(**settings)
         self.intake = Intake("homes", self.settings, 900)
         self.controller = Controller(self.settings, 900, seed)
-        self.limits = Limits()
+        self.limits, self.seed = Limits(), seed
         self.prices, self.forecast, self.time_s = prices, WeatherForecast(), T0 - 900
 
     def step(self, indoor_c, power_kw=1.5, **values):
@@ -45,7 +46,19 @@ class Bench:
 
     def close(self):
         slot = self.intake.close(self.time_s)
-        return self.controller.step(slot, self.prices, self.forecast, self.limits)
+        self.commands = self.controller.step(slot, self.prices, self.forecast, self.limits)
+        return self.commands
+
+    def ailments(self):
+        """The rows of the homes that have each."""
+        found = self.controller.ailments(self.commands)
+        return {key: np.flatnonzero(homes).tolist() for key, homes in found.items()}
+
+    def restart(self, stored=None):
+        """From the saved state, in which these keys stand for a long past."""
+        state = snapshot(self.controller) | {k: np.array(v) for k, v in (stored or {}).items()}
+        self.controller = Controller(self.settings, 900, self.seed)
+        restore(self.controller, state)
 
 
 def modes(commands):

@@ -46,7 +46,9 @@ class Questions:
     def secret(self, flag: str, question: str) -> str:
         return self._read(flag, question, getpass.getpass if sys.stdin.isatty() else input)
 
-    def _read(self, flag: str, question: str, read: Callable[[str], str], optional: bool = False) -> str:
+    def _read(
+        self, flag: str, question: str, read: Callable[[str], str], optional: bool = False
+    ) -> str:
         try:
             if self.takes_defaults:
                 raise EOFError

@@ -33,10 +33,10 @@ def of_slot(
         "model": asdict(controller.health()),
         "outdoor_doubted": controller.learner.outdoor_doubted,
         "sizes_doubted": _named(slot, slot.roster.doubted_size),
-        "over_home_max": _named(slot, view.findings["home_max"]),
+        "over_home_max": _named(slot, view.has("home_max")),
         "unwell": {
             key: {"count": int(homes.sum()), "buildings": _named(slot, homes)}
-            for key, homes in view.unwell.items()
+            for key, homes in view.ailments.items()
         },
     }
 
@@ -75,7 +75,7 @@ def _tanks(controller: Controller, view: HomesView, commands: Commands) -> dict[
         "tanks": len(commands.names),
         "reporting": int(controller.learner.tanks.present.sum()),
         "reasons": _reasons(commands),
-        "not_following": _named(view.slot, view.findings["tank_not_following"]),
+        "not_following": _named(view.slot, view.has("tank_not_following")),
     }
 
 

@@ -166,7 +166,7 @@ class Runner:
             power_forecast=power_forecast,
             currency=self._market.prices.currency,
             uses_surplus=settings.ensembles[self.name].tariff.pays_for_export,
-            findings=controller.findings(),
+            ailments=controller.ailments(commands),
         )
         if settings.web:
             self.past.add(view)

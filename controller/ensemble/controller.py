@@ -7,7 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from controller.base import Bools, Floats, Ints, grown
-from controller.ensemble.dispatch.commands import VALID_SLOTS, Commands, Reason, release
+from controller.ensemble.dispatch.commands import (
+    FAULTS_OF_ONE_HOME,
+    REASONS,
+    VALID_SLOTS,
+    Commands,
+    Reason,
+    release,
+)
 from controller.ensemble.dispatch.dispatcher import Bid, Dispatcher
 from controller.ensemble.dispatch.hand_back import (
     TANK_HAND_BACK_RULES,
@@ -167,14 +174,22 @@ class Controller:
     def health(self) -> Health:
         return self.planner.policy.health()
 
-    def findings(self) -> dict[str, Bools]:
-        """The homes that have failed each of the watchdog's checks, as of the last slot."""
-        slot = self._slot
+    def ailments(self, commands: Commands) -> dict[str, Bools]:
+        """What is wrong with which homes, by the watchdog or by the reason for their commands."""
+        slot, count = self._slot, len(self._slot.roster)
         found = self.watchdog.findings(slot)
         if self._settings.hot_water:
-            present = grown(self.learner.tanks.present, len(slot.roster), False)
+            present = grown(self.learner.tanks.present, count, False)
             found["hygiene"] = self.tank_dispatcher.hygiene.overdue & present & ~slot.roster.opt_out
-        return {key: homes & slot.known for key, homes in found.items()}
+        for prefix, load in ("", commands), ("tank_", commands.hot_water):
+            reasons = load.reasons_of(slot.roster.names) if load else np.full(count, Reason.PLAN)
+            for reason in FAULTS_OF_ONE_HOME:
+                key = prefix + REASONS[reason]
+                found[key] = found.get(key, False) | (reasons == reason)
+        # A young estimate is reason enough to hand a home back, but not to call its operator.
+        proven = self.estimator.is_mature(count) | self.holdout.shows_a_loss(slot.time_s)
+        found["loss"] = proven & (commands.reasons_of(slot.roster.names) == Reason.LOSS)
+        return {key: homes & slot.known for key, homes in found.items() if homes[slot.known].any()}
 
     def start_from(self, model: Model) -> None:
         self.learner.start_from(model)

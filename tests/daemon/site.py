@@ -183,6 +183,14 @@ class Site:
     def stranded(self):
         return self.inbox.gateway.actuators.stranded("homes", self.inbox.now_s())
 
+    def stop(self):
+        """Returns what is stranded after one round of writes."""
+        self.outbox._actuators.release("homes")
+        LOOP.run_until_complete(self.outbox.reconcile("homes", self.time_s, stopping=True))
+        for each in self.thermostats:
+            self._hear(each)
+        return self.stranded()
+
     def delivered(self, thermostat, value):
         """Called with each value that the daemon hears."""
 
@@ -253,13 +261,6 @@ class TankSite(Site):
     def reload(self, hot_water):
         self.configure(hot_water)
         self.intake.buildings = self.intake.buildings.reconfigured(self.settings.ensembles["homes"])
-
-    def stop(self):
-        """Returns what is stranded after one round of writes."""
-        self.outbox._actuators.release("homes")
-        LOOP.run_until_complete(self.outbox.reconcile("homes", self.time_s, stopping=True))
-        self._hear(self.device)
-        return self.stranded()
 
     @property
     def tank_devices(self):

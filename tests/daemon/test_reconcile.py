@@ -3,6 +3,7 @@
 import pytest
 
 from controller.base import DAY_S
+from controller.ensemble.homes.buildings import Profile
 from tests.daemon.site import LOOP, NORMAL_C, Site, Thermostat, mapping
 
 SHIFT = {"kind": "offset", "step": 1, "min": -5, "max": 5}
@@ -100,14 +101,115 @@ def test_a_gateway_that_takes_one_write_an_hour_gets_its_return(least_s):
     assert (len(site.writes) == 2) == bool(least_s)
 
 
-def test_two_thermostats_each_have_their_writes_and_the_colder_room_counts():
-    hall, study = Thermostat("hall"), Thermostat("study", value=20, room_c=20.1)
-    site = Site(hall, study)
-    site.plan(22)
-    assert (hall.value, study.value, site.slot.indoor_c, site.slot.manual) == (22, 22, 20.1, False)
-    site.turn(18, study)
-    site.run(30)
-    assert (hall.value, study.value, site.slot.manual) == (NORMAL_C, 18, True)
+def three_valves(*values, **band):
+    valves = [Thermostat(f"t{n}", value=c, room_c=c + 0.1) for n, c in enumerate(values)]
+    site = Site(*valves)
+    site.intake.buildings.set_profile("a", Profile(**band))
+    return site, valves
+
+
+@pytest.mark.parametrize("band", [{}, {"comfort_min_c": 16, "comfort_max_c": 24}])
+def test_each_of_several_thermostats_is_moved_from_its_own_value_and_returns_to_it(band):
+    site, valves = three_valves(21, 17, 20, normal_c=NORMAL_C, **band)
+    for plan_c, by_k in (NORMAL_C, 0), (21.5, 1), (19.5, -1), (None, 0), (21.5, 1):
+        site.plan(plan_c, 45)
+        assert [each.value for each in valves] == [21 + by_k, 17 + by_k, 20 + by_k]
+        assert (site.slot.manual, site.problems()) == (False, "")
+    site.start()
+    assert (site.run(6).stop(), [each.value for each in valves]) == ([], [21, 17, 20])
+
+
+def test_the_room_that_is_coldest_against_its_own_band_counts():
+    site, (hall, bedroom, _) = three_valves(21, 17, 20)
+    assert (site.run(1).slot.indoor_c, site.slot.setpoint_c) == (20.6, NORMAL_C)
+    hall.room_c = 20.2
+    assert site.run(15).slot.indoor_c == 19.7
+    bedroom.room_c = 15.5
+    assert site.run(15).slot.indoor_c == 19
+
+
+def test_a_room_that_is_shut_off_neither_counts_nor_keeps_the_others_from_being_steered():
+    site, (hall, store, study) = three_valves(21, 5, 20)
+    assert (site.plan(21.5), store.value, site.slot.indoor_c, site.problems()) == (22, 5, 20.6, "")
+    site.turn(8, study)
+    study.room_c = 12
+    assert (site.plan(21.5), site.slot.manual) == (21, True)
+    assert (site.plan(21.5, 240), study.value, site.slot.indoor_c) == (22, 8, 20.6)
+    site.turn(18, store)
+    site.plan(None, 300)
+    assert (hall.value, store.value, site.plan(21.5), store.value) == (21, 18, 22, 19)
+
+
+def test_valves_that_are_all_found_on_a_holiday_do_not_take_that_for_their_own():
+    site, valves = three_valves(16, 16, 16)
+    assert (site.plan(21.5, 60), "was found at 16" in site.problems()) == (16, True)
+    for each, own_c in zip(valves, (21, 17, 20), strict=True):
+        site.turn(own_c, each)
+        site.run(20)
+    site.plan(21.5, 300)
+    assert [each.value for each in valves] == [22, 18, 21]
+
+
+@pytest.mark.parametrize(("stopped", "own_c"), [(False, 17), (True, 19)])
+def test_a_valve_gets_a_new_normal_only_while_the_daemon_does_not_steer(stopped, own_c):
+    site, (_, bedroom, _) = three_valves(21, 17, 20)
+    site.plan(NORMAL_C)
+    site.running = not stopped
+    site.turn(19, bedroom)
+    if stopped:
+        site.run(5).start()
+    site.plan(NORMAL_C, 300)
+    assert bedroom.value == own_c
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.parametrize(("set_c", "minutes"), [(5, 10), (5, 90), (15, 3000), (23, 30), (23, 400)])
+def test_a_coast_that_a_window_function_or_a_scene_puts_back_is_still_ours(
+    set_c, minutes, restarts
+):
+    site = Site()
+    site.plan(19, 20)
+    site.turn(set_c)
+    site.plan(NORMAL_C, minutes)
+    if restarts:
+        site.start()
+    site.turn(19)
+    assert (site.plan(None, 16), site.slot.manual, site.problems()) == (NORMAL_C, False, "")
+
+
+def test_a_coast_that_comes_back_without_a_seen_cause_is_no_holiday():
+    site = Site()
+    site.plan(19, 60)
+    site.plan(NORMAL_C, 600)
+    site.turn(19)
+    assert [site.plan(NORMAL_C, 230), site.plan(NORMAL_C, 30)] == [19, NORMAL_C]
+
+
+def test_a_stop_warns_of_a_value_of_ours_that_a_window_function_still_holds(caplog):
+    site = Site()
+    site.plan(19, 20)
+    site.turn(5)
+    site.run(1)
+    assert LOOP.run_until_complete(site.outbox.bring_back(["homes"], site.inbox.now_s, 9)) == []
+    assert "homes/a (t/set) was changed from a value of ours" in caplog.text
+
+
+def test_a_band_that_is_raised_above_a_dial_that_was_never_written_to_is_steered():
+    site = Site()
+    site.plan(None, 60)
+    site.intake.buildings.set_bound("a", "comfort_min_c", 22)
+    assert (site.plan(22.5, 45), site.slot.manual, site.problems()) == (22.5, False, "")
+
+
+def test_a_thermostat_that_was_last_heard_cooling_gets_nothing_after_a_restart():
+    site = Site()
+    site.plan(19, 20)
+    site.device.mode = "cool"
+    site.plan(None, 10)
+    site.start()
+    site.inbox.handle("t/value", b"19", False)
+    site.device.online = False
+    assert (values(site.run(20)), "switched off at our value" in site.problems()) == ([19], True)
 
 
 def test_without_a_read_back_the_return_is_repeated_until_the_device_is_heard():

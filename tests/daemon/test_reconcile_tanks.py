@@ -10,14 +10,14 @@ def test_a_tank_returns_to_the_installers_value_and_not_to_normal_c():
     site = TankSite(Tank(value=48))
     assert [site.plan(c, 17) for c in (50, 55, 50, 42, None)] == [48, 55, 48, 42, 48]
     assert (site.values, site.problems(), site.stranded()) == ([55, 48, 42, 48], "", [])
-    assert site.tank_devices == (True, False, 3, False, False, False, False)
+    assert site.tank_devices == (True, False, 3, False, False, False, False, False)
     assert (site.slot.writes_left, site.slot.tank_setpoint_c) == (12, 42)
     # The tank's whole degrees are not the rooms'.
     assert (site.slot.setpoint_c, site.slot.roster.resting_c) == (NORMAL_C, NORMAL_C)
 
 
 @pytest.mark.parametrize(
-    ("own_c", "plans_c", "written"), [(60, (55, 44, 50), [44, 60]), (45, (47, 55, 50), [55, 45])]
+    ("own_c", "plans_c", "written"), [(54, (53, 44, 50), [44, 54]), (45, (47, 55, 50), [55, 45])]
 )
 def test_a_boost_never_lowers_a_tank_and_a_coast_never_raises_it(own_c, plans_c, written):
     site = TankSite(Tank(value=own_c))
@@ -102,13 +102,59 @@ def test_rooms_and_tank_each_have_their_own_switch_and_occupant():
     assert (site.slot.manual, site.tank_devices.manual) == (False, True)
 
 
-@pytest.mark.parametrize(("dial_c", "hours"), [(47, 4), (60, 10)])
-def test_the_occupants_setting_holds_for_a_time_and_is_then_the_tanks_own(dial_c, hours):
+@pytest.mark.parametrize("ours_c", [43, 50])
+@pytest.mark.parametrize("dial_c", [47, 55])
+def test_the_occupants_setting_holds_for_a_time_and_does_not_become_the_tanks_own(ours_c, dial_c):
     site = TankSite()
-    site.plan(43)
+    site.plan(ours_c)
     site.turn(dial_c)
-    assert (site.plan(43, hours * 60 - 20), site.tank_devices.manual) == (dial_c, True)
-    assert [site.plan(c, 45) for c in (43, 50)] == [43, dial_c]
+    assert (site.plan(ours_c, 220), site.tank_devices.manual) == (dial_c, True)
+    assert (site.plan(ours_c, 45), site.stop(), site.device.value) == (ours_c, [], 50)
+
+
+@pytest.mark.parametrize("found", [False, True])
+@pytest.mark.parametrize(
+    ("hot_c", "section"), [(60, {}), (56, {}), (60, {"normal_c": 60, "max_c": 60})]
+)
+def test_a_hot_tank_is_never_turned_down(found, hot_c, section):
+    site = TankSite(Tank(value=hot_c if found else 50), section).run(20)
+    site.turn(hot_c)
+    assert (site.plan(42, 1500), site.values, site.problems(), site.stop()) == (hot_c, [], "", [])
+
+
+def test_a_tank_whose_own_value_was_stored_as_hot_is_not_turned_down_again():
+    site = TankSite(Tank(value=60), {"max_c": 60, "hygiene": "off"})
+    assert site.plan(42) == 42
+    site.reload({})
+    assert site.plan(42) == 60
+
+
+def test_a_tank_that_is_set_to_normal_c_keeps_that():
+    site = TankSite(Tank(value=48)).run(20)
+    site.turn(50)
+    assert [site.plan(50, 300), site.plan(43), site.plan(50)] == [50, 43, 50]
+
+
+@pytest.mark.parametrize(("hygiene", "written"), [("run", [60, 50]), ("watch", [])])
+def test_only_our_own_disinfection_may_go_above_max_c(hygiene, written):
+    site = TankSite(hot_water={"hygiene": hygiene})
+    site.reason = Reason.HYGIENE
+    site.plan(60, 60)
+    assert not site.tank_devices.manual
+    site.reason = Reason.PLAN
+    site.plan(50)
+    assert site.values == written
+
+
+@pytest.mark.parametrize(("repeated", "hours"), [(False, 1.5), (True, 6.5)])
+def test_a_disinfection_whose_end_is_never_told_ends_all_the_same(repeated, hours):
+    site = TankSite()
+    site.plan(55)
+    site.device.disinfecting = True
+    assert (site.plan(50, 30), site.tank_devices.disinfecting) == (55, True)
+    if not repeated:
+        site.device.messages = lambda value: {"water": 47, "value": value}
+    assert (site.plan(50, round(60 * hours)), site.tank_devices.disinfecting) == (50, False)
 
 
 def test_a_setting_that_a_boost_crossed_is_put_back_although_the_tank_is_manual():
@@ -166,7 +212,7 @@ def test_a_setpoint_that_the_unit_raised_is_left_and_is_no_occupants(says_so, ra
         site.run(1)  # the word comes before the value, and the coast is not ended blindly
     site.turn(raised_c)
     assert (site.plan(None, 90), site.problems()) == (raised_c, "")
-    assert (site.tank_devices.manual, site.stop()) == (not says_so, ["homes/a (w/set)"])
+    assert (site.tank_devices.manual, site.stop()) == (True, ["homes/a (w/set)"])
     site.device.disinfecting = False
     site.turn(43)  # the unit puts back what it had
     assert (site.plan(None), site.tank_devices.manual, site.values) == (50, False, [43, 50])

@@ -97,6 +97,17 @@ def stored(tmp_path):
     return Path(shutil.copytree(STORED_STATE, tmp_path / "state"))
 
 
+def assert_the_dials_are_kept(state, arrays):
+    """It takes their keys out of the stored arrays."""
+    keys = [key for key in arrays if key.startswith("dispatcher.overrides.")]
+    old = {key.rpartition(".")[2]: arrays.pop(key) for key in keys}
+    for was, key in ("dial_c", "value"), ("until_s", "since_s"), ("reported_c", "reported_c"):
+        np.testing.assert_array_equal(state[f"rooms.dials.{key}"], old[was])
+    np.testing.assert_array_equal(state["rooms.watch.unasked"], old["unasked"])
+    if "recent_c" in old:
+        np.testing.assert_array_equal(state["rooms.dials.sent_c"], old["recent_c"])
+
+
 def test_a_stored_state_of_version_1_opens_whole(stored):
     meta, arrays = decode((stored / FILE).read_bytes())[0], dict(np.load(stored / FILE))
     with Store(stored) as store:
@@ -118,6 +129,7 @@ def test_a_stored_state_of_version_1_opens_whole(stored):
     for key in "next_power.normal", "next_power.moment":
         assert state[key].sum() == pytest.approx(arrays.pop(key).sum())
     derived = chain + "setpoints_k", "learner.observer.used", "dispatcher.mode"
+    assert_the_dials_are_kept(state, arrays)
     for key in arrays.keys() - {"meta.json", "newest", *derived}:
         np.testing.assert_array_equal(state[key], arrays[key], err_msg=key)
     assert runner.controller.health().transitions == 3 * 109
@@ -148,15 +160,21 @@ def test_a_stored_state_of_version_2_opens_whole(tmp_path):
     folder = shutil.copytree(STORED_STATE.with_name("state-2"), tmp_path / "state")
     state, arrays = (
         snapshot(Runner("homes", settings(**WHOLE_HOMES), Store(folder)).controller),
-        np.load(folder / FILE),
+        dict(np.load(folder / FILE)),
     )
     roster = Runner("homes", settings(**WHOLE_HOMES), Store(folder)).intake.buildings.roster()
     assert roster.comfort_max_c[0] == 22.5
     assert arrays["tanks.start_counts"].sum() > 100
     assert arrays["meters.peak_kw"].min() > 1
-    assert state.keys() == set(arrays) - {"meta.json", "newest", "activity"}
-    for key, array in state.items():
-        np.testing.assert_array_equal(array, arrays[key], err_msg=key)
+    assert_the_dials_are_kept(state, arrays)
+    moved = {
+        "meters.over_cap_h": state["watchdog.over_cap"][:, 0],
+        "tanks.watch.until_s": state["tanks.dials.since_s"],
+        "tanks.watch.recent_c": state["tanks.dials.recent_c"],
+        "tanks.watch.last_c": np.c_[state["tanks.watch.sensor_c"], state["tanks.dials.reported_c"]],
+    }
+    for key in arrays.keys() - {"meta.json", "newest", "activity"}:
+        np.testing.assert_array_equal((state | moved)[key], arrays[key], err_msg=key)
 
 
 @pytest.mark.parametrize(
@@ -191,7 +209,12 @@ def test_the_stored_devices_of_version_2_open_whole():
         decode((STORED_STATE.with_name("state-2") / "devices.npz").read_bytes())[0],
     )
     house.gateway.restore(meta)
-    assert house.gateway.actuators.state().items() <= meta.items()
+    with zipfile.ZipFile(STORED_STATE.with_name("state-2") / "devices.npz") as archive:
+        stored = json.loads(archive.read("meta.json"))["devices"]
+    for (*was, old), (*key, new) in zip(
+        stored, house.gateway.actuators.state()["devices"], strict=True
+    ):
+        assert (key, old.items() <= new.items()) == (was, True)
     assert house.reconcile(T0 + 1800) == {"set": "20.5"}
 
 
@@ -220,7 +243,7 @@ def rewrite(path, **changes):
 @pytest.mark.parametrize(
     ("in_file", "configured", "cause"),
     [
-        ({"version": 3}, {}, "format version 3"),
+        ({"version": 99}, {}, "format version 99"),
         ({"grid": {"cells": []}}, {}, "another grid"),
         ({}, {"emitter": "radiator"}, "emitter = 'floor'"),
         ({}, {"slot_s": 600}, "slot_s = 900"),

@@ -17,7 +17,7 @@ from controller.ensemble.homes.modes import COAST
 from controller.ensemble.learning.tanks import Tanks
 from controller.ensemble.outside.prices import Prices
 from controller.markov.rationing import Target
-from controller.settings import EnsembleSettings
+from controller.settings import EnsembleSettings, HotWaterSettings
 from tests.bench import CHEAP_NOW, DEAR_NOW, Bench, hourly, modes, reasons
 from tests.wire import T0
 
@@ -35,8 +35,8 @@ def said(commands):
     return float(commands.setpoint_c[0]), reasons(commands)[0]
 
 
-def coasting(**hot_water):
-    bench = Bench(DEAR_NOW, hot_water=hot_water)
+def coasting(**settings):
+    bench = Bench(DEAR_NOW, hot_water={}, **settings)
     assert modes(tank(bench, 46.0, tank_setpoint_c=50)) == ["coast"]
     return bench
 
@@ -76,9 +76,49 @@ def test_a_drained_tank_goes_back_to_normal_whatever_the_price():
 
 def test_the_units_own_cycle_is_recognised_and_left_alone_until_it_ends():
     bench = coasting()
-    for tank_c in 55.0, 58.0:
+    for tank_c in 59.0, 62.0:
         assert said(tank(bench, tank_c, hot_water_kw=3)) == (50, "legionella")
-    assert reasons(tank(bench, 60.0)) != ["legionella"]
+    assert reasons(tank(bench, 62.1)) != ["legionella"]
+
+
+def test_a_unit_that_ends_each_charge_well_past_its_setpoint_does_not_disinfect():
+    bench = Bench(hourly([100] * 48), hot_water={})
+    for tank_c in 44.0, 50.0, 54.0, 56.0, 58.0:
+        assert reasons(tank(bench, tank_c, hot_water_kw=2, tank_setpoint_c=50)) != ["legionella"]
+
+
+def test_a_coast_that_the_unit_clamps_to_its_range_is_ours():
+    bench = coasting()
+    said_so = [reasons(tank(bench, 46 - n / 10, tank_setpoint_c=43.3))[0] for n in range(8)]
+    assert ("manual" in said_so, bench.ailments()) == (False, {})
+
+
+def test_a_coast_that_the_unit_puts_back_after_its_cycle_is_ours():
+    bench = coasting()
+    tank(bench, 45.9, tank_setpoint_c=42)
+    assert reasons(tank(bench, 50.0, 3, tank_setpoint_c=65)) == ["legionella"]
+    tank(bench, 58.0, 3, tank_setpoint_c=65), tank(bench, 62.0, 3, tank_setpoint_c=65)
+    assert reasons(tank(bench, 65.0, tank_setpoint_c=42))[0] not in ("manual", "legionella")
+
+
+def test_a_tank_whose_top_is_too_cool_for_a_shower_does_not_coast():
+    def guarded(*readings_c):
+        bench = Bench(DEAR_NOW, hot_water={})
+        for tank_c in readings_c:
+            tank(bench, tank_c)
+        return bool(bench.controller.tank_dispatcher.watch.cool[0])
+
+    assert (guarded(49.0, 38.0), guarded(39.0, 38.0), guarded(49.0, 34.0)) == (False, True, True)
+
+
+def test_an_element_pays_the_same_at_any_temperature_and_a_heat_pump_does_not():
+    def kwh_per_k(heater):
+        chain = Tanks(HotWaterSettings(heater=heater), 900).chain
+        power = chain.heater.relative_power(np.array([40.0, 55]), np.zeros(2), np.ones(2))
+        return power / chain.heater.cop_ratio(np.array([1.3, 0.8]))
+
+    assert list(kwh_per_k("element")) == [1, 1]
+    assert kwh_per_k("heat_pump")[1] > 1.5 * kwh_per_k("heat_pump")[0]
 
 
 def test_the_occupants_setpoint_stands_until_they_return_it_to_normal():
@@ -142,10 +182,19 @@ def _broken(bench, monkeypatch):
     monkeypatch.setattr(bench.controller.planner, "solve", lambda *_: 1 / 0)
 
 
-def _marks(part, method):
-    return lambda bench, monkeypatch: monkeypatch.setattr(
-        getattr(bench.controller, part), method, lambda *_: np.array([True])
+def _stays_cold(bench, _):
+    for slot in range(6):
+        tank(bench, 19 + slot % 2 / 10)
+    report = bench.report
+    bench.report = lambda *given, **values: report(*given, **values | {"tank_c": 19.3})
+
+
+def _falls_due(bench, _):
+    bench.settings = bench.settings.model_copy(
+        update={"hot_water": HotWaterSettings(hygiene="run")}
     )
+    bench.restart()
+    bench.time_s += 8 * 86_400
 
 
 CAUSES = {
@@ -156,18 +205,20 @@ CAUSES = {
     Reason.STALE: _silent,
     Reason.DEVICE: _devices(unreachable=True),
     Reason.FROZEN: _stuck,
+    Reason.FAULT: _stays_cold,
+    Reason.HYGIENE: _falls_due,
     Reason.SOLVER: _broken,
     Reason.NO_PRICES: lambda bench, _: setattr(bench, "prices", Prices()),
-    Reason.HOLDOUT: _marks("holdout", "held"),
-    Reason.LOSS: _marks("estimator", "losing"),
+    Reason.HOLDOUT: lambda bench, _: bench.restart({"holdout.drawn": [[True, True]]}),
+    Reason.LOSS: lambda bench, _: bench.restart({"estimator.recent": [[10, -5, 5]]}),
 }
 
 
 @pytest.mark.parametrize("reason", TANK_HAND_BACK_RULES, ids=lambda reason: reason.name)
-def test_each_doubt_hands_a_tank_back_and_says_why(monkeypatch, reason):
-    bench = coasting()
+def test_each_doubt_takes_a_tank_from_the_plan_and_says_why(monkeypatch, reason):
+    bench = coasting(**{"holdout_share": 1e-9} if reason == Reason.HOLDOUT else {})
     CAUSES[reason](bench, monkeypatch)
-    assert said(tank(bench, 45.9)) == (50, reason.name.lower())
+    assert said(tank(bench, 45.9)) == (60 if reason == Reason.HYGIENE else 50, reason.name.lower())
 
 
 @given(st.integers(0, 2**32), st.integers(2, 8), st.sampled_from([np.inf, 10, 0]))

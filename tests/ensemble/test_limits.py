@@ -11,6 +11,7 @@ from controller.ensemble.controller import Controller
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.modes import BOOST
 from controller.ensemble.outside.limits import MOST_LIMITS, Limit, Limits
+from controller.ensemble.outside.prices import Prices
 from controller.ensemble.planning.intervals import Intervals
 from controller.formats.messages.inputs import parse_limit
 from studies.closed_loop import Loop
@@ -102,10 +103,29 @@ def test_under_a_cap_the_published_probabilities_are_the_ones_drawn_from():
 
 def test_homes_are_steered_without_gain_only_while_a_limit_matters():
     bench = Bench(hourly([100] * 96))
-    bench.limits = limits(window(1, 2, 1000))
+    bench.limits = limits(window(1, 2, 5))
     assert reasons(bench.step([20.21])) == ["plan"]
-    bench.time_s += 27 * 3600
+    bench.time_s += 7 * 3600
     assert reasons(bench.step([20.22])) == ["no_gain"]
+
+
+@pytest.mark.parametrize(
+    ("timed", "keys"),
+    [
+        (("far", Limit(T0 + 60 * 86_400, T0 + 61 * 86_400, 1e6)), {}),
+        (("far", Limit(T0 + 2 * 86_400, T0 + 3 * 86_400, 1)), {}),
+        (window(1, 2, 1e6), {}),
+        (None, {"max_kw": 1e6}),
+        (None, {"home_max_kw": 100}),
+    ],
+    ids=["far and huge", "far", "huge", "standing", "of the home"],
+)
+def test_a_limit_that_cannot_bind_within_the_horizon_switches_no_guard_off(timed, keys):
+    for prices, reason in (hourly([100] * 96), "no_gain"), (Prices(), "no_prices"):
+        bench = Bench(prices, **keys)
+        bench.limits = limits(timed) if timed else bench.limits
+        assert reasons(bench.step([20.21])) == [reason]
+        assert bench.controller.planner.first_limit_s(bench.time_s) is None
 
 
 def test_comfort_outranks_a_limit_and_the_shortfall_is_told_ahead():

@@ -1,14 +1,16 @@
 """On the contract, the occupant wins, and no building harms the others."""
 
+import json
+
 import numpy as np
 import pytest
 
 from controller.daemon.problems import of_ensemble
-from controller.ensemble.dispatch.commands import release
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.learning.health import ModelScore
 from controller.ensemble.outside.weather import OUTDOOR, WeatherForecast
-from tests.bench import Bench, hourly, modes, reasons
+from controller.formats.messages.inputs import parse_telemetry
+from tests.bench import DEAR_NOW, Bench, hourly, modes, reasons
 from tests.wire import T0
 
 CHEAP_NIGHTS = hourly(([10] * 4 + [300] * 20) * 6)
@@ -33,8 +35,7 @@ def test_the_dial_is_followed_and_back_at_normal_the_override_ends():
 def test_a_holiday_stands_until_it_is_turned_back_and_a_stop_leaves_it(before, dial):
     bench = Bench(CHEAP_NIGHTS, manual_h=1)
     assert set(follow(bench, *before, dial, *[None] * 40)[len(before) :]) == {("manual", dial)}
-    roster, dial_c = bench.intake.buildings.roster(), bench.controller.dispatcher.overrides.dial_c
-    assert release(roster, bench.time_s, 900, dial_c).setpoint_c == dial
+    assert bench.controller.release(bench.intake.buildings.roster(), T0).setpoint_c == dial
     assert follow(bench, 20.2)[0][0] != "manual"
 
 
@@ -44,6 +45,52 @@ def test_a_coast_that_a_home_applies_very_late_is_no_holiday():
     assert min(sent_c) < 19.8 < 20.2 <= sent_c[-1]
     said = [reason for reason, _ in follow(bench, min(sent_c), *[None] * 6)]
     assert (said[0], said[-1] != "manual") == ("manual", True)
+
+
+@pytest.mark.parametrize(("set_c", "slots"), [(5, 2), (12, 300), (23, 2), (23, 30)])
+def test_a_coast_that_a_window_function_or_a_scene_puts_back_is_still_ours(set_c, slots):
+    bench = Bench(hourly([900] * 2 + [50] * 120))
+    coast_c = follow(bench, None, None)[0][1]
+    assert coast_c < 19.8
+    assert follow(bench, set_c, *[None] * slots)[0] == ("manual", set_c)
+    said = follow(bench, coast_c, *[None] * 8)
+    assert "manual" not in dict(said)
+    assert max(setpoint_c for _, setpoint_c in said) >= 20.2
+
+
+def test_an_occupant_who_insists_on_a_value_of_ours_wins():
+    bench = Bench(hourly([900] * 2 + [10] * 8 + [300] * 60))
+    coast_c = follow(bench, None, None)[0][1]
+    follow(bench, 5, None, coast_c, *[None] * 7)
+    assert follow(bench, coast_c) == [("manual", coast_c)]
+
+
+def test_normal_in_place_of_our_coast_is_the_occupants_wish():
+    bench = Bench(DEAR_NOW)
+    assert follow(bench, None, None, None, 20.2, None)[3:] == [("manual", 20.2)] * 2
+
+
+def test_a_band_that_is_raised_far_above_the_dial_makes_no_holiday_of_it():
+    bench = Bench(CHEAP_NIGHTS)
+    bench.step([20.3], setpoint_c=20.2)
+    bench.controller.forget_commands()
+    bench.intake.buildings.set_bound("h0", "comfort_min_c", 24)
+    commands = bench.step([20.4], setpoint_c=20.2)
+    assert (reasons(commands) != ["manual"], commands.setpoint_c[0] >= 24) == (True, True)
+
+
+@pytest.mark.parametrize("mode", ["cool", "off", "auto", "dry", 3])
+def test_a_home_that_does_not_say_heat_is_left_alone_and_not_learned_from(mode):
+    def said(mode, room_c):
+        body = {"indoor_c": room_c, "power_kw": 1, "setpoint_c": 24.5, "hvac_mode": mode}
+        reading = parse_telemetry(json.dumps(body).encode())
+        commands = bench.step([room_c], setpoint_c=24.5, hvac_mode=reading.hvac_mode)
+        return reasons(commands)[0], commands.setpoint_c[0]
+
+    bench = Bench(CHEAP_NIGHTS)
+    assert {said(mode, 24 + slot % 3 / 10) for slot in range(20)} == {("manual", 24.5)}
+    assert bench.controller.health().transitions == 0
+    assert said("heat", 20.4)[0] != "manual"
 
 
 def test_distrust_needs_evidence_and_fades_without_it():

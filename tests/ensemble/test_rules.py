@@ -24,7 +24,7 @@ from controller.ensemble.outside.weather import WeatherForecast
 from controller.markov.rationing import Target
 from controller.settings import EnsembleSettings
 from controller.settings.ensembles import Setback
-from tests.bench import DEAR_NOW, Bench, reasons
+from tests.bench import DEAR_NOW, Bench, hourly, reasons
 from tests.wire import T0
 
 NORMAL_C, COAST_C, BOOST_C = 20.2, 19.0, 21.0
@@ -94,22 +94,28 @@ def _silence(bench, patch):
     bench.time_s += 3600
 
 
-def _stuck_sensor(bench, patch):
-    patch.setattr(type(bench.controller.dispatcher.sensors), "frozen", np.array([True]))
+def _after(stored):
+    """A past that would take days to live through. What is made of it is not touched."""
+    return lambda bench, _: bench.restart(stored)
 
 
-def _suspect(bench, patch):
-    suspects = bench.controller.learner.observer.suspects
-    patch.setattr(suspects, "update", lambda *_: None)
-    suspects.suspect = np.array([True])
+def _stuck_sensor(bench, _):
+    bench.restart({"dispatcher.sensors.still_h": [9.0], "dispatcher.sensors.reading_c": [20.55]})
+
+
+def _no_power(bench, patch):
+    bench.restart({"watchdog.rooms.no_power": [[2.0, 0.0]]})
+    report = bench.report
+    patch.setattr(bench, "report", lambda home, room_c, _: report(home, room_c, 0.0))
+
+
+def _suspect(bench, _):
+    suspects = "learner.observer.suspects."
+    bench.restart({suspects + "square_k2": [9.0, 0, 0], suspects + "suspect": [True, False, False]})
 
 
 def _broken_solver(bench, patch):
     patch.setattr(bench.controller.planner, "solve", lambda *_: 1 / 0)
-
-
-def _returns(part, method, value):
-    return lambda bench, patch: patch.setattr(part(bench.controller), method, lambda *_: value)
 
 
 def _gateway_says(**facts):
@@ -120,26 +126,30 @@ def _gateway_says(**facts):
     return cause
 
 
-def _distrust(bench, patch):
-    health = replace(bench.controller.health(), trusted=False)
-    patch.setattr(bench.controller.planner.policy, "health", lambda: health)
-
-
 CAUSES = {
     Reason.OPT_OUT: lambda bench, _: bench.intake.buildings.opt_out("h0"),
     Reason.MANUAL: _gateway_says(manual=True),
     Reason.CLOCK: lambda bench, _: bench.controller.doubt_the_clock(),
     Reason.STALE: _silence,
-    Reason.NO_HEATING: _returns(lambda c: c.learner, "idle", np.array([True])),
+    Reason.NO_HEATING: _after({"learner.recent_duty": [0.0, 0.3, 0.3]}),
     Reason.DEVICE: _gateway_says(unreachable=True),
     Reason.FROZEN: _stuck_sensor,
+    Reason.FAULT: _no_power,
     Reason.SOLVER: _broken_solver,
     Reason.NO_PRICES: lambda bench, _: setattr(bench, "prices", Prices()),
-    Reason.MODEL: _distrust,
+    Reason.MODEL: _after({"learner.chain.scorecard.trusted": False}),
     Reason.SUSPECT: _suspect,
-    Reason.HOLDOUT: _returns(lambda c: c.holdout, "held", np.array([True])),
-    Reason.LOSS: _returns(lambda c: c.estimator, "losing", np.array([True])),
+    Reason.HOLDOUT: _after({"holdout.drawn": [[True, True], [False, False], [False, False]]}),
+    Reason.LOSS: _after({"estimator.recent": [[10.0, -5, 5], [0, 0, 0], [0, 0, 0]]}),
 }
+# A restart replaces the controller, so these two come last.
+OF_THIS_RUN = (Reason.CLOCK, Reason.SOLVER)
+
+
+def three_coasting_homes(**settings):
+    bench = Bench(DEAR_NOW, holdout_share=1e-9, **settings)
+    assert (bench.step([20.6] * 3).setpoint_c < 20).all()
+    return bench
 
 
 @pytest.mark.parametrize("reason", HAND_BACK_RULES, ids=lambda reason: reason.name)
@@ -147,13 +157,32 @@ CAUSES = {
 def test_each_doubt_hands_a_home_back_and_the_first_gives_the_reason(
     monkeypatch, reason, with_the_later_ones
 ):
-    bench, causes = Bench(DEAR_NOW), list(CAUSES)
-    assert bench.step([20.6]).setpoint_c < 20
-    for each in causes[causes.index(reason) :] if with_the_later_ones else [reason]:
+    bench, causes = three_coasting_homes(), list(CAUSES)
+    chosen = causes[causes.index(reason) :] if with_the_later_ones else [reason]
+    for each in sorted(chosen, key=OF_THIS_RUN.__contains__):
         CAUSES[each](bench, monkeypatch)
-    commands = bench.step([20.55])
-    assert (reasons(commands), commands.setpoint_c) == ([reason.name.lower()], NORMAL_C)
+    commands = bench.step([20.55] * 3)
+    assert (reasons(commands)[0], commands.setpoint_c[0]) == (reason.name.lower(), NORMAL_C)
     assert list(commands.probabilities[0]) == [0, 1, 0]
+
+
+@pytest.mark.parametrize("reason", [None, Reason.SUSPECT, Reason.HOLDOUT])
+def test_without_a_model_a_limit_sheds_no_home_that_is_suspect_or_held_out(monkeypatch, reason):
+    bench = three_coasting_homes(max_kw=0)
+    for each in filter(None, (reason, Reason.MODEL)):
+        CAUSES[each](bench, monkeypatch)
+    assert reasons(bench.step([20.55] * 3)) == ["model" if reason else "limit", "limit", "limit"]
+
+
+@pytest.mark.parametrize(("saving", "reason"), [(-9, "loss"), (-1, "plan"), (9, "plan")])
+def test_a_loss_that_the_holdout_has_shown_hands_all_back_until_it_has_faded(saving, reason):
+    bench = Bench(hourly(([900] * 3 + [50] * 21) * 12))
+    bench.step([20.6])
+    bench.restart({"holdout.closed": [100, saving, 1, 0.05, 7], "holdout.counted_s": bench.time_s})
+    assert reasons(bench.step([20.55])) == [reason]
+    assert ("loss" in bench.ailments()) == (reason == "loss")
+    bench.time_s += 7 * 86_400
+    assert reasons(bench.step([20.6])) == ["plan"]
 
 
 def random_homes(rng, settings, homes):

@@ -245,8 +245,11 @@ class Actuator(ABC):
         return record.occupant is not None and bool(record.takeover.holds(now_s, self.manual_s))
 
     def _take_as_normal(self, value: float) -> None:
+        record = self.record
         if self._finds_its_normal:
-            self.record.normal = value
+            if record.normal is None:
+                record.occupant = record.turned_s = None  # there was nothing to take over from
+            record.normal = value
 
     def _is_the_units(self, value: float) -> bool:
         """Whether the unit may have set this for a cycle of its own."""

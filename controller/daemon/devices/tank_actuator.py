@@ -47,8 +47,10 @@ class TankActuator(Actuator):
             disinfects = (reason, mode) == (Reason.HYGIENE, BOOST)
             value = self._snapped(setpoint_c, *(super().limits if disinfects else self.limits))
             # Its own value need not be normal_c. A boost never lowers it, nor a coast raises it.
-            self.record.wanted = {BOOST: max(value, own), COAST: min(value, own)}.get(mode, own)
-            self.record.valid_until_s = valid_until_s
+            value = {BOOST: max(value, own), COAST: min(value, own)}.get(mode, own)
+            # At its own value there is nothing to write, unless an occupant's has had its time.
+            if value != own or self.record.occupant is not None:
+                self.record.wanted, self.record.valid_until_s = value, valid_until_s
 
     def release(self) -> None:
         super().release()

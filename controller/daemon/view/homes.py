@@ -35,17 +35,10 @@ class HomesView:
     power_forecast: PowerForecast
     currency: str
     uses_surplus: bool
-    findings: dict[str, Bools]  # the watchdog's
+    ailments: dict[str, Bools]  # the homes that have each
 
-    @cached_property
-    def unwell(self) -> dict[str, Bools]:
-        """The homes that have each of the ailments that any has, the most urgent first."""
-        found = dict(self.findings)
-        for reason in FAULTS:
-            name = REASONS[reason]
-            found[name] = found.get(name, False) | ((self._reason == reason) & self.slot.known)
-            found[f"tank_{name}"] = self._tank_reason == reason
-        return {key: found[key] for key in AILMENTS if key in found and found[key].any()}
+    def has(self, ailment: str) -> Bools:
+        return self.ailments.get(ailment, np.broadcast_to(False, self.slot.known.shape))
 
     def row(self, name: str) -> int | None:
         names = self.slot.roster.names
@@ -71,7 +64,7 @@ class HomesView:
             "tank_c": outputs.number(slot.tank_c[row]),
             **self._decision("room", commands, index, now),
             "estimate": outputs.rounded(Estimate.of(*self.totals[:, row].tolist())),
-            "problems": [of_home(key) for key, homes in self.unwell.items() if homes[row]],
+            "problems": [of_home(key) for key in AILMENTS if self.has(key)[row]],
         }
         if commands.hot_water and tank is not None:
             body["hot_water"] = self._decision("tank", commands.hot_water, tank, now)
@@ -181,17 +174,8 @@ class HomesView:
         return reason
 
     @cached_property
-    def _tank_reason(self) -> Ints:
-        reason = np.full(len(self.slot.roster), Reason.PLAN)
-        if tanks := self.commands.hot_water:
-            has_one = [name in self._tank_indices for name in self.slot.roster.names]
-            reason[np.array(has_one, dtype=bool)] = tanks.reason
-        return reason
-
-    @cached_property
     def _faulty(self) -> Bools:
-        handed_back = np.isin(self._reason, FAULTS) | np.isin(self._tank_reason, FAULTS)
-        return np.asarray(np.any([handed_back, *self.unwell.values()], axis=0))
+        return np.asarray(np.any([np.isin(self._reason, FAULTS), *self.ailments.values()], axis=0))
 
     @cached_property
     def _ranked(self) -> Ints:

@@ -51,17 +51,10 @@ STEERED = (
     Reason.HYGIENE,
 )
 # Those that an operator should act on.
+FAULTS_OF_ONE_HOME = (Reason.STALE, Reason.FROZEN, Reason.SUSPECT, Reason.DEVICE)
 FAULTS = (
-    Reason.STALE,
-    Reason.FROZEN,
-    Reason.SUSPECT,
-    Reason.NO_PRICES,
-    Reason.MODEL,
-    Reason.SOLVER,
-    Reason.CLOCK,
-    Reason.LOSS,
-    Reason.DEVICE,
-    Reason.FAULT,
+    *FAULTS_OF_ONE_HOME,
+    *(Reason.NO_PRICES, Reason.MODEL, Reason.SOLVER, Reason.CLOCK, Reason.LOSS, Reason.FAULT),
 )
 
 
@@ -81,6 +74,14 @@ class Commands:
         one = slice(index, index + 1)
         drawn = self.mode[one], self.setpoint_c[one], self.probabilities[one], self.reason[one]
         return Commands(self.time_s, self.valid_until_s, self.names[one], *drawn)
+
+    def reasons_of(self, names: tuple[str, ...]) -> Ints:
+        """For all of a roster's names. A home without a command has PLAN."""
+        if len(names) == len(self.names):
+            return self.reason
+        reasons = np.full(len(names), Reason.PLAN)
+        reasons[_among(names, self.names)] = self.reason
+        return reasons
 
     def amended(self, new: "Commands", time_s: float) -> tuple["Commands", "Commands"]:
         """After a second draw for the same homes: all that now stand, and those to send."""

@@ -82,7 +82,8 @@ class Dispatcher:
         sent_c = self.setpoints.sent_c
         self.pacing.review(slot, mode_of(sent_c, normal_c) == BOOST, scale_kw)
         setpoint_c = np.where(np.isnan(slot.setpoint_c), sent_c, slot.setpoint_c)
-        self.sensors.update(slot, self._learner.thermostats.aim_c(setpoint_c, normal_c))
+        aim_c = self._learner.thermostats.aim_c(setpoint_c, normal_c)
+        self.sensors.update(slot, setpoint_c, aim_c)
         coolest_c = slot.indoor_c - self.sensors.hidden_k
         self.watch.update(slot, self.setpoints.standing_c(slot), coolest_c, scale_kw)
         # Steering resumes from what the home holds, not from our echo of the occupant's setting.

@@ -38,8 +38,8 @@ class Sensors:
         """How much further than behind a fine sensor the room may lie from its reading."""
         return (self.step_k - FINE_STEP_K) / 2
 
-    def update(self, slot: Slot, aim_c: Floats) -> None:
-        """`aim_c` is where each room should be heading."""
+    def update(self, slot: Slot, setpoint_c: Floats, aim_c: Floats) -> None:
+        """`aim_c` is where the model has each room heading. It may err, so both must agree."""
         count = len(slot.roster)
         change_k = np.abs(slot.indoor_c - grown(self._reading_c, count, np.nan)).round(3)
         least_k = grown(self._least_change_k, count, np.inf)
@@ -48,9 +48,10 @@ class Sensors:
         self._reading_c = slot.indoor_c
         self.step_k = np.maximum(self._steps_k(), slot.sensor_step_k)
 
+        apart_k = np.fmin(np.abs(aim_c - slot.indoor_c), np.abs(setpoint_c - slot.indoor_c))
+        away = apart_k > AT_SETPOINT_K + self.hidden_k
         # Only a sensor that has been seen to be coarse is given longer to leave a wrong reading.
         seen_k = np.where(np.isfinite(self._least_change_k), self.step_k, slot.sensor_step_k)
-        away = np.abs(aim_c - slot.indoor_c) > AT_SETPOINT_K + (seen_k - FINE_STEP_K).clip(0) / 2
         slower_away = (SLOWER_PER_K_OF_STEP * seen_k).clip(1)
         pace = np.where(
             away, 1 / slower_away, (self.step_k < COARSE_STEPS_K[0]) / SLOWER_AT_SETPOINT

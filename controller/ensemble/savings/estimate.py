@@ -75,6 +75,10 @@ class Estimator:
     def losing(self, homes: int) -> Bools:
         return grown(self._losing, homes, False)
 
+    def is_mature(self, homes: int) -> Bools:
+        """The homes whose records are as long as the time that a loss is judged over."""
+        return grown(self._totals, homes, 0.0)[:, 2] >= RECENT_H / 24
+
     def forgo(self, slot: Slot, saving_per_h: Floats | float) -> None:
         """Count a slot whose commands are not sent, since the daemon only observes."""
         hours = self._slot_h * slot.measured
@@ -94,8 +98,10 @@ class Estimator:
         self._totals, self._recent, self._held = (
             grown(each, count, 0.0) for each in (self._totals, self._recent, self._held)
         )
+        had_kwh = self._twins.behind_kwh(learner)
         spared_kw, held_kwh = self._twins.advance(observed, learner, slot.roster.resting_c)
         if tanks_c is not None:
+            had_kwh += self._tank_twins.owed_kwh(count)
             tank_kw, tank_kwh = self._tank_twins.advance(slot, learner.tanks, tanks_c)
             spared_kw, held_kwh = spared_kw + tank_kw, held_kwh + tank_kwh
         self.spared_kw = float(np.nansum(spared_kw[slot.measured]))
@@ -103,19 +109,21 @@ class Estimator:
         if np.isnan(price):
             return
         self._price_per_kwh = keep * self._price_per_kwh + [price, 1]
-        held = held_kwh * self._price_per_kwh[0] / self._price_per_kwh[1]
+        had, held = np.stack([had_kwh, held_kwh]) * self._price_per_kwh[0] / self._price_per_kwh[1]
         power_kw = np.where(slot.measured, slot.power_kw, 0.0)
         cost, theirs = slot_h * rates.cost_per_h(
             np.stack([power_kw, power_kw + spared_kw]), slot.others_kw
         )
         saving, self._held = theirs - cost + held - self._held, held
+        # A new fit values the heat in store anew, which is no fault of the last slot's steering.
+        earned = theirs - cost + held - had
         days = slot.measured * slot_h * HOUR_S / DAY_S
         self._totals += np.column_stack([cost, saving, days])
         losing, scale_kw = self.losing(count), learner.sizes.scale_kw
         least = LEAST_DUTY * scale_kw * abs(price) * slot_h * slot.measured
         self._recent[losing, 1] *= np.exp(-slot_h / FORGIVEN_H)
         self._recent = keep * self._recent + np.column_stack(
-            [np.fmax(abs(cost), least), saving, days]
+            [np.fmax(abs(cost), least), earned, days]
         )
 
         bill, saved, days = self._recent.T

@@ -21,6 +21,9 @@ class TankTwins:
         self._owed_kwh: Floats = np.empty(0)
         self._unsteered_h: Floats = np.empty(0)
 
+    def owed_kwh(self, homes: int) -> Floats:
+        return grown(self._owed_kwh, homes, 0.0)
+
     def advance(self, slot: Slot, tanks: Tanks, steered_c: Floats) -> tuple[Floats, Floats]:
         """The kW that each twin drew more than its tank, and the kWh that it has yet to buy.
 

@@ -49,8 +49,14 @@ class Twins:
 
         droop, scale_kw = learner.chain.response.droop[kind], learner.sizes.scale_kw
         more = duty_of(output, droop) - duty_of(observed.output, droop) - spared * TYPICAL_COP
-        behind_h = -physics.stored_h(room_k, structure_k) * marginal_duty(TYPICAL_OUTPUT, droop)
-        return more * scale_kw, behind_h * scale_kw
+        return more * scale_kw, self.behind_kwh(learner)
+
+    def behind_kwh(self, learner: Learner) -> Floats:
+        """What each twin needs to catch up, by the model as it is now."""
+        scale_kw, kind = learner.sizes.scale_kw, learner.thermostats.kind
+        stored_h = learner.chain.physics.stored_h(*grown(self._state_k, kind.size, 0.0).T)
+        duty = marginal_duty(TYPICAL_OUTPUT, learner.chain.response.droop[kind])
+        return -stored_h * duty * scale_kw
 
     def _grow(self, homes: int) -> None:
         self._state_k = grown(self._state_k, homes, 0.0)

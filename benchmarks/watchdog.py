@@ -1,0 +1,71 @@
+"""False problems in healthy fleets, and how soon a fault of the equipment is named."""
+
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.belgium import STARTS, Case, arguments, thermostats
+from benchmarks.cases import FEE_PER_KWH
+from benchmarks.tables import print_header, print_row
+from controller.ensemble.controller import Controller
+from simulator.homes import FleetSpec
+from simulator.units import SLOT_H, SLOT_S, SLOTS_PER_DAY
+from studies.closed_loop import Loop
+from studies.faults import FAULTS
+
+HEALTHY_DAYS = 28
+FAULTY_DAYS = 2  # after the healthy ones, in which every home gets one of the faults
+FAULT_AT_H = 6  # UTC
+
+
+def case(name: str, start: str, **fleet: object) -> Case:
+    spec = FleetSpec(house="mixed", whole_home=True, panels_kw=6, panels_share=0.5, **fleet)
+    return Case(name, start, spec, FEE_PER_KWH, HEALTHY_DAYS + FAULTY_DAYS, 0, hot_water=True)
+
+
+CASES = [
+    case("Floor", STARTS[0]),
+    case("Radiators and schedules", STARTS[1], emitter="radiator", schedules=True),
+]
+
+
+def run(data: Path, each: Case) -> tuple[dict[str, set[int]], np.ndarray, np.ndarray]:
+    """The homes that were named while healthy; each home's fault; and the hours until its name."""
+    scenario = each.scenario(data)
+    loop = Loop(scenario, thermostats(scenario).own_c, Controller(scenario.settings, SLOT_S))
+    false, healthy_slots = defaultdict(set), HEALTHY_DAYS * SLOTS_PER_DAY + 4 * FAULT_AT_H
+    for _ in range(healthy_slots):
+        last, commands = loop.advance()
+        for key, homes in loop.controller.ailments(commands).items():
+            false[key] |= set(np.flatnonzero(homes).tolist())
+    fault = np.arange(each.fleet.homes) % len(FAULTS)
+    named_h = np.full(fault.size, np.inf)
+    for number, inject in enumerate(FAULTS):
+        inject(loop.fleet, last, last, fault == number)
+    for slot in range(1, scenario.world.slot_starts_s.size - healthy_slots):
+        record = loop.fleet.advance()
+        for number, inject in enumerate(FAULTS):
+            record = inject(loop.fleet, record, last, fault == number)
+        for homes in loop.controller.ailments(loop.respond(record)).values():
+            named_h[homes] = named_h[homes].clip(max=slot * SLOT_H)
+    return false, fault, named_h
+
+
+if __name__ == "__main__":
+    given = arguments(__doc__)
+    cases = [each for each in CASES if given.only in each.name]
+    with ProcessPoolExecutor() as pool:
+        results = list(pool.map(run, [given.data] * len(cases), cases))
+    print_header("Fleet", "Homes named while healthy")
+    for each, (false, _, _) in zip(cases, results, strict=True):
+        print_row(each.name, ", ".join(f"{k}: {sorted(v)}" for k, v in false.items()) or "none")
+    print()
+    print_header("Fleet", "Fault", "Homes", "Named within 3 h", "Median, h", "Slowest, h")
+    for each, (_, fault, named_h) in zip(cases, results, strict=True):
+        for number, inject in enumerate(FAULTS):
+            hours = named_h[fault == number]
+            figures = hours.size, (hours <= 3).sum(), np.median(hours), hours.max()
+            name = inject.__name__.replace("_", " ").capitalize()
+            print_row(each.name, name, *(f"{figure:g}" for figure in figures))
