@@ -108,7 +108,7 @@ class Daemon:
         if self._influx:
             self._influx.start()
         if self._web:
-            self._web.start()
+            self._web.start(self._news.set)
         self._feeds.start()
         if self._ven:
             self._ven.start()

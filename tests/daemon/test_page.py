@@ -15,7 +15,7 @@ from urllib.parse import quote
 import pytest
 
 from controller.base import rfc3339
-from controller.daemon.web.server import MOST_CONNECTIONS
+from controller.daemon.web.visitors import MOST_CONNECTIONS
 from studies.embedded_broker import LOOPBACK, free_port
 from tests.browser import Tab
 from tests.servers import eventually

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import hmac
 import socket
+import time
 from ipaddress import ip_address
 
 from aiohttp import BasicAuth, hdrs, web
@@ -13,7 +14,7 @@ from yarl import URL
 from controller.daemon.credentials import web_password
 from controller.settings.connections import WebSettings
 
-WRONG_PASSWORD_S = 1.0
+WRONG_PASSWORD_S = 1.0  # for all visitors together, so that guessing is slow
 HEADERS = {
     # The charts set styles of their own.
     "Content-Security-Policy": (
@@ -34,6 +35,10 @@ class Access:
         self._password, machine = web_password(settings), socket.gethostname()
         own = () if settings.on_loopback else (machine, f"{machine}.local")
         self._names = {n.lower() for n in ("localhost", settings.host, *own, *settings.hostnames)}
+        self._guessing, self._next_guess_s = asyncio.Lock(), 0.0
+
+    def join_this_loop(self) -> None:
+        """A lock serves one event loop only, and a server that starts again has a new one."""
         self._guessing = asyncio.Lock()
 
     @web.middleware
@@ -52,7 +57,7 @@ class Access:
         except ValueError:
             return False
         with contextlib.suppress(ValueError):
-            reached = ip_address(request.get_extra_info("sockname")[0])
+            reached = ip_address(request.get_extra_info("sockname", [""])[0])
             if ip_address(host).is_loopback or ip_address(host) == reached:
                 return True
         return host.rstrip(".") in self._names
@@ -66,8 +71,12 @@ class Access:
             return False
         # Right and wrong ones wait in one line, or a guesser could tell them apart at once.
         async with self._guessing:
+            # A guesser who leaves gives up the lock, but the second must still pass.
+            await asyncio.sleep(self._next_guess_s - time.monotonic())
             right = hmac.compare_digest(given.encode(), self._password.encode())
-            await asyncio.sleep(0 if right else WRONG_PASSWORD_S)
+            if not right:
+                self._next_guess_s = time.monotonic() + WRONG_PASSWORD_S
+                await asyncio.sleep(WRONG_PASSWORD_S)
         return right
 
 

@@ -1,25 +1,22 @@
-"""The page's files, and the answers under /api."""
+"""The answers under /api."""
 
 import asyncio
 import json
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 from aiohttp import web
-from aiohttp.typedefs import Handler
 
 from controller.daemon.group_runner import GroupRunner
 from controller.daemon.runner import Runner
 from controller.daemon.view.homes import Body, HomesView
+from controller.daemon.web.apart import REST_TIMES_WORK
 
-STATIC = Path(__file__).with_name("static")
 HOMES_A_PAGE = 50
-LONGEST_WAIT_S, LOOK_EVERY_S = 30.0, 0.02  # for a slot to end
-REST_TIMES_WORK = 3  # so that the page takes at most a quarter of a core
+LONGEST_WAIT_S = 30.0  # for a slot to end
+LOOK_EVERY_S = 0.02  # too short for a visitor to notice
 
 
 class Api:
@@ -28,6 +25,13 @@ class Api:
         self.status = '{"online": false}'  # the daemon sets it from its own thread
         self._paused = False
         self._turn, self._rested_s = asyncio.Lock(), 0.0
+
+    def join_this_loop(self) -> None:
+        """A lock serves one event loop only, and a server that starts again has a new one."""
+        self._turn = asyncio.Lock()
+
+    def is_paused(self) -> bool:
+        return self._paused
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -46,7 +50,6 @@ class Api:
             web.get(f"{ensemble}/past", self._past),
             web.get(f"{ensemble}/buildings", self._buildings),
             web.get(ensemble + "/buildings/{building:[^/]+}", self._building),
-            *(web.get(route, _file(path)) for route, path in _files().items()),
         ]
 
     async def _status(self, _: web.Request) -> web.Response:
@@ -119,20 +122,3 @@ def _view(runner: Runner) -> HomesView:
 
 def _error(kind: type[web.HTTPException], cause: str) -> web.HTTPException:
     return kind(text=json.dumps({"error": cause}), content_type="application/json")
-
-
-def _files() -> dict[str, Path]:
-    """By their routes. The charts' library is served from its package, which is never imported."""
-    plotly = find_spec("plotly")
-    assert plotly
-    assert plotly.origin
-    charts = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
-    own = {f"/static/{path.name}": path for path in STATIC.iterdir()}
-    return own | {"/": STATIC / "index.html", "/static/plotly.min.js": charts}
-
-
-def _file(path: Path) -> Handler:
-    async def send(_: web.Request) -> web.StreamResponse:
-        return web.FileResponse(path)
-
-    return send
