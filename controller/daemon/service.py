@@ -14,6 +14,7 @@ from controller.daemon import systemd
 from controller.daemon.clock import TickClock, WallClock
 from controller.daemon.feeds.polling import Feeds
 from controller.daemon.group_runner import GroupRunner, in_turns
+from controller.daemon.hangs import Watch
 from controller.daemon.influx.writer import InfluxWriter
 from controller.daemon.limit_reports import LimitReports
 from controller.daemon.mqtt.announcer import Announcer
@@ -47,9 +48,11 @@ Result = TypeVar("Result")
 
 
 class Daemon:
-    def __init__(self, settings: Settings, store: Store | None = None) -> None:
+    def __init__(
+        self, settings: Settings, store: Store | None = None, watch: Watch | None = None
+    ) -> None:
         """Without a store, nothing outlives the process."""
-        self._settings = settings
+        self._settings, self._watch = settings, watch or Watch()
         self.runners = {name: Runner(name, settings, store) for name in settings.ensembles}
         self.groups = {name: GroupRunner(name, settings, self.runners) for name in settings.groups}
         ticks = TickClock(settings.slot_s, self._close_slot)
@@ -102,6 +105,10 @@ class Daemon:
         self._worker = ThreadPoolExecutor(1, "solver")
         self._in_slot = asyncio.Lock()
         self._online, self._stopping = asyncio.Event(), asyncio.Event()
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
 
     async def run(self) -> list[str]:
         """Serve until `stop`, then hand back, save and flush. Returns the stranded devices."""
@@ -284,10 +291,11 @@ class Daemon:
                     await self._news.wait()
             self._news.clear()
             self._inbox.refusals.summarise()
-            for name in self._ours():
-                await self._outbox.reconcile(name, self._inbox.now_s())
-                await self._announcer.wishes(name, self.runners[name].intake.buildings)
-            await self._outbox.save()
+            with self._watch.step("a round of the devices"):
+                for name in self._ours():
+                    await self._outbox.reconcile(name, self._inbox.now_s())
+                    await self._announcer.wishes(name, self.runners[name].intake.buildings)
+                await self._outbox.save()
             # Waiting for a solve that hangs would keep the devices from their expiry.
             if not self._in_slot.locked():
                 await self._off_loop(self._market.save, self._inbox.market)
@@ -305,7 +313,8 @@ class Daemon:
         await self._link.publish([(self._settings.status_topic, text)], retain=True)
 
     async def _off_loop(self, work: Callable[..., Result], *arguments: object) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._worker, work, *arguments)
+        with self._watch.step("a step of the worker"):
+            return await asyncio.get_running_loop().run_in_executor(self._worker, work, *arguments)
 
 
 def _page(
