@@ -47,6 +47,7 @@ class Case:
     hot_water: bool = False
     peak_per_kw_month: float = 0.0
     home_max_kw: float | None = None
+    runs_the_cycle: bool = False  # heatflock does, for most of the tanks
 
     def scenario(self, data: Path) -> Scenario:
         start_s = datetime.fromisoformat(self.start).replace(tzinfo=UTC).timestamp()

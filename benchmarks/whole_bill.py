@@ -10,15 +10,18 @@ from benchmarks.belgium import STARTS, Case, arguments, references
 from benchmarks.cases import FEE_PER_KWH, JANUARY
 from benchmarks.tables import print_header, print_row
 from controller.ensemble.controller import Controller
-from simulator.homes import FleetSpec
+from controller.settings import HotWaterSettings
+from simulator.homes import FleetSpec, build_homes
 from simulator.units import SLOT_H, SLOT_S, SLOTS_PER_DAY
 from studies.bill import bill
 from studies.closed_loop import run_alone, run_controller
 from studies.comparison import BOUND, RULE, THERMOSTATS
+from studies.scenario import Scenario
 from studies.trace import Trace
 
 MARCH = "2025-03-01"
 FLANDERS_PER_KW_MONTH, HOME_MAX_KW, PANELS_KW = 40 / 12, 4.0, 6.0
+UNITS_WITH_A_CYCLE = 90 / 312  # of HeatpumpMonitor's systems
 FLEET, ALONE = 52, 6  # the homes that are controlled, together or each on its own
 
 
@@ -56,15 +59,25 @@ ROWS = [
     *(row for start in STARTS for row in rows_from(start, FLEET)),
     Row(whole("Panels", MARCH, panels_kw=PANELS_KW)),
     Row(whole("Panels on half", MARCH, panels_kw=PANELS_KW, panels_share=0.5)),
+    Row(replace(whole("Our disinfection", JANUARY), runs_the_cycle=True)),
     *rows_from(JANUARY, ALONE),
     Row(whole("Panels", MARCH, panels_kw=PANELS_KW), ALONE),
 ]
+
+
+def without_most_cycles(scenario: Scenario) -> Scenario:
+    """The references keep theirs, so that every tank is disinfected under each controller."""
+    homes = build_homes(replace(scenario.homes.spec, own_cycles=UNITS_WITH_A_CYCLE))
+    settings = scenario.settings.model_copy(update={"hot_water": HotWaterSettings(hygiene="run")})
+    return replace(scenario, homes=homes, settings=settings)
 
 
 def run(data: Path, told: tuple[Case, int]) -> Trace:
     case, homes = told
     scenario = case.scenario(data)
     own_c = references(scenario).programme.own_c
+    if case.runs_the_cycle:
+        scenario = without_most_cycles(scenario)
     if homes != FLEET:
         return run_alone(scenario, own_c, homes)[0]
     return run_controller(
@@ -111,6 +124,14 @@ def comfort_cells(data: Path, row: Row, ours: Trace) -> list[str]:
         worst = (holds.sum(axis=0) / room.sum(axis=0)).min()
         return f"{100 * holds.sum() / room.sum():.2f} ({100 * worst:.1f})"
 
+    def longest_days(trace: Trace) -> float:
+        hot = np.pad(
+            trace.tank_c[:, homes] >= HotWaterSettings().hot_c,
+            ((1, 1), (0, 0)),
+            constant_values=True,
+        )
+        return max(np.diff(np.flatnonzero(each)).max() for each in hot.T) / SLOTS_PER_DAY
+
     cold_kh, tap_l = added("below_kh") / plain.days, plain.tap_l.sum(axis=0)[homes]
     written = (np.diff(ours.tank_setpoint_c[:, homes], axis=0) != 0).cumsum(axis=0)
     return [
@@ -121,6 +142,7 @@ def comfort_cells(data: Path, row: Row, ours: Trace) -> list[str]:
         f"{written[-1].mean() / plain.days:.1f} "
         f"({(written[SLOTS_PER_DAY:] - written[:-SLOTS_PER_DAY]).max()})",
         f"{added('immersion_kw').mean() * SLOT_H:+.2f}",
+        f"{longest_days(plain):.1f} → {longest_days(ours):.1f}",
         f"{held(plain)} → {held(ours)}" if row.case.home_max_kw else "–",
     ]
 
@@ -134,7 +156,8 @@ if __name__ == "__main__":
         *("Heating: ours / rule / bound, %", "Least in a home, %"),
         *("Hot water: ours / rule / bound, %", "Least in a home, %", "Heating's peak charge, EUR"),
         *("Below band (worst home)", "Above band", "Cool water, points (worst home)"),
-        *("Tank writes a day (most in 24 h)", "Immersion, kWh", "Cap held, % (worst home)"),
+        *("Tank writes a day (most in 24 h)", "Immersion, kWh"),
+        *("Longest without 60 °C, days", "Cap held, % (worst home)"),
     )
     with ProcessPoolExecutor() as pool:
         running = {told: pool.submit(run, given.data, told) for told in runs}

@@ -36,7 +36,7 @@ services:
       context: ..
       dockerfile: deploy/Dockerfile
     restart: unless-stopped
-    stop_grace_period: 30s
+    stop_grace_period: 60s
     depends_on: [broker, influxdb]
     environment:
       HEATFLOCK_MQTT__HOST: broker

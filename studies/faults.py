@@ -1,4 +1,4 @@
-"""Faults of the equipment in a simulated fleet, and which homes the controller names for them."""
+"""Faults of the equipment in a simulated fleet, as the controller gets to see them."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,9 +16,14 @@ DRAUGHT_K = 3.0  # by which the floor behind a cupboard is colder than the room
 Fault = Callable[[Fleet, SlotRecord, SlotRecord, Bools], SlotRecord]
 
 
-def unit_trips(fleet: Fleet, now: SlotRecord, _: SlotRecord, homes: Bools) -> SlotRecord:
-    fleet.tripped = homes
+def fuse_blows(fleet: Fleet, now: SlotRecord, _: SlotRecord, homes: Bools) -> SlotRecord:
+    fleet.tripped |= homes
     return now
+
+
+def unit_locks_out(fleet: Fleet, now: SlotRecord, _: SlotRecord, homes: Bools) -> SlotRecord:
+    fleet.tripped |= homes
+    return replace(now, power_kw=now.power_kw + homes * fleet.homes.pumps.standby_kw)
 
 
 def refrigerant_leaks(fleet: Fleet, now: SlotRecord, _: SlotRecord, homes: Bools) -> SlotRecord:
@@ -49,11 +54,12 @@ def power_clamp_comes_off(_: Fleet, now: SlotRecord, __: SlotRecord, homes: Bool
 
 
 FAULTS: tuple[Fault, ...] = (
-    unit_trips,
-    refrigerant_leaks,
+    fuse_blows,
+    power_clamp_comes_off,
     tank_sensor_falls_out,
     meter_goes_silent,
     room_sensor_falls_down,
+    unit_locks_out,
+    refrigerant_leaks,
     room_sensor_sticks,
-    power_clamp_comes_off,
 )

@@ -42,7 +42,7 @@ REMEDIES = {
     "influx": "Points wait in the spool. Check the server and [influx], with `heatflock check`.",
     "influx_refused": "They are in spool/refused.lp, with the cause. Other points are written.",
     "spool_full": "The oldest points were lost. Bring InfluxDB back, or raise influx.spool_mb.",
-    "web": "Control goes on, and it is tried again. Choose another web.port or web.host.",
+    "web": "Control goes on, and it is tried again. Check web.port and web.host, or the log.",
     "state_damaged": "The last good copy is in use, if there was one. Check the disk.",
     "config": "The earlier values are still in force. Mend the file and reload, or restart.",
 }
@@ -64,8 +64,8 @@ class Ailment(NamedTuple):
 AILMENTS = {
     "no_power": Ailment(
         "no_power",
-        "buildings that ask for heat and draw no power",
-        "The room has long been under its setpoint, and the unit draws no power.",
+        "buildings that should run or stand by, and draw no power",
+        "The unit should run or stand by, and draws no power.",
     ),
     "cold": Ailment(
         "cold", "buildings that stay under their band", "The room stays under its comfort band."

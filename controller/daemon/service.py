@@ -234,8 +234,8 @@ class Daemon:
             if served:
                 systemd.notify("WATCHDOG=1")
             if self._influx:
-                point = self._status.point(self._settings, work.time_s)
-                await self._off_loop(self._influx.add, [point])
+                points = self._status.points(self._settings, work.time_s)
+                await self._off_loop(self._influx.add, points)
             await self._publish_status()
 
     async def _follow_limits(self) -> None:

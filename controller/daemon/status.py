@@ -78,8 +78,7 @@ class Status:
             "groups": {group.name: group.report for group in self._groups},
         }
 
-    def point(self, settings: Settings, time_s: float) -> str:
-        """The lines for the daemon and for its problems."""
+    def points(self, settings: Settings, time_s: float) -> list[str]:
         found = self._problems(settings)
         said = problems.as_status(found)
         fields: lines.Fields = {
@@ -94,7 +93,7 @@ class Status:
             "spool_bytes": self._influx.spool.bytes if self._influx else 0,
         }
         own = lines.line(lines.series("daemon", instance=settings.instance), fields, time_s)
-        return "\n".join([own, *lines.problem_lines(said["problems"], settings.instance, time_s)])
+        return [own, *lines.problem_lines(said["problems"], settings.instance, time_s)]
 
     def _log_the_homes(self, found: list[Problem]) -> None:
         """Once when a home gets a problem, and once when it is no longer named for it."""

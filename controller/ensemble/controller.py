@@ -186,9 +186,11 @@ class Controller:
             for reason in FAULTS_OF_ONE_HOME:
                 key = prefix + REASONS[reason]
                 found[key] = found.get(key, False) | (reasons == reason)
-        # A young estimate is reason enough to hand a home back, but not to call its operator.
-        proven = self.estimator.is_mature(count) | self.holdout.shows_a_loss(slot.time_s)
-        found["loss"] = proven & (commands.reasons_of(slot.roster.names) == Reason.LOSS)
+        del found["tank_loss"]  # it is the home's
+        # The model's doubt is enough to hand a home back. It takes more to call its operator.
+        lost = self.estimator.has_lost(count) | self.holdout.shows_a_loss(slot.time_s)
+        found["loss"] &= lost
+        found["suspect"] &= self.learner.observer.suspects.far_out(count)
         return {key: homes & slot.known for key, homes in found.items() if homes[slot.known].any()}
 
     def start_from(self, model: Model) -> None:
@@ -258,7 +260,7 @@ class Controller:
     ) -> None:
         sensors = self.dispatcher.sensors
         live = slot.fresh(self._settings.max_data_age_s) & ~sensors.frozen & slot.heating
-        live &= ~self.watchdog.rooms.no_power.expired
+        live &= ~self.watchdog.rooms.no_power
         observed = self.learner.learn(slot, live, in_force_c, sensors.step_k, forecast)
         if tanks_c is not None:
             watch = self.tank_dispatcher.watch

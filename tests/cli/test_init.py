@@ -176,3 +176,25 @@ def test_it_never_guesses_and_never_overwrites(mosquitto, tmp_path):
         )
     assert (ended.returncode, config.stat().st_mode & 0o777) == (0, 0o600)
     assert load_settings(config).mqtt.password.get_secret_value() == "secret"
+
+
+@pytest.mark.parametrize(
+    ("flags", "typed", "hygiene"),
+    [
+        (["--tank-c", 50], "yes\n", "watch"),
+        (["--tank-c", 50], "no\n\n", "run"),
+        (["--tank-c", 50], "", "watch"),
+        (["--tank-c", 50, "--own-cycle", "no", "--hygiene", "watch"], "", "watch"),
+        (["--tank-c", 60], "", None),
+    ],
+)
+def test_it_asks_about_the_units_cycle_and_leaves_a_hot_tank_alone(
+    mosquitto, tmp_path, flags, typed, hygiene
+):
+    given = ["--thermostat", "heishamon:hp", "--room-sensor", "none", "--emitter", "floor"]
+    given += ["--normal-c", 20.5, "--comfort-min-c", 20, "--comfort-max-c", 22, "--zone", "none"]
+    given += ["--fee", 0, "--vat", 0, "--place", "none", "--no-check"]
+    done = init(mosquitto.port, tmp_path, *given, *flags, input=typed)
+    assert done.returncode == 0, done.stderr
+    tank = load_settings(tmp_path / "heatflock.toml").ensembles["homes"].hot_water
+    assert (tank and tank.hygiene) == hygiene

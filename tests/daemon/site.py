@@ -71,8 +71,10 @@ class Thermostat:
     optimistic: bool = False  # a write is echoed as it came, whatever becomes of it
     drops: bool = False
     online: bool = True
+    loses: int = 0  # of its next reports
     mode: str = "heat"
     room_c: float = 20.6
+    kw: float = 1.0
     taken_s: float = -inf
     reports: list = field(default_factory=list)
 
@@ -90,11 +92,12 @@ class Thermostat:
         self.report(now_s, value)
 
     def report(self, now_s, value):
-        if self.online:
+        self.loses -= 1
+        if self.online and self.loses < 0:
             self.reports.append((now_s + self.delay_s, value))
 
     def messages(self, value):
-        return {"room": self.room_c, "kw": 1, "mode": self.mode, "value": value}
+        return {"room": self.room_c, "kw": self.kw, "mode": self.mode, "value": value}
 
 
 @dataclass

@@ -19,7 +19,7 @@ from controller.daemon.web.visitors import MOST_CONNECTIONS
 from studies.embedded_broker import LOOPBACK, free_port
 from tests.browser import Tab
 from tests.servers import eventually
-from tests.wire import HEATFLOCK, T0, daemon, heatflock, prices_message, write_config
+from tests.wire import HEATFLOCK, T0, Probe, daemon, heatflock, prices_message, write_config
 
 ODD = "<img src=x onerror=alert(1)> {50%?} é"
 PRICES = prices_message(T0, [10] * 3 + [300] * 45)
@@ -52,6 +52,38 @@ class Site:
     def answers(self):
         with contextlib.suppress(ConnectionError):
             return self.ask("/api/status")[1] != '{"online": false}'
+
+
+def test_a_tripped_unit_is_named_everywhere_and_clears(mosquitto, influxd, browser, tmp_path):
+    more = f"[home_assistant]\n[influx]\nurl = '{influxd.url}'\napi = 'v1'"
+    site, topics = Site(tmp_path, mosquitto.port, web=more), ("plan/#", "status/#", "building/#")
+
+    def slot(number, **cottage):
+        probe.report("cottage", T0 + 900 * number, **cottage)
+        probe.slot(number, ["barn"])
+        return probe.status(lambda status: status["slots"] == number + 1)
+
+    with Probe(mosquitto.port, topics=topics) as probe, site.running():
+        probe.wait_online()
+        probe.send("prices", PRICES)
+        for number in range(6):
+            status = slot(number, indoor_c=18.5 - number / 10, power_kw=0)
+        found = [(each["name"], each["buildings"]) for each in status["problems"]]
+        assert found == [("no_power", ["cottage"]), ("cold", ["cottage"])]
+        remedy = status["problems"][0]["remedy"]
+        assert probe.bodies("building/homes/cottage")[-1]["problems"][0]["remedy"] == remedy
+        assert probe.bodies("building/homes/barn")[-1]["problems"] == []
+        query = "SELECT * FROM problem WHERE \"name\" = 'no_power'"
+        point = eventually(lambda: influxd.rows(query))[-1]
+        assert (point["building"], point["remedy"]) == ("cottage", remedy)
+        page = browser.new_page()
+        page.goto(f"{site.url}#/homes/cottage")
+        page.get_by_text("draw no power: 1 ('cottage')").wait_for()
+        page.get_by_text("The room stays under its comfort band.").wait_for()
+        assert slot(6, indoor_c=20.0, power_kw=2)["state"] == "ok"
+    log = site.config.with_name("daemon.log").read_text()
+    assert log.count(f"('cottage'). {remedy}") == 1
+    assert "no_power in homes: 'cottage' is no longer named" in log
 
 
 def test_the_page_opens_a_home_and_follows_new_slots(mosquitto, probe, browser, tmp_path):

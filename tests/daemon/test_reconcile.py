@@ -191,7 +191,7 @@ def test_a_stop_warns_of_a_value_of_ours_that_a_window_function_still_holds(capl
     site.turn(5)
     site.run(1)
     assert LOOP.run_until_complete(site.outbox.bring_back(["homes"], site.inbox.now_s, 9)) == []
-    assert "homes/a (t/set) was changed from a value of ours" in caplog.text
+    assert "homes/a (t/set) was set by somebody else" in caplog.text
 
 
 def test_a_band_that_is_raised_above_a_dial_that_was_never_written_to_is_steered():

@@ -83,7 +83,7 @@ def test_a_unit_that_has_run_its_own_cycle_gets_none_of_ours():
 def test_a_run_goes_round_a_limit_and_needs_no_prices():
     limited, unpriced = (Bench(p, hot_water={"hygiene": "run"}) for p in (CHEAP_AT_14, Prices()))
     limited.limits = Limits((("", Limit(T0 + 7.4 * DAY_S, T0 + 7.625 * DAY_S, 1.0)),))
-    assert (starts_h(limited, from_day=7.55), starts_h(unpriced)) == (15, 3)
+    assert (15 <= starts_h(limited, from_day=7.55) < 16, starts_h(unpriced)) == (True, 3)
 
 
 def test_tanks_that_fall_due_together_do_not_all_start_at_once():

@@ -23,8 +23,8 @@ HOURS = T0 + 3600.0 * np.arange(48)
 
 
 def window(first_h, last_h, max_kw, key="evening"):
-    body = {"start": rfc3339(HOURS[first_h]), "end": rfc3339(HOURS[last_h]), "max_kw": max_kw}
-    return {"id": key} | body
+    body = {"start": rfc3339(T0 + 3600 * first_h), "end": rfc3339(T0 + 3600 * last_h)}
+    return {"id": key, "max_kw": max_kw} | body
 
 
 def limits(*messages, now_s=T0):
@@ -112,8 +112,8 @@ def test_homes_are_steered_without_gain_only_while_a_limit_matters():
 @pytest.mark.parametrize(
     ("timed", "keys"),
     [
-        (("far", Limit(T0 + 60 * 86_400, T0 + 61 * 86_400, 1e6)), {}),
-        (("far", Limit(T0 + 2 * 86_400, T0 + 3 * 86_400, 1)), {}),
+        (window(1440, 1442, 1e6), {}),
+        (window(37, 39, 1), {}),
         (window(1, 2, 1e6), {}),
         (None, {"max_kw": 1e6}),
         (None, {"home_max_kw": 100}),

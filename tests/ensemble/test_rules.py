@@ -104,7 +104,7 @@ def _stuck_sensor(bench, _):
 
 
 def _no_power(bench, patch):
-    bench.restart({"watchdog.rooms.no_power": [[2.0, 0.0]]})
+    bench.restart({"watchdog.rooms.unanswered": [[2.0, 0.0], [0, 0], [0, 0]]})
     report = bench.report
     patch.setattr(bench, "report", lambda home, room_c, _: report(home, room_c, 0.0))
 
@@ -168,7 +168,7 @@ def test_each_doubt_hands_a_home_back_and_the_first_gives_the_reason(
 
 @pytest.mark.parametrize("reason", [None, Reason.SUSPECT, Reason.HOLDOUT])
 def test_without_a_model_a_limit_sheds_no_home_that_is_suspect_or_held_out(monkeypatch, reason):
-    bench = three_coasting_homes(max_kw=0)
+    bench = three_coasting_homes(max_kw=0, min_mode_s=0)
     for each in filter(None, (reason, Reason.MODEL)):
         CAUSES[each](bench, monkeypatch)
     assert reasons(bench.step([20.55] * 3)) == ["model" if reason else "limit", "limit", "limit"]

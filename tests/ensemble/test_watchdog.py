@@ -35,6 +35,13 @@ def test_a_tripped_unit_is_named_and_handed_back_until_it_runs_again():
     assert live(bench, 1, 19.6) == {}
 
 
+@pytest.mark.parametrize(("standby_kw", "named"), [(0.03, {"no_power": [0]}), (0.0, {})])
+def test_a_standby_that_is_gone_is_named_although_no_heat_is_asked_for(standby_kw, named):
+    bench = Bench(FLAT)
+    assert live(bench, 16, 21, standby_kw) == {}
+    assert (live(bench, 4, 21, 0.0), live(bench, 1, 21, standby_kw)) == (named, {})
+
+
 def test_a_unit_that_rests_in_its_deadband_or_charges_its_tank_is_not_named():
     assert live(Bench(FLAT), 16, 19.7, 0.0) == {}
     assert live(Bench(FLAT), 8, 19.4, 2.0, hot_water_kw=2.0) == {}
@@ -75,10 +82,10 @@ def test_heat_in_a_hot_room_is_named_and_sunshine_is_not():
 
 def test_a_home_that_ignores_its_commands_is_named_unless_none_is_sent():
     bench, watched = (Bench(hourly([900] * 6 + [50] * 42)) for _ in range(2))
-    assert live(bench, 6, 21.5, setpoint_c=20.2) == {"not_following": [0]}
-    assert live(bench, 1, 21.5, setpoint_c=bench.commands.setpoint_c[0]) == {}
+    assert live(bench, 6, 20.6, setpoint_c=20.2) == {"not_following": [0]}
+    assert live(bench, 1, 20.6, setpoint_c=bench.commands.setpoint_c[0]) == {}
     for _ in range(6):
-        assert live(watched, 1, 21.5, setpoint_c=21) == {}
+        assert live(watched, 1, 20.6, setpoint_c=21) == {}
         watched.controller.forget_commands()
 
 
@@ -129,7 +136,7 @@ def test_a_tank_that_recovers_slowly_from_a_bath_is_not_named():
         assert live(bench, 1, 20.4, 3.0, tank_c=tank_c, hot_water_kw=2.0 * (tank_c < 49)) == {}
 
 
-def test_a_room_in_whole_degrees_within_a_degree_of_its_setpoint_is_never_frozen():
+def test_a_room_in_whole_degrees_near_its_setpoint_is_never_frozen():
     bench = Bench(FLAT)
     for _ in range(40):
         bench.step([20.0], setpoint_c=20.7)

@@ -188,3 +188,23 @@ def test_each_boundary_is_served_once(ticks, slots):
     for time_s in ticks:
         clock.tick(time_s)
     assert served == slots
+
+
+@pytest.mark.parametrize(
+    ("body", "complaint"),
+    [
+        ({"comfort_min": 21}, "'comfort_min' is passed by; did you mean comfort_min_c?"),
+        ({"OptOut": True}, "did you mean opt_out?"),
+        ({"timezone": "UTC", "schedule": [{"start": "08:00", "end": "09:00", "day": []}]}, "days?"),
+        ({"comfort_min_c": "warm"}, "comfort_min_c"),
+        ({"installer": "x"}, None),
+    ],
+)
+def test_a_slip_in_a_profile_is_named_until_a_sound_one_comes(body, complaint):
+    inbox = new_inbox()
+    inbox.handle("heatflock/profile/homes/a", json.dumps(body | {"rated_kw": 2}).encode(), True)
+    said = inbox.refused_profiles.get(("homes", "a"))
+    assert complaint in said if complaint else said is None
+    assert (inbox.intakes["homes"].buildings.rated_kw("a") == 2) == ("comfort_min_c" not in body)
+    inbox.handle("heatflock/profile/homes/a", b"{}", True)
+    assert inbox.refused_profiles == {}

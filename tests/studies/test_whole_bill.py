@@ -62,7 +62,8 @@ def test_hot_water_costs_less_with_no_cool_shower_no_heater_and_few_writes():
     assert after.hot_water_cost < 0.85 * before.hot_water_cost
     assert after.cool_water_percent <= before.cool_water_percent + 0.2
     assert after.below_kh_day <= before.below_kh_day + 0.1
-    cycles = short.homes.tanks.legionella_slot >= 0
+    cycles = theirs.immersion_kw.any(axis=0)
+    assert not cycles.all()
     assert not ours.immersion_kw[:, ~cycles].any()
     assert list(ours.tank_c.max(axis=0) >= 59) == list(theirs.tank_c.max(axis=0) >= 59)
     written = (np.diff(ours.tank_setpoint_c, axis=0) != 0).cumsum(axis=0)

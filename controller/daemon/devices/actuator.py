@@ -157,11 +157,14 @@ class Actuator(ABC):
         """Whether a stop would leave it with a value of ours."""
         return self.away(now_s)
 
-    def may_get_ours_back(self, now_s: float) -> bool:
-        """Whatever has set it may have saved a value of ours."""
-        displaced = self.record.displaced
-        is_ours = displaced is not None and not self.tracker.same(displaced, self.record.normal)
-        return is_ours and self._overridden(now_s)
+    @property
+    def may_get_ours_back(self) -> bool:
+        """Whatever has set it may have saved a value of ours, or may just have put one back."""
+        record, same = self.record, self.tracker.same
+        suspects = [record.displaced, *(v for v in record.sent if same(v, record.occupant))]
+        return record.occupant is not None and any(
+            each is not None and not same(each, record.normal) for each in suspects
+        )
 
     def due(self, now_s: float, *, can_save: bool, stopping: bool = False) -> Write | None:
         """The write that should go out now, if any. At a stop, an earlier report has to do."""

@@ -170,9 +170,8 @@ class Actuators:
         steady_s = self.clock.at(now_s)
         return self._named(ensemble, lambda each: each.stranded(steady_s))
 
-    def may_get_ours_back(self, ensemble: str, now_s: float) -> list[str]:
-        steady_s = self.clock.at(now_s)
-        return self._named(ensemble, lambda each: each.may_get_ours_back(steady_s))
+    def may_get_ours_back(self, ensemble: str) -> list[str]:
+        return self._named(ensemble, lambda each: each.may_get_ours_back)
 
     def abandoned(self) -> list[tuple[str, str, str]]:
         """Those that left the configuration while they may have held a value of ours."""

@@ -10,7 +10,7 @@ from controller.base import InputError
 from controller.daemon.devices.actuator import Actuator
 from controller.daemon.devices.gateway import Gateway
 from controller.daemon.devices.readers import REQUIRED, Key, Rule, counting, joined
-from controller.ensemble.homes.intake import Intake, check_power
+from controller.ensemble.homes.intake import QUANTITIES, Intake, check_power
 from controller.formats.messages.inputs import parse_profile, parse_telemetry
 from controller.settings import Settings
 from controller.settings.device_presets import BUILDING, MODES
@@ -140,7 +140,7 @@ class TopicAudit:
         except InputError as error:
             self._found[key].refused["telemetry"] = str(error)
         else:
-            values = list(reading._asdict().items())[1:]
+            values = ((quantity, getattr(reading, quantity)) for quantity in QUANTITIES)
             self._found[key].understood |= {q: f"{v:g}" for q, v in values if not isnan(v)}
 
 

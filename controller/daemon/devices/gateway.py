@@ -154,6 +154,9 @@ class Gateway:
             served = key in self._served
             with_a_tank = served and key in self._with_a_tank
             yield from troubles.of_building(self.actuators, key, steady_s, served, with_a_tank)
+            for entry, each in self.actuators.several(key).items() if served else ():
+                if each.in_touch and not self._readers[key].alive(entry, now_s):
+                    yield troubles.of_a_silent_room(each, key)
             if steering and served and not (self.actuators.rooms(key) or self._obeys(key)):
                 yield Problem("read_only", f"{key[1]!r} has no device to write to", key[0], key[1:])
 

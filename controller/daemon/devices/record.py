@@ -193,7 +193,7 @@ class Tracker:
             unusual=np.array(unusual),
             sent_lately=np.array(any(self.same(value, each) for each in record.sent)),
         )
-        put_back = bool(record.takeover.is_undone_by(turn, normal, self._tolerance))
+        put_back = bool(record.takeover.is_undone_by(turn, self._tolerance))
         record.takeover = record.takeover.after(turn, normal, self._tolerance)
         record.ours = [record.written] if under_way and record.written is not None else []
         record.written = record.written if under_way else None

@@ -86,7 +86,7 @@ class TankActuator(Actuator):
         turned_s = self.record.turned_s
         raised = self.disinfecting(now_s) or self._is_hot(self.record.occupant)
         in_a_cycle = raised and turned_s is not None and now_s - turned_s < LONGEST_CYCLE_S
-        return super().stranded(now_s) or (in_a_cycle and self.may_get_ours_back(now_s))
+        return super().stranded(now_s) or (in_a_cycle and self.may_get_ours_back)
 
     def trouble(self, now_s: float) -> str | None:
         hot = self._is_hot(self.record.occupant) and not self.away(now_s)

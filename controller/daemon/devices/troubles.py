@@ -29,6 +29,12 @@ def of_building(
             yield from _programme(tank, "tank", key, now_s)
 
 
+def of_a_silent_room(thermostat: Actuator, key: Key) -> Problem:
+    """One of several, whose silence the others would hide."""
+    detail = f"{_name(thermostat, 'device', key)} has gone silent, so its room is not guarded"
+    return Problem("device", detail, key[0], key[1:])
+
+
 def _trouble(
     actuator: Actuator, noun: str, key: Key, now_s: float, *, steered: bool
 ) -> Iterator[Problem]:

@@ -59,7 +59,7 @@ class Outbox:
             self._gateway.tick(now())
             stranded = [d for name in ensembles for d in self._actuators.stranded(name, now())]
             if not stranded or time.monotonic() >= until_s:
-                self._warn_of_saved_values(ensembles, now())
+                self._warn_of_saved_values(ensembles)
                 return stranded
             if self._link.connected and time.monotonic() >= repeat_s:
                 repeat_s = time.monotonic() + REPEAT_EVERY_S
@@ -85,11 +85,11 @@ class Outbox:
                 await asyncio.to_thread(self._store.save, DEVICES, state, {})
                 self._saved, self._actuators.can_save = state, DEVICES not in self._store.errors
 
-    def _warn_of_saved_values(self, ensembles: list[str], now_s: float) -> None:
+    def _warn_of_saved_values(self, ensembles: list[str]) -> None:
         for name in ensembles:
-            for device in self._actuators.may_get_ours_back(name, now_s):
-                cause = "if a window function or a scene did that, it will put ours back"
-                log.warning("%s was changed from a value of ours; %s", device, cause)
+            for device in self._actuators.may_get_ours_back(name):
+                cause = "a window function or a scene may leave it on a value of ours"
+                log.warning("%s was set by somebody else, and is left so; %s", device, cause)
 
     async def _write(self, ensemble: str, now_s: float, stopping: bool) -> None:
         """A write is on the disk before it is sent, so that no crash can strand a device."""

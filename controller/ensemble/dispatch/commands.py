@@ -51,10 +51,10 @@ STEERED = (
     Reason.HYGIENE,
 )
 # Those that an operator should act on.
-FAULTS_OF_ONE_HOME = (Reason.STALE, Reason.FROZEN, Reason.SUSPECT, Reason.DEVICE)
+FAULTS_OF_ONE_HOME = (Reason.STALE, Reason.FROZEN, Reason.SUSPECT, Reason.DEVICE, Reason.LOSS)
 FAULTS = (
     *FAULTS_OF_ONE_HOME,
-    *(Reason.NO_PRICES, Reason.MODEL, Reason.SOLVER, Reason.CLOCK, Reason.LOSS, Reason.FAULT),
+    *(Reason.NO_PRICES, Reason.MODEL, Reason.SOLVER, Reason.CLOCK, Reason.FAULT),
 )
 
 

@@ -69,7 +69,7 @@ def sensor_is_frozen(now: Evidence) -> Bools:
 
 
 def no_power_comes(now: Evidence) -> Bools:
-    return grown(now.watchdog.rooms.no_power.expired, len(now.slot.roster), False)
+    return grown(now.watchdog.rooms.no_power, len(now.slot.roster), False)
 
 
 def solving_failed(now: Evidence) -> bool:

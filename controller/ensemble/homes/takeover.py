@@ -11,7 +11,7 @@ import numpy as np
 
 from controller.base import DAY_S, Bools, Floats, grown
 
-SCENE_S = 2 * DAY_S  # for which a scene may still put back a coast that it displaced
+SCENE_S = 2 * DAY_S  # for which a scene may still put back a value that it displaced
 REMEMBERED_VALUES = 8  # of ours, which is about a day of changes
 
 
@@ -54,15 +54,14 @@ class Takeover:
         """A band that comes to include a setting ends its claim. One that moves off gives none."""
         return replace(self, lasting=self.lasting & unusual)
 
-    def is_undone_by(self, turn: Turn, normal: Floats, same: float) -> Bools:
+    def is_undone_by(self, turn: Turn, same: float) -> Bools:
         """Whether the turn only puts back the value of ours that was displaced."""
-        recent_coast = (self.displaced < normal) & (turn.time_s < self.displaced_s + SCENE_S)
-        expected = ~np.isnan(self.value) | recent_coast
+        expected = ~np.isnan(self.value) | (turn.time_s < self.displaced_s + SCENE_S)
         return expected & (np.abs(turn.value - self.displaced) <= same)
 
     def after(self, turn: Turn, normal: Floats, same: float) -> Self:
         """Back at normal a takeover ends, but in place of a value of ours normal is one too."""
-        undone, rejects_ours = self.is_undone_by(turn, normal, same), ~np.isnan(turn.replaced)
+        undone, rejects_ours = self.is_undone_by(turn, same), ~np.isnan(turn.replaced)
         ends = undone | ((np.abs(turn.value - normal) <= same) & ~rejects_ours)
         # Something that we did not see may have saved a coast, so that value is never a holiday.
         may_be_ours = turn.sent_lately & (turn.value < normal)

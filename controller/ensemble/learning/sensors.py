@@ -10,8 +10,10 @@ COARSER_BY_K = 0.02  # at each change of the reading, in case the sensor has bee
 # A room at its setpoint may read the same for long, and on a coarse sensor for good. One that is
 # away from it should move.
 AT_SETPOINT_K, SLOWER_AT_SETPOINT, SLOWER_PER_K_OF_STEP = 0.5, 6.0, 6.0
+UNSEEN_DOUBT = 0.5  # a round reading that has never changed is as likely stuck as coarse
 MISSES_FADE_H = 12.0
 TOLERABLE_MISS_K, TIMES_TYPICAL_MISS = 0.25, 3.0
+FAULTY_MISS_K = 2 * TOLERABLE_MISS_K
 
 
 class Sensors:
@@ -49,15 +51,15 @@ class Sensors:
         self.step_k = np.maximum(self._steps_k(), slot.sensor_step_k)
 
         apart_k = np.fmin(np.abs(aim_c - slot.indoor_c), np.abs(setpoint_c - slot.indoor_c))
-        away = apart_k > AT_SETPOINT_K + self.hidden_k
         # Only a sensor that has been seen to be coarse is given longer to leave a wrong reading.
-        seen_k = np.where(np.isfinite(self._least_change_k), self.step_k, slot.sensor_step_k)
-        slower_away = (SLOWER_PER_K_OF_STEP * seen_k).clip(1)
-        pace = np.where(
-            away, 1 / slower_away, (self.step_k < COARSE_STEPS_K[0]) / SLOWER_AT_SETPOINT
-        )
+        seen = np.isfinite(self._least_change_k) | (slot.sensor_step_k > 0)
+        away = apart_k > AT_SETPOINT_K + self.hidden_k * np.where(seen, 1, UNSEEN_DOUBT)
+        slower_away = (SLOWER_PER_K_OF_STEP * self.step_k * seen).clip(1)
+        # One that may be coarse is cleared by each slot near its setpoint.
+        near = np.where(self.step_k < COARSE_STEPS_K[0], 1 / SLOWER_AT_SETPOINT, -1.0 * ~seen)
+        pace = np.where(away, 1 / slower_away, near)
         still_h = grown(self._still_h, count, 0.0) + slot.measured * pace * self._slot_h
-        self._still_h = np.where(change_k == 0, still_h, 0.0)
+        self._still_h = np.where(change_k == 0, still_h.clip(0), 0.0)
 
 
 class Suspects:
@@ -66,6 +68,10 @@ class Suspects:
     def __init__(self) -> None:
         self._square_k2: Floats = np.empty(0)
         self.suspect: Bools = np.empty(0, dtype=bool)
+
+    def far_out(self, homes: int) -> Bools:
+        """Beyond what a sound home does that is merely unlike the others."""
+        return grown(self._square_k2, homes, 0.0) > FAULTY_MISS_K**2
 
     def update(self, miss_k: Floats, predicted: Bools, slot_h: float) -> None:
         square_k2 = grown(self._square_k2, miss_k.size, 0.0)

@@ -75,9 +75,10 @@ class Estimator:
     def losing(self, homes: int) -> Bools:
         return grown(self._losing, homes, False)
 
-    def is_mature(self, homes: int) -> Bools:
-        """The homes whose records are as long as the time that a loss is judged over."""
-        return grown(self._totals, homes, 0.0)[:, 2] >= RECENT_H / 24
+    def has_lost(self, homes: int) -> Bools:
+        """Over its whole record, which is long enough to judge."""
+        cost, saving, days = grown(self._totals, homes, 0.0).T
+        return np.asarray((days >= RECENT_H / 24) & (-saving > FORGIVEN_SHARE * LOSS_SHARE * cost))
 
     def forgo(self, slot: Slot, saving_per_h: Floats | float) -> None:
         """Count a slot whose commands are not sent, since the daemon only observes."""

@@ -10,10 +10,12 @@ from controller.ensemble.watchdog.timer import Timer
 COLD_K = 1.0  # under the band
 COOL_K = 0.5  # a thermostat's deadband explains no more than this
 COOL_PACE = 1 / 6  # so that a cool room is named after six hours
-SLOWEST_RECOVERY_K_H = 0.1  # from a holiday, or up to a band that was raised
-RECOVERY_DIP_K = 0.5  # that a recovery may fall back, at night or while the tank is charged
+SLOWEST_RECOVERY_K_H = 0.2  # from a holiday, or up to a band that was raised
+RECOVERY_DIP_K = 0.1  # by which a fine sensor may flicker
 IDLE_DUTY = 0.04  # of the rated power: a standby or a circulation pump
 ASKING_K = 0.6  # this far under its setpoint, even a wide deadband calls for heat
+STANDBY_KNOWN_H = 3.0  # of seeing a standby, after which no power at all is a blown fuse
+STANDBY_MEMORY_H = 24.0
 HOT_K = 2.0  # over both the band and the setpoint
 HEATING_DUTY = 0.4  # the sun may overheat a room, but this much power must not
 ROUNDING_K = 0.55  # of a thermostat that takes whole degrees
@@ -22,10 +24,16 @@ ROUNDING_K = 0.55  # of a thermostat that takes whole degrees
 class RoomChecks:
     def __init__(self, slot_h: float) -> None:
         self._slot_h = slot_h
-        self.cold, self.no_power, self.overheated = Timer(slot_h), Timer(slot_h), Timer(slot_h)
+        self.cold, self.overheated = Timer(slot_h), Timer(slot_h)
+        self.unanswered, self.dead = Timer(slot_h), Timer(slot_h)
+        self._standby_h: Floats = np.empty(0)  # at a standby, less the hours at nothing
         self.following = Following(slot_h, ROUNDING_K)
         self._wished_c: Floats = np.empty(0)  # the lower bound, without the schedule
         self._recovering_c: Floats = np.empty(0)  # the least that a room on its way up should be
+
+    @property
+    def no_power(self) -> Bools:
+        return self.unanswered.expired | self.dead.expired
 
     def update(self, slot: Slot, fresh: Bools, asked: Asked, hidden_k: Floats) -> None:
         """`hidden_k` is how far a coarse sensor may lie from its room."""
@@ -37,13 +45,22 @@ class RoomChecks:
         heats, duty = fresh & slot.heating, np.sum(slot.rooms_kw, axis=0) / roster.rated_kw
         asking = heats & (setpoint_c - slot.indoor_c > ASKING_K + hidden_k)
         idle = slot.power_kw < IDLE_DUTY * roster.rated_kw
-        self.no_power.count(asking & idle, (fresh & (duty >= IDLE_DUTY)) | ~slot.heating)
+        self.unanswered.count(asking & idle, (fresh & (duty >= IDLE_DUTY)) | ~slot.heating)
+        self._check_the_standby(slot, fresh, idle)
 
         hot = slot.indoor_c - hidden_k > np.fmax(roster.comfort_max_c, setpoint_c) + HOT_K
         unknown = theirs & np.isnan(setpoint_c)
         self.overheated.count(heats & hot & (duty > HEATING_DUTY) & ~unknown, ~(heats & hot))
         judged = heats & ~roster.opt_out & ~roster.devices.mapped
         self.following.update(slot.setpoint_c, roster.resting_c, asked, judged)
+
+    def _check_the_standby(self, slot: Slot, fresh: Bools, idle: Bools) -> None:
+        """This shows a dead unit also while no heat is asked for. Some meters show no standby."""
+        nothing, standby_h = fresh & (slot.power_kw == 0), grown(self._standby_h, fresh.size, 0.0)
+        dead = nothing & slot.heating & (standby_h >= STANDBY_KNOWN_H)
+        self.dead.count(dead, (fresh & ~nothing) | ~slot.heating)
+        change_h = self._slot_h * np.select([nothing, fresh & idle], [-1, 1], 0)
+        self._standby_h = (standby_h + change_h).clip(0, STANDBY_MEMORY_H)
 
     def _check_the_band(self, slot: Slot, fresh: Bools, theirs: Bools, hidden_k: Floats) -> None:
         """Occupants may ask for less than the band, and a room then gets time to come back."""

@@ -38,7 +38,7 @@ class Watchdog:
         """The homes that fail each check."""
         found = {
             "cold": self.rooms.cold.expired,
-            "no_power": self.rooms.no_power.expired,
+            "no_power": self.rooms.no_power,
             "overheated": self.rooms.overheated.expired,
             "not_following": self.rooms.following.timer.expired,
             "home_max": self.over_cap.expired,

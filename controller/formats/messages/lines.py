@@ -112,15 +112,10 @@ def limit_report_line(name: str, report: Mapping[str, float | str], time_s: floa
 def problem_lines(problems: list[dict[str, Any]], instance: str, time_s: float) -> Iterator[str]:
     """A point for each of the status's problems, or for each building that it names."""
     for problem in problems:
-        tags = {
-            "instance": instance,
-            "name": problem["name"],
-            "ensemble": problem["ensemble"] or "-",
-        }
-        remedy = problem["remedy"].replace('"', "'")
+        tags = {key: problem[key] or "-" for key in ("name", "ensemble", "remedy")}
         for building in problem["buildings"] or ["-"]:
-            key = series("problem", building=building, **tags)
-            yield line(key, {"active": 1, "remedy": remedy}, time_s)
+            key = series("problem", building=building, instance=instance, **tags)
+            yield line(key, {"active": 1}, time_s)
 
 
 def price_lines(prices: Prices) -> Iterator[str]:

@@ -1,6 +1,6 @@
 // One home: why it does what it does, its room, its tank and its power.
 import { band, Chart, line, pastTimes, planTimes } from "./charts.js";
-import { card, element, figure, get, moneyTiles, setpoint, tile } from "./parts.js";
+import { card, element, figure, get, moneyTiles, notice, setpoint, tile } from "./parts.js";
 
 export class HomePanel {
   constructor(ensemble) {
@@ -15,6 +15,7 @@ export class HomePanel {
     const home = await get("ensembles", this.ensemble, "buildings", name);
     const reasons = [home, home.hot_water].filter(Boolean);
     this.head.replaceChildren(
+      ...home.problems.map(({ detail, remedy }) => notice("bad", detail, remedy)),
       card(...reasons.map(({ why }) => element("p", { className: "why" }, why))),
       element("div", { className: "tiles" }, ...tiles(home), ...moneyTiles(home.estimate, currency, observing)),
     );

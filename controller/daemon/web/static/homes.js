@@ -47,6 +47,8 @@ export class HomeList {
   row(home) {
     const told = [home, home.hot_water].find((each) => each?.fault) ?? home;
     const doing = told.reason === "plan" ? told.mode : told.reason.replaceAll("_", " ");
+    const [problem] = home.problems;
+    const state = problem?.name.replaceAll("_", " ") ?? (told === home ? doing : `tank ${doing}`);
     const saving = this.observing ? home.estimate.potential_saving : home.estimate.saving;
     const cells = [
       element("a", { href: link(this.ensemble, home.name) }, home.name),
@@ -54,7 +56,7 @@ export class HomeList {
       setpoint(home.setpoint_c),
       figure(home.power_kw, 1, "kW"),
       figure(home.tank_c, 0, "°C"),
-      element("span", { className: told.fault ? "bad" : "", title: told.why }, told === home ? doing : `tank ${doing}`),
+      element("span", { className: problem || told.fault ? "bad" : "", title: problem?.detail ?? told.why }, state),
       figure(saving, 2, this.currency),
     ];
     return tableRow(COLUMNS, cells);

@@ -1,4 +1,7 @@
 apiVersion: 1
+deleteRules:
+- orgId: 1
+  uid: heatflock-cold  # heatflock-unwell covers it
 groups:
 - orgId: 1
   name: heatflock
@@ -42,43 +45,6 @@ groups:
             type: lt
             params:
             - 0.1
-  - uid: heatflock-cold
-    title: A home is cold
-    condition: C
-    for: 1h
-    noDataState: OK
-    execErrState: Error
-    annotations:
-      summary: A home has been over 1 K below its band for an hour. See the building dashboard.
-    data:
-    - refId: A
-      datasourceUid: heatflock
-      relativeTimeRange:
-        from: 1200
-        to: 0
-      model:
-        refId: A
-        rawQuery: true
-        resultFormat: time_series
-        query: SELECT max("short_k") FROM (SELECT "comfort_min_c" - "indoor_c" AS "short_k" FROM "slot" WHERE $timeFilter) WHERE $timeFilter GROUP BY "ensemble"
-    - refId: B
-      datasourceUid: __expr__
-      model:
-        refId: B
-        type: reduce
-        expression: A
-        reducer: last
-    - refId: C
-      datasourceUid: __expr__
-      model:
-        refId: C
-        type: threshold
-        expression: B
-        conditions:
-        - evaluator:
-            type: gt
-            params:
-            - 1
   - uid: heatflock-missing
     title: Buildings are missing
     condition: C
@@ -283,6 +249,43 @@ groups:
         rawQuery: true
         resultFormat: time_series
         query: SELECT last("storage_failing") FROM "daemon" WHERE $timeFilter GROUP BY "instance"
+    - refId: B
+      datasourceUid: __expr__
+      model:
+        refId: B
+        type: reduce
+        expression: A
+        reducer: last
+    - refId: C
+      datasourceUid: __expr__
+      model:
+        refId: C
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+  - uid: heatflock-unwell
+    title: A home is not well
+    condition: C
+    for: 0s
+    noDataState: OK
+    execErrState: Error
+    annotations:
+      summary: '{{ $labels.building }} in {{ $labels.ensemble }} has the problem {{ $labels.name }}. {{ $labels.remedy }}'
+    data:
+    - refId: A
+      datasourceUid: heatflock
+      relativeTimeRange:
+        from: 1200
+        to: 0
+      model:
+        refId: A
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") FROM "problem" WHERE $timeFilter AND "building" != '-' GROUP BY "ensemble", "building", "name", "remedy"
     - refId: B
       datasourceUid: __expr__
       model:
