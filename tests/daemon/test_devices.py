@@ -356,10 +356,10 @@ def test_the_occupant_wins_for_a_set_time_and_is_not_learned_from():
     house.step(room=20.6, meter=3, dial=21)
     counted = house.runner.controller.health().transitions
     for number in range(4):
-        assert house.step(room=20.7 - number / 10, meter=0, dial=23) == {}
+        assert house.step(room=20.7 - number / 10, meter=3, dial=23) == {}
         assert (reasons(house.commands), house.commands.setpoint_c) == (["manual"], 23)
     assert (house.stop(), house.runner.controller.health().transitions) == ({}, counted)
-    assert house.step(room=20.3, meter=0, dial=23) == {"set": "21"}
+    assert house.step(room=20.3, meter=3, dial=23) == {"set": "21"}
 
 
 def test_with_nothing_to_gain_a_device_is_held_to_the_normal_that_the_command_names():

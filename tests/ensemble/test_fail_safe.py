@@ -102,6 +102,7 @@ def honest():
     return learned_with(lambda _, telemetry: telemetry)[0].learner.chain.physics
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lie", LIES)
 def test_one_lying_building_in_eight_does_not_ruin_the_model(honest, lie):
     controller, commands = learned_with(LIES[lie])

@@ -141,3 +141,21 @@ def test_a_room_in_whole_degrees_near_its_setpoint_is_never_frozen():
     for _ in range(40):
         bench.step([20.0], setpoint_c=20.7)
     assert "frozen" not in bench.ailments()
+
+
+@pytest.mark.parametrize(
+    ("saving", "days", "named"), [(-2, 6, {"loss": [0]}), (-2, 3, {}), (-0.5, 6, {})]
+)
+def test_a_loss_is_named_only_by_a_record_that_is_long_enough_to_show_it(saving, days, named):
+    bench = Bench(FLAT)
+    bench.step([20.4])
+    bench.restart({"estimator.recent": [[10, -5, 5]], "estimator.totals": [[100, saving, days]]})
+    assert (reasons(bench.step([20.5])), bench.ailments()) == (["loss"], named)
+
+
+@pytest.mark.parametrize(("miss_k", "named"), [(0.4, {}), (0.7, {"suspect": [0]})])
+def test_a_home_that_is_only_unlike_the_others_is_handed_back_without_a_problem(miss_k, named):
+    bench = Bench(FLAT)
+    bench.step([20.4] * 3)
+    bench.restart({"learner.observer.suspects.square_k2": [miss_k**2, 0, 0]})
+    assert (reasons(bench.step([20.5] * 3))[0], bench.ailments()) == ("suspect", named)

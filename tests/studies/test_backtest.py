@@ -167,6 +167,7 @@ def test_a_droop_is_for_the_flat_plant_only(tmp_path):
     assert (run.returncode, "--plant flat" in run.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_papers_policy_follows_prices_behind_the_guard():
     short = scenario(days=3, learn_days=3, homes=12)
     controller = Controller(EnsembleSettings(policy="paper"))

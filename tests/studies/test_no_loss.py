@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.daemon.problems import of_ensemble
 from controller.ensemble.controller import Controller
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.physics.response import CURVE, CYCLING, MODULATING
@@ -33,9 +32,10 @@ def saving_percent(short, trace, plain):
 
 @pytest.mark.parametrize(
     ("spec", "least_percent"),
-    [({}, 0.5), pytest.param({"emitter": "radiator"}, 0.2, marks=pytest.mark.slow)],
+    [({}, 0.5), ({"emitter": "radiator"}, 0.2)],
     ids=str,
 )
+@pytest.mark.slow
 def test_no_home_loses_or_gets_cold_and_each_knows_about_what_it_saved(spec, least_percent):
     short, own_c, plain = with_fees(**spec)
     run = run_controller(short, own_c, Controller(short.settings), lambda: None)
@@ -82,6 +82,7 @@ def test_a_home_that_is_not_steered_has_its_cost_and_saves_nothing():
     assert (estimate.cost, estimate.saving) == pytest.approx((10 * 1.5 * 0.2, 0), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_home_whose_bill_steering_raises_is_handed_back_for_a_while():
     short, own_c, _ = with_fees(days=4, homes=1)
     loop, said = Loop(short, own_c, Controller(short.settings)), []
@@ -99,7 +100,7 @@ def test_a_home_whose_bill_steering_raises_is_handed_back_for_a_while():
             said.append(commands.reason[0])
             assert len(said) < 3 * 96
     assert (reasons(commands), commands.setpoint_c) == (["loss"], own_c)
-    assert [each.name for each in of_ensemble("homes", {"reasons": {"loss": 1}})] == ["loss"]
+    assert loop.controller.ailments(commands) == {}
     assert loop.controller.estimator.of_ensemble().saving_percent < -2
     later = [loop.advance()[1].reason[0] == Reason.LOSS for _ in range(5 * 96)]
     assert (all(later[:24]), all(later)) == (True, False)

@@ -21,6 +21,7 @@ RECENT_H = 120.0
 # A home is handed back when its recent loss passes this share of its recent bill, and is steered
 # again once that has faded to half. A young record is judged as if it were whole.
 LOSS_SHARE, FORGIVEN_SHARE, FORGIVEN_H = 0.02, 0.5, 72.0
+LEAST_DAYS = 5.0  # of a record, before its first guesses of the stored heat have worn off
 LEAST_DUTY = 0.08  # that a bill is taken to be for, since a share of nothing proves nothing
 
 
@@ -78,7 +79,7 @@ class Estimator:
     def has_lost(self, homes: int) -> Bools:
         """Over its whole record, which is long enough to judge."""
         cost, saving, days = grown(self._totals, homes, 0.0).T
-        return np.asarray((days >= RECENT_H / 24) & (-saving > FORGIVEN_SHARE * LOSS_SHARE * cost))
+        return np.asarray((days >= LEAST_DAYS) & (-saving > FORGIVEN_SHARE * LOSS_SHARE * cost))
 
     def forgo(self, slot: Slot, saving_per_h: Floats | float) -> None:
         """Count a slot whose commands are not sent, since the daemon only observes."""
