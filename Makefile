@@ -1,9 +1,10 @@
 PYTHON ?= python3
 PYTHON_3_13 ?= python3.13
+DATA ?= ../shared/data/belgium
 BIN := .venv/bin
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test test-slow lint install home-assistant
+.PHONY: demo test test-slow scorecard lint install home-assistant
 
 demo: install
 	$(BIN)/heatflock demo
@@ -13,6 +14,9 @@ test: install
 
 test-slow: install
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+scorecard: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scorecard $(DATA) $(FLAGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -2,10 +2,12 @@
 
 import argparse
 import hashlib
+import os
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -82,6 +84,11 @@ def references(scenario: Scenario) -> References:
     return _cached(run_references, scenario, "pickle")
 
 
+def rivals(scenario: Scenario) -> References:
+    """The thermostats and the rule, without the bound, which takes far longer."""
+    return _cached(partial(run_references, bound=False), scenario, "rivals.pickle")
+
+
 def thermostats(scenario: Scenario) -> Programme:
     return _cached(lowest_programme, scenario, "thermostats.pickle")
 
@@ -105,7 +112,10 @@ def _cached(work: Callable[[Scenario], Found], scenario: Scenario, suffix: str) 
     path = CACHE / f"{digest.hexdigest()[:16]}.{suffix}"
     if not path.exists():
         CACHE.mkdir(exist_ok=True)
-        path.write_bytes(pickle.dumps(work(scenario)))
+        # Another process may read it at any time.
+        unfinished = path.with_suffix(f".{os.getpid()}")
+        unfinished.write_bytes(pickle.dumps(work(scenario)))
+        unfinished.replace(path)
     return pickle.loads(path.read_bytes())
 
 

@@ -144,11 +144,14 @@ def run_controller(
     return Run(Trace.of(records[scored]), np.array(modes[scored]), controller, saved, health)
 
 
-def run_alone(scenario: Scenario, own_c: Floats, homes: int) -> tuple[Trace, Floats]:
+def run_alone(
+    scenario: Scenario, own_c: Floats, homes: int, seed: int | None = None
+) -> tuple[Trace, Floats]:
     """The first homes, each under a controller of its own; and the savings that these estimate."""
     fleet = scenario.fleet(own_c)
     records: list[SlotRecord] = []
-    controllers = [Controller(scenario.settings, SLOT_S, scenario.world.seed) for _ in range(homes)]
+    seed = scenario.world.seed if seed is None else seed
+    controllers = [Controller(scenario.settings, SLOT_S, seed) for _ in range(homes)]
     loops = [Loop(scenario, own_c, each, [row], fleet) for row, each in enumerate(controllers)]
 
     def saved() -> Floats:
