@@ -14,7 +14,7 @@ BARS = {
 }
 
 if __name__ == "__main__":
-    section = (ROOT / "docs/results.md").read_text().split("## The whole bill")[1].split("\n## ")[0]
+    section = (ROOT / "docs/results.md").read_text().split("## The whole bill")[1].split("\n#")[0]
     rows = [line.strip("| ").split(" | ") for line in section.splitlines() if line.startswith("| ")]
     rows = [row for name in SHOWN for row in rows if row[0] == name]
     savings = np.array([row[4].split(" / ") for row in rows], dtype=float)
@@ -25,7 +25,7 @@ if __name__ == "__main__":
             places + 0.27 * (number - 1), savings[:, number], 0.27, color=colour, label=label
         )
         axes.bar_label(bars, fmt="%.1f", fontsize=9)
-    labels = [f"{SHOWN[row[0]]}, {MONTHS[row[1][5:7]]}\n{row[9].split()[0]} K·h" for row in rows]
+    labels = [f"{SHOWN[row[0]]}, {MONTHS[row[1][5:7]]}\n{row[8].split()[0]} K·h" for row in rows]
     axes.set_xticks(places, labels, fontsize=8.5)
     axes.set(
         ylabel="Saving against thermostats, %", title="Rooms and hot water in 52 simulated homes"
