@@ -250,17 +250,18 @@ def test_home_assistant_finds_entities_whose_templates_work(mosquitto, tmp_path,
             "Price": "10.0",
             "Power": "1.5",
             "Health": "ok",
+            "Problem": "ok",
             "Mode": "boost",
             "Reason": "plan",
             "Opt out": "OFF",
         }
         announced = heard(probe, "homeassistant/.*")
-        assert len({json.loads(each.payload)["unique_id"] for each in announced}) == 18
+        assert len({json.loads(each.payload)["unique_id"] for each in announced}) == 19
         probe.client.publish(entities["Opt out"]["command_topic"], "ON", 1, retain=True)
         eventually(lambda: states()["Opt out"] == "ON", 5)
         probe.slot(1, ["Küche 1"])
         assert (states()["Opt out"], states()["Mode"]) == ("ON", "normal")
-        assert len(heard(probe, "homeassistant/.*")) == 18
+        assert len(heard(probe, "homeassistant/.*")) == 19
         assert bool(probe.bodies("command/homes/Küche 1")) == (observing == "false")
 
 
