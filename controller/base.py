@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -27,7 +27,7 @@ def nothing() -> Floats:
     return np.empty(0)
 
 
-def grown(array: NDArray[Scalar], rows: int, fill: float) -> NDArray[Scalar]:
+def grown(array: NDArray[Scalar], rows: int, fill: ArrayLike) -> NDArray[Scalar]:
     """The array with a row of `fill` for each building that has joined since it was made."""
     if len(array) >= rows:
         return array

@@ -10,7 +10,6 @@ from controller.ensemble.homes.modes import MODES
 from controller.ensemble.outside.limits import Limits
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
-from controller.formats.stored.ensemble_state import restore, snapshot
 from controller.settings import EnsembleSettings
 from tests.wire import T0
 
@@ -56,9 +55,9 @@ class Bench:
 
     def restart(self, stored=None):
         """From the saved state, in which these keys stand for a long past."""
-        state = snapshot(self.controller) | {k: np.array(v) for k, v in (stored or {}).items()}
+        state = self.controller.snapshot() | {k: np.array(v) for k, v in (stored or {}).items()}
         self.controller = Controller(self.settings, 900, self.seed)
-        restore(self.controller, state)
+        self.controller.restore(state)
 
 
 def modes(commands):

@@ -81,10 +81,12 @@ class Runner:
             log.info("ensemble %s starts from %s", name, settings.ensembles[name].model)
 
     def reconfigure(self, settings: Settings) -> None:
-        self._settings, state = settings, ensemble_state.snapshot(self.controller)
-        controller = self._fresh()[1]
-        ensemble_state.restore(controller, state)
-        self.controller, self._open = controller, False
+        """An ensemble whose own settings are as they were keeps its plan too."""
+        was, self._settings = self._settings, settings
+        if (was.ensembles[self.name], was.seed) != (settings.ensembles[self.name], settings.seed):
+            controller = self._fresh()[1]
+            controller.restore(self.controller.snapshot())
+            self.controller, self._open = controller, False
 
     @property
     def slot(self) -> Slot:
@@ -237,7 +239,7 @@ class Runner:
             if not self._roster or self._roster[0] is not slot.roster:
                 self._roster = slot.roster, ensemble_state.roster_meta(slot.roster)
             meta = self._fixed() | {"time_s": slot.time_s} | self._roster[1]
-            arrays = ensemble_state.snapshot(self.controller) | ensemble_state.slot_arrays(slot)
+            arrays = self.controller.snapshot() | ensemble_state.slot_arrays(slot)
             self._store.save(f"ensemble-{self.name}", meta, arrays)
 
     def save_the_past(self) -> None:
@@ -264,7 +266,7 @@ class Runner:
         with intake.buildings.without_limit():
             _rejoin(intake.buildings, meta)
         ensemble_state.resume(intake, meta, arrays)
-        ensemble_state.restore(controller, arrays)
+        controller.restore(arrays)
         return intake, controller
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.base import Bools, Floats, Ints, grown
+from controller.base import Bools, Floats, Ints
 from controller.ensemble.dispatch.commands import (
     FAULTS_OF_ONE_HOME,
     REASONS,
@@ -40,6 +40,7 @@ from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.planning.sharing import Claim
 from controller.ensemble.savings.estimate import Estimator
 from controller.ensemble.savings.holdout import Holdout
+from controller.ensemble.state import Stateful, kept
 from controller.ensemble.watchdog.following import Asked
 from controller.ensemble.watchdog.watchdog import Watchdog
 from controller.settings import EnsembleSettings
@@ -47,7 +48,10 @@ from controller.settings import EnsembleSettings
 UNSURE_SLOTS = 2
 
 
-class Controller:
+class Controller(Stateful):
+    _time_s: float = kept("time_s", -np.inf)
+    _unsure_slots: int = kept("unsure_slots", 0)
+
     def __init__(
         self,
         settings: EnsembleSettings,
@@ -63,8 +67,6 @@ class Controller:
         self.holdout = Holdout(settings, slot_s, seed)
         self.estimator = Estimator(settings, slot_s)
         self.watchdog = Watchdog(settings, slot_s)
-        self._time_s = -np.inf
-        self._unsure_slots = 0
         self._slot: Slot
         self._outside: tuple[Prices, WeatherForecast]
         self._hot_water: Commands | None = None  # of the draw that is under way, as is the next
@@ -179,7 +181,7 @@ class Controller:
         slot, count = self._slot, len(self._slot.roster)
         found = self.watchdog.findings(slot)
         if self._settings.hot_water:
-            present = grown(self.learner.tanks.present, count, False)
+            present = self.learner.tanks.present
             found["hygiene"] = self.tank_dispatcher.hygiene.overdue & present & ~slot.roster.opt_out
         for prefix, load in ("", commands), ("tank_", commands.hot_water):
             reasons = load.reasons_of(slot.roster.names) if load else np.full(count, Reason.PLAN)
@@ -188,9 +190,9 @@ class Controller:
                 found[key] = found.get(key, False) | (reasons == reason)
         del found["tank_loss"]  # it is the home's
         # The model's doubt is enough to hand a home back. It takes more to call its operator.
-        lost = self.estimator.has_lost(count) | self.holdout.shows_a_loss(slot.time_s)
+        lost = self.estimator.has_lost | self.holdout.shows_a_loss(slot.time_s)
         found["loss"] &= lost
-        found["suspect"] &= self.learner.observer.suspects.far_out(count)
+        found["suspect"] &= self.learner.observer.suspects.far_out
         return {key: homes & slot.known for key, homes in found.items() if homes[slot.known].any()}
 
     def start_from(self, model: Model) -> None:
@@ -230,9 +232,11 @@ class Controller:
             self.forget_commands()
         if not self._settings.hot_water:
             self.tank_dispatcher.forget_commands()  # a reload may have taken the section out
-        self.learner.grow(slot.roster)
+        has_grown = self.learner.observer.room_c.size < len(slot.roster)
+        self.grow(len(slot.roster))
+        self.learner.take_roster(slot.roster)
         self.planner.begin(slot, limits, shared)
-        return elapsed_s != 0 or self.learner.observer.room_c.size < len(slot.roster)
+        return elapsed_s != 0 or has_grown
 
     def _check_the_homes(self, slot: Slot) -> None:
         rooms, tanks = self.dispatcher, self.tank_dispatcher

@@ -5,6 +5,8 @@
 The prior is worth w observations in every row, so a row that was never visited is the prior.
 """
 
+from typing import Self
+
 import numpy as np
 
 from controller.base import Floats
@@ -18,6 +20,13 @@ class Counts:
     @property
     def visits(self) -> Floats:
         return np.asarray(self.table.sum(axis=1))
+
+    def as_array(self) -> Floats:
+        return self.table
+
+    def with_array(self, array: Floats) -> Self:
+        self.table = array.astype(float)
+        return self
 
     def add(self, origin: Spread, outcome: Spread) -> None:
         """Count one transition for each point, shared out over the nodes around it."""

@@ -7,7 +7,6 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from controller.ensemble.controller import Controller
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
-from controller.formats.stored.ensemble_state import restore, snapshot
 from tests.daemon.site import NORMAL_C, Site, Thermostat
 
 WARMS_K_MIN, COOLS_K_MIN, BAND_BELOW_K = 2 / 60, 1.5 / 60, 0.5
@@ -50,7 +49,7 @@ class Home(Site):
         super().start()
         before, self.controller = self.controller, Controller(self.settings.ensembles["homes"])
         if before:
-            restore(self.controller, snapshot(before))
+            self.controller.restore(before.snapshot())
 
     def live(self, minutes):
         for _ in range(minutes):

@@ -21,7 +21,6 @@ from controller.ensemble.outside.weather import WeatherForecast
 from controller.ensemble.physics.room import PESSIMISTIC_DROOP, Physics
 from controller.formats.messages.inputs import parse_profile
 from controller.formats.stored import schema
-from controller.formats.stored.ensemble_state import snapshot
 from controller.formats.stored.state_file import decode
 from controller.settings import Settings
 from studies.world import as_prices
@@ -113,7 +112,7 @@ def test_a_stored_state_of_version_1_opens_whole(stored):
     with Store(stored) as store:
         runner = Runner("homes", settings(), store)
         market = StoredMarket(store).load()
-    state, roster = snapshot(runner.controller), runner.intake.buildings.roster()
+    state, roster = runner.controller.snapshot(), runner.intake.buildings.roster()
     chain, history = "learner.chain.", "learner.history.values"
     for old, new in ("duty_counts", "output_counts"), ("room_counts", "room_counts"):
         counted = arrays.pop(chain + old)
@@ -159,7 +158,7 @@ def test_control_goes_on_from_a_stored_state(tmp_path, version):
 def test_a_stored_state_of_version_2_opens_whole(tmp_path):
     folder = shutil.copytree(STORED_STATE.with_name("state-2"), tmp_path / "state")
     state, arrays = (
-        snapshot(Runner("homes", settings(**WHOLE_HOMES), Store(folder)).controller),
+        Runner("homes", settings(**WHOLE_HOMES), Store(folder)).controller.snapshot(),
         dict(np.load(folder / FILE)),
     )
     roster = Runner("homes", settings(**WHOLE_HOMES), Store(folder)).intake.buildings.roster()
@@ -168,7 +167,7 @@ def test_a_stored_state_of_version_2_opens_whole(tmp_path):
     assert arrays["meters.peak_kw"].min() > 1
     assert_the_dials_are_kept(state, arrays)
     moved = {
-        "meters.over_cap_h": state["watchdog.over_cap"][:, 0],
+        "meters.over_cap_h": state["watchdog.over_cap.hours"][:, 0],
         "tanks.watch.until_s": state["tanks.dials.since_s"],
         "tanks.watch.recent_c": state["tanks.dials.recent_c"],
         "tanks.watch.last_c": np.c_[state["tanks.watch.sensor_c"], state["tanks.dials.reported_c"]],
@@ -281,8 +280,8 @@ def test_a_removed_building_frees_its_place_at_the_next_start_and_the_others_kee
         runner.intake.forget("home-002")
         assert step("home-001", "home-003") == ("home-001", "home-003")
         runner.save()
-        before, runner = snapshot(runner.controller), Runner("homes", settings(), store)
-        after = copy.deepcopy(snapshot(runner.controller))
+        before, runner = runner.controller.snapshot(), Runner("homes", settings(), store)
+        after = copy.deepcopy(runner.controller.snapshot())
         assert step("home-001", "home-003") == ("home-001", "home-003")
     assert (len(runner.intake.buildings), runner.controller.failure) == (2, None)
     for key in "learner.sizes.scale_kw", "learner.observer.structure_c", "estimator.totals":

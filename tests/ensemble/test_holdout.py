@@ -9,7 +9,6 @@ from controller.ensemble.controller import Controller
 from controller.ensemble.homes.intake import Intake, Reading
 from controller.ensemble.outside.tariff import Rates
 from controller.ensemble.savings.holdout import Holdout
-from controller.formats.stored.ensemble_state import restore, snapshot
 from controller.settings import EnsembleSettings
 from tests.bench import Bench, reasons
 from tests.wire import T0
@@ -39,7 +38,7 @@ def season(seed, days=14, restart_at=None):
         if number == restart_at:
             before, after = Controller(SETTINGS, 3600), Controller(SETTINGS, 3600)
             before.holdout, after.holdout = holdout, Holdout(SETTINGS, STEP_S, seed)
-            restore(after, snapshot(before))
+            after.restore(before.snapshot())
             holdout = after.holdout
     return holdout.saving(), true, np.array(held_by_slot)
 

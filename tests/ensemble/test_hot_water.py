@@ -227,7 +227,7 @@ def test_the_invariants_hold_for_any_tanks_plan_and_limit(seed, writes_per_day, 
     settings = EnsembleSettings(hot_water={"writes_per_day": writes_per_day, "max_c": 53})
     intake, tanks = Intake("homes", settings, 900), Tanks(settings.hot_water, 900)
     dispatcher, sent_c = TankDispatcher(settings, 900, seed, tanks), [np.full(homes, 50.0)]
-    tanks.grow(homes)
+    tanks.grow(homes), dispatcher.grow(homes)
     for time_s in T0 + 900 * np.arange(12):
         tank_c = rng.uniform(28, 58, homes)
         for home in range(homes):

@@ -104,7 +104,7 @@ def _stuck_sensor(bench, _):
 
 
 def _no_power(bench, patch):
-    bench.restart({"watchdog.rooms.unanswered": [[2.0, 0.0], [0, 0], [0, 0]]})
+    bench.restart({"watchdog.rooms.unanswered.hours": [[2.0, 0.0], [0, 0], [0, 0]]})
     report = bench.report
     patch.setattr(bench, "report", lambda home, room_c, _: report(home, room_c, 0.0))
 
@@ -211,7 +211,8 @@ def test_the_invariants_hold_for_any_homes_plan_limit_and_devices(seed, min_mode
             intake.record(f"h{home}", Reading(time_s, room_c[home], rng.uniform(0, 3)))
         slot = replace(intake.close(time_s), writes_left=rng.choice([0, 1, 2, 12.0], homes))
         roster = slot.roster
-        learner.grow(roster)
+        learner.take_roster(roster)
+        dispatcher.grow(homes)
         in_force_c = dispatcher.review(slot)
         learner.learn(slot, slot.measured, in_force_c, dispatcher.sensors.step_k, WeatherForecast())
         options_c = dispatcher.options_c(slot, np.sort(rng.uniform(5, 35, (4, homes)), axis=0))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from controller.base import HOUR_S, Bools, Floats, grown
+from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.state import Stateful, by_home
 
 # No home is assumed to warm faster than this, whatever the model says.
 RECOVERY_K_H = {"floor": 1.0, "radiator": 3.0}
@@ -28,15 +29,17 @@ def _guard_c(slot: Slot, rate_k_h: float) -> Floats:
     return np.asarray(np.maximum(returning_c, ramp_c[number]).clip(max=roster.comfort_min_c))
 
 
-class Margins:
+class Margins(Stateful):
     """A home that has been cold keeps further from the band's edge for a while."""
+
+    key = "dispatcher"
+    margin_k: Floats = by_home("margin_k", 0.0)
 
     def __init__(self, slot_h: float) -> None:
         self._slot_h = slot_h
-        self.margin_k: Floats = np.empty(0)
 
     def update(self, slot: Slot, hidden_k: Floats, manual: Bools) -> None:
         below_k = slot.roster.lower_c(slot.time_s) - (slot.indoor_c + hidden_k)
         cold_k = np.where(slot.measured & ~manual, below_k, 0).clip(0)
-        faded_k = grown(self.margin_k, cold_k.size, 0.0) * np.exp(-self._slot_h / MARGIN_FADES_H)
+        faded_k = self.margin_k * np.exp(-self._slot_h / MARGIN_FADES_H)
         self.margin_k = np.minimum(faded_k + MARGIN_PER_KH * cold_k * self._slot_h, WIDEST_MARGIN_K)

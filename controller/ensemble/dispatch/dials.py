@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.base import HOUR_S, Bools, Floats, grown
+from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.homes.takeover import REMEMBERED_VALUES, Takeover, Turn
+from controller.ensemble.state import Stateful, by_home
 
 LATEST_SLOTS = 3  # by which any unit may lag behind its commands
 
@@ -32,26 +33,39 @@ class Usual:
     lowest_command_c: Floats | float  # a first report above this may be a command of ours
 
 
-class Dials:
-    def __init__(self, dial: Dial, manual_h: float) -> None:
-        self._dial, self._manual_s = dial, manual_h * HOUR_S
-        self.takeover = Takeover.of_nobody()
-        self.manual: Bools = np.empty(0, dtype=bool)
-        self.given_back: Bools = np.empty(0, dtype=bool)  # by a turn in the last slot
-        self.reported_c: Floats = np.empty(0)  # the last that was known
-        self.recent_c: Floats = np.empty((0, LATEST_SLOTS))  # each slot's command, newest last
-        self._sent_c: Floats = np.empty((0, REMEMBERED_VALUES))  # our last values, likewise
+class Dials(Stateful):
+    _value_c: Floats = by_home("value", np.nan)  # this and the next four are those of `Takeover`
+    _since_s: Floats = by_home("since_s", -np.inf)
+    _lasting: Bools = by_home("lasting", False)
+    _displaced_c: Floats = by_home("displaced", np.nan)
+    _displaced_s: Floats = by_home("displaced_s", -np.inf)
+    manual: Bools = by_home("manual", False)
+    given_back: Bools = by_home(None, False)  # by a turn in the last slot
+    reported_c: Floats = by_home("reported_c", np.nan)  # the last that was known
+    recent_c: Floats = by_home("recent_c", np.nan, LATEST_SLOTS)  # each slot's command, newest last
+    _sent_c: Floats = by_home("sent_c", np.nan, REMEMBERED_VALUES)  # our last values, likewise
+
+    def __init__(self, key: str, dial: Dial, manual_h: float) -> None:
+        self.key, self._dial, self._manual_s = key, dial, manual_h * HOUR_S
+
+    @property
+    def takeover(self) -> Takeover:
+        displaced = self._displaced_c, self._displaced_s
+        return Takeover(self._value_c, self._since_s, self._lasting, *displaced)
+
+    @takeover.setter
+    def takeover(self, new: Takeover) -> None:
+        self._value_c, self._since_s, self._lasting = new.value, new.since_s, new.lasting
+        self._displaced_c, self._displaced_s = new.displaced, new.displaced_s
 
     def update(
         self, time_s: float, reported_c: Floats, standing_c: Floats, usual: Usual, mapped: Bools
     ) -> None:
         """A `mapped` home's turns are seen by its device's own record, which hears each one."""
         count, same_k = standing_c.size, self._dial.same_k
-        before = self.takeover.grown(count)
         # The clock may have been set back.
-        before = replace(before, since_s=np.minimum(before.since_s, time_s))
-        was_theirs, was_c = grown(self.manual, count, False), grown(self.reported_c, count, np.nan)
-        was_theirs &= ~np.isnan(before.value)
+        before = replace(self.takeover, since_s=np.minimum(self._since_s, time_s))
+        was_theirs, was_c = self.manual & ~np.isnan(before.value), self.reported_c
         self._remember(standing_c, usual.normal_c, ~was_theirs)
 
         moved, first = np.abs(reported_c - was_c) > same_k, np.isnan(was_c)
@@ -80,10 +94,8 @@ class Dials:
         self.recent_c[homes] = np.column_stack([self.recent_c[:, 1:], replaced_c])[homes]
 
     def _remember(self, standing_c: Floats, normal_c: Floats, ours: Bools) -> None:
-        recent_c = grown(self.recent_c, standing_c.size, np.nan)
-        recent_c = np.where(np.isnan(recent_c), normal_c[:, None], recent_c)
+        recent_c = np.where(np.isnan(self.recent_c), normal_c[:, None], self.recent_c)
         self.recent_c = np.column_stack([recent_c[:, 1:], standing_c])
-        self._sent_c = grown(self._sent_c, standing_c.size, np.nan)
         new = ours & ~self._was_sent(standing_c, within_k=self._dial.same_k / 2)
         self._sent_c[new] = np.column_stack([self._sent_c[new, 1:], standing_c[new]])
 

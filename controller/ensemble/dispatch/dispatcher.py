@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.base import HOUR_S, Bools, Floats, Ints, grown
+from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.dispatch import shedding
 from controller.ensemble.dispatch.allocation import Demand, PowerAllocation
 from controller.ensemble.dispatch.comfort import Margins, too_cold_to_coast
@@ -28,6 +28,7 @@ from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, mode_of
 from controller.ensemble.learning.learner import Learner
 from controller.ensemble.learning.sensors import Sensors
+from controller.ensemble.state import Stateful, by_home
 from controller.markov.rationing import Target
 from controller.settings import EnsembleSettings
 
@@ -56,7 +57,11 @@ class Bid:
         )
 
 
-class Dispatcher:
+class Dispatcher(Stateful):
+    key = "dispatcher"
+    _burden_h: Floats = by_home("burden_h", 0.0)
+    _split: Bools = by_home("split", False)  # the homes that had two setpoints in a slot
+
     def __init__(
         self, settings: EnsembleSettings, slot_s: int, seed: int, learner: Learner
     ) -> None:
@@ -67,10 +72,8 @@ class Dispatcher:
         self.watch = RoomWatch(settings.manual_h)
         self.sensors = Sensors(slot_s / HOUR_S, settings.max_frozen_h)
         self.next_power = NextPower(slot_s)
-        self._burden_h: Floats = np.empty(0)
         self._last_slots_c: Floats = np.empty(0)  # the setpoints of the slot that has ended
         self._reopened = False
-        self._split: Bools = np.empty(0, dtype=bool)  # the homes that had two setpoints in a slot
 
     def review(self, slot: Slot) -> Floats:
         """Take note of how the last commands went. Returns the setpoint that was really in force.
@@ -90,8 +93,8 @@ class Dispatcher:
         self.setpoints.sent_c = np.where(self.watch.dials.given_back, slot.setpoint_c, sent_c)
         self.margins.update(slot, self.sensors.hidden_k, self.watch.manual)
         fading = np.exp(-self._slot_s / HOUR_S / BURDEN_FADES_H)
-        self._burden_h = grown(self._burden_h, normal_c.size, 0.0) * fading
-        unknown = self.watch.manual | grown(self._split, normal_c.size, False)
+        self._burden_h = self._burden_h * fading
+        unknown = self.watch.manual | self._split
         self._last_slots_c = self.setpoints.standing_c(slot)
         self._reopened, self._split = False, np.zeros_like(unknown)
         return np.where(unknown, np.nan, in_force_c)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.base import Bools, Ints, grown
+from controller.base import Bools, Ints
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.dispatch.hygiene import Hygiene
 from controller.ensemble.dispatch.room_watch import RoomWatch
@@ -69,7 +69,7 @@ def sensor_is_frozen(now: Evidence) -> Bools:
 
 
 def no_power_comes(now: Evidence) -> Bools:
-    return grown(now.watchdog.rooms.no_power, len(now.slot.roster), False)
+    return now.watchdog.rooms.no_power
 
 
 def solving_failed(now: Evidence) -> bool:
@@ -85,7 +85,7 @@ def model_predicts_badly(now: Evidence) -> bool:
 
 
 def readings_do_not_fit(now: Evidence) -> Bools:
-    return grown(now.learner.observer.suspects.suspect, len(now.slot.roster), False)
+    return now.learner.observer.suspects.suspect
 
 
 def in_the_control_group(now: Evidence) -> Bools:
@@ -96,7 +96,7 @@ def steering_loses_money(now: Evidence) -> Bools:
     """By the home's own estimate, or by the holdout. A limit is held whatever it costs."""
     all_lose = now.holdout.shows_a_loss(now.slot.time_s)
     limited = now.has_limit | now.slot.capped
-    return (now.estimator.losing(len(now.slot.roster)) | all_lose) & ~limited
+    return (now.estimator.losing | all_lose) & ~limited
 
 
 def unit_disinfects_its_tank(now: Evidence) -> Bools:
@@ -120,7 +120,7 @@ def tank_sensor_is_frozen(now: Evidence) -> Bools:
 
 
 def tank_does_not_warm(now: Evidence) -> Bools:
-    return grown(now.watchdog.tanks.not_warming, len(now.slot.roster), False)
+    return now.watchdog.tanks.not_warming
 
 
 def we_disinfect_the_tank(now: Evidence) -> Bools:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from controller.base import DAY_S, HOUR_S, Bools, Floats, Ints, grown
+from controller.base import DAY_S, HOUR_S, Bools, Floats, Ints
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.state import Stateful, by_home
 from controller.settings import HotWaterSettings
 
 GRACE_S = DAY_S
@@ -23,22 +24,25 @@ HEATER_KW = 3.0  # the usual immersion heater
 Costs = Callable[[Ints], Floats]
 
 
-class Hygiene:
+class Hygiene(Stateful):
+    key = "tanks.hygiene"
+    # When it was last hot, or first seen; NaN before that.
+    _hot_s: Floats = by_home("hot_s", np.nan)
+    _began_s: Floats = by_home("began_s", -np.inf)  # our last run
+    overdue: Bools = by_home(None, False)
+    running: Bools = by_home("running", False)
+    ran: Bools = by_home(None, False)  # in the slot that has ended
+
     def __init__(self, settings: HotWaterSettings, slot_s: int) -> None:
         self._settings, self._slot_s = settings, slot_s
-        self._hot_s: Floats = np.empty(0)  # when it was last hot, or first seen; NaN before that
-        self._began_s: Floats = np.empty(0)  # our last run
-        self.overdue: Bools = np.empty(0, dtype=bool)
-        self.running: Bools = np.empty(0, dtype=bool)
-        self.ran: Bools = np.empty(0, dtype=bool)  # in the slot that has ended
 
     def update(self, slot: Slot, heard: Bools) -> None:
         settings, now_s = self._settings, slot.time_s
         # The clock may have been set back.
-        hot_s = np.minimum(grown(self._hot_s, heard.size, np.nan), now_s)
-        self._began_s = np.minimum(grown(self._began_s, heard.size, -np.inf), now_s)
+        hot_s = np.minimum(self._hot_s, now_s)
+        self._began_s = np.minimum(self._began_s, now_s)
         counts = heard & slot.measured & (np.isnan(hot_s) | (slot.tank_c >= settings.hot_c))
-        self.ran = grown(self.running, heard.size, False)
+        self.ran = self.running
         self._hot_s = np.where(counts, now_s, hot_s)
         late = now_s - self._hot_s > settings.hygiene_days * DAY_S + GRACE_S
         self.overdue = late & (settings.hygiene != "off")

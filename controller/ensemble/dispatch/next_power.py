@@ -12,6 +12,7 @@ import numpy as np
 from controller.base import DAY_S, Bools, Floats, Ints, grown
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, MODES, mode_of
+from controller.ensemble.state import Stateful, kept
 
 FEATURES = (
     "expected",
@@ -50,12 +51,14 @@ class _Forecast:
     power_kw: Floats
 
 
-class NextPower:
+class NextPower(Stateful):
+    key = "next_power"
+    _normal: Floats = kept("normal", np.zeros((len(MODES) ** 2, len(FEATURES), len(FEATURES))))
+    _moment: Floats = kept("moment", np.zeros((len(MODES) ** 2, len(FEATURES))))
+    _square_error: float = kept("square_error", FIRST_ERROR**2)
+
     def __init__(self, slot_s: int) -> None:
         self._slot_s = slot_s
-        self._normal = np.zeros((len(MODES) ** 2, len(FEATURES), len(FEATURES)))
-        self._moment = np.zeros((len(MODES) ** 2, len(FEATURES)))
-        self._square_error = FIRST_ERROR**2
         self._last: _Forecast | None = None
         self._expected: Floats = np.empty(0)  # the rooms' duty in the slot that has ended
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from controller.base import DAY_S, Bools, Floats, grown
+from controller.base import DAY_S, Bools, Floats
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.state import Stateful, by_home, kept
 from controller.settings import EnsembleSettings
 
 # What a change of setpoint must save, in the planner's unit of cost. The least is what the model's
@@ -15,19 +16,21 @@ WRITES_SHARE, SCARCE_WRITES, SCARCITY_LOG_ODDS = 0.65, 4, 1.0
 RUNNING_DUTY = 0.1
 
 
-class Pacing:
+class Pacing(Stateful):
+    key = "dispatcher"
+    change_cost: float = kept("change_cost", LEAST_CHANGE_COST)
+    _since_s: Floats = by_home("since_s", -np.inf)
+    _idle: Bools = by_home("idle", False)  # boosted, but not yet running
+
     def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
         self._settings, self._slot_s = settings, slot_s
-        self.change_cost = LEAST_CHANGE_COST
-        self._since_s: Floats = np.empty(0)
-        self._idle: Bools = np.empty(0, dtype=bool)  # boosted, but not yet running
 
     def review(self, slot: Slot, boosted: Bools, scale_kw: Floats) -> None:
         """Where a boost was slow to start the compressor, its minimum time runs from the start."""
         # The clock may have been set back.
-        self._since_s = np.minimum(grown(self._since_s, boosted.size, -np.inf), slot.time_s)
+        self._since_s = np.minimum(self._since_s, slot.time_s)
         duty, boosted = slot.rooms_kw[0] / scale_kw, boosted & slot.measured
-        was_idle = grown(self._idle, duty.size, False)
+        was_idle = self._idle
         just_boosted = self._since_s >= slot.time_s - self._slot_s
         self._idle = boosted & (duty < RUNNING_DUTY) & (was_idle | just_boosted)
         started_s = slot.time_s - self._slot_s * duty.clip(max=1)

@@ -6,10 +6,11 @@ it does not report. So no setpoint leads the room by more than a limit.
 
 import numpy as np
 
-from controller.base import HOUR_S, Floats, grown
+from controller.base import HOUR_S, Floats
 from controller.ensemble.dispatch.rules import SAME_OPTION
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, mode_of
+from controller.ensemble.state import Stateful, by_home
 from controller.settings import EnsembleSettings
 
 BELOW_BAND_K, ABOVE_BAND_K = 3.0, 0.5
@@ -19,11 +20,13 @@ BACKUP_SHARE, BACKUP_SUSPECTED_TIMES_SCALE = 0.05, 1.5
 SAME_SETPOINT_K = 0.3
 
 
-class Setpoints:
+class Setpoints(Stateful):
+    key = "dispatcher.setpoints"
+    sent_c: Floats = by_home("sent_c", np.nan)
+    _limit_k: Floats = by_home("limit_k", np.inf)
+
     def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
         self._settings, self._slot_h = settings, slot_s / HOUR_S
-        self.sent_c: Floats = np.empty(0)
-        self._limit_k: Floats = np.empty(0)
 
     def standing_c(self, slot: Slot) -> Floats:
         """The last one sent, or the home's own if none is in force."""
@@ -31,7 +34,6 @@ class Setpoints:
 
     def review(self, slot: Slot, scale_kw: Floats) -> Floats:
         """The setpoint that each home was on; NaN if it reports one that no command explains."""
-        self.sent_c = grown(self.sent_c, len(slot.roster), np.nan)
         sent_c, resting_c = self.standing_c(slot), slot.roster.resting_c
         self._note_backup(slot, scale_kw)
         asked_k, taken_k = sent_c - resting_c, slot.setpoint_c - resting_c
@@ -88,6 +90,6 @@ class Setpoints:
             compressor_kw > BACKUP_SUSPECTED_TIMES_SCALE * scale_kw
         )
         called &= slot.measured & (mode_of(self.sent_c, slot.roster.resting_c) == BOOST)
-        limit_k = grown(self._limit_k, len(slot.roster), np.inf) + WIDENING_K_H * self._slot_h
+        limit_k = self._limit_k + WIDENING_K_H * self._slot_h
         limit_k = np.minimum(limit_k, self._settings.max_lead_k) - NARROWING_K * called
         self._limit_k = limit_k.clip(NARROWEST_LEAD_K)

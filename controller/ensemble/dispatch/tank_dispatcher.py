@@ -15,6 +15,7 @@ from controller.ensemble.homes.draws import uniform_draws
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, MODES
 from controller.ensemble.learning.tanks import Tanks
+from controller.ensemble.state import Stateful, by_home, kept
 from controller.settings import EnsembleSettings, HotWaterSettings
 from controller.settings.ensembles import MOST_TANK_WRITES
 
@@ -29,18 +30,24 @@ class Charging:
     share: Floats | float = 0.0  # of the slot, in which the valve keeps the heat from the rooms
 
 
-class TankDispatcher:
+class TankDispatcher(Stateful):
+    key = "tanks"
+    sent_c: Floats = by_home("sent_c", np.nan)
+    _writes_s: Floats = by_home("writes_s", -np.inf, MOST_TANK_WRITES)  # the latest, newest last
+    _time_s: float = kept("time_s", -np.inf)  # of the last commands
+    _split: Bools = by_home("split", False)
+    # The tanks that had two setpoints in the slot that has ended.
+    was_split: Bools = by_home(None, False)
+
     def __init__(self, settings: EnsembleSettings, slot_s: int, seed: int, tanks: Tanks) -> None:
         self._settings = settings.hot_water or HotWaterSettings()
         self._slot_s, self._seed, self._tanks = slot_s, seed, tanks
         self.watch = TankWatch(settings, slot_s)
         self.hygiene = Hygiene(self._settings, slot_s)
-        self.sent_c: Floats = np.empty(0)
-        self._writes_s: Floats = np.empty((0, MOST_TANK_WRITES))  # the latest, newest last
-        self._time_s = -np.inf  # of the last commands
-        self._reopened = False
-        self._split: Bools = np.empty(0, dtype=bool)
-        self.was_split = self._split  # the tanks that had two setpoints in the slot that has ended
+        self._reopened, self._configured = False, settings.hot_water is not None
+
+    def rows(self, homes: int) -> int:
+        return homes * self._configured
 
     @property
     def standing_c(self) -> Floats:
@@ -48,13 +55,12 @@ class TankDispatcher:
 
     def review(self, slot: Slot) -> Floats:
         """Take note of how the last commands went. Returns the setpoint that was in force."""
-        self.sent_c = grown(self.sent_c, len(slot.roster), np.nan)
         # The clock may have been set back.
-        self._writes_s = grown(self._writes_s, len(slot.roster), -np.inf).clip(max=slot.time_s)
+        self._writes_s = self._writes_s.clip(max=slot.time_s)
         self.watch.update(slot, self.standing_c)
         self.hygiene.update(slot, self.watch.heard)
         self.sent_c = np.where(self.watch.dials.given_back, slot.tank_setpoint_c, self.sent_c)
-        self.was_split = grown(self._split, len(slot.roster), False)
+        self.was_split = self._split
         self._reopened, self._split = False, np.zeros_like(self.was_split)
         return np.where(np.isnan(slot.tank_setpoint_c), self.standing_c, slot.tank_setpoint_c)
 
@@ -144,7 +150,7 @@ class TankDispatcher:
             mode=np.where(runs, BOOST, drawn.mode),
             probabilities=np.where(runs[:, None], np.eye(len(MODES))[BOOST], drawn.probabilities),
         )
-        present = grown(self._tanks.present, changed.size, False)
+        present = self._tanks.present
         has_one = present & slot.known & ~np.asarray(slot.tank_devices.read_only)
         return drawn.commands(slot, self._slot_s).only(has_one)
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from controller.base import HOUR_S, Bools, Floats, grown
+from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.dispatch.dials import TANK, Dials, Usual
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.learning.tanks import CHARGING_KW
 from controller.ensemble.physics.tank import above_the_guard_k
+from controller.ensemble.state import Stateful, by_home
 from controller.settings import EnsembleSettings, HotWaterSettings
 
 OVERSHOOT_K = 3.0  # a charge that goes further past its setpoint is not the one that we model
@@ -15,37 +16,39 @@ FASTEST_COOLING_K_H = 0.3
 HEATER_KW, NARROWING_K, WIDENING_K_H = 0.2, 1.0, 0.003
 
 
-class TankWatch:
+class TankWatch(Stateful):
+    key = "tanks.watch"
+    heard: Bools = by_home(None, False)
+    manual: Bools = by_home("manual", False)
+    unasked: Bools = by_home("unasked", False)  # a charge that our setpoint does not explain
+    own_cycle: Bools = by_home("own_cycle", False)  # the unit's, against legionella
+    dial_c: Floats = by_home("dial_c", np.nan)  # the occupant's setpoint, or NaN
+    # By how much less than max_c the compressor reaches.
+    heater_k: Floats = by_home("heater_k", 0.0)
+    cool: Bools = by_home(None, False)
+    _top_c: Floats = by_home("top_c", np.nan)  # the highest reading, less what has been lost since
+    _sensor_c: Floats = by_home("sensor_c", np.nan)
+    _still_h: Floats = by_home("still_h", 0.0)
+
     def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
         self._settings, self._slot_h = settings, slot_s / HOUR_S
         self._tank = settings.hot_water or HotWaterSettings()
-        self.heard: Bools = np.empty(0, dtype=bool)
-        self.manual: Bools = np.empty(0, dtype=bool)
-        self.dials = Dials(TANK, settings.manual_h)
-        self.unasked: Bools = np.empty(0, dtype=bool)  # a charge that our setpoint does not explain
-        self.own_cycle: Bools = np.empty(0, dtype=bool)  # the unit's, against legionella
-        self.dial_c: Floats = np.empty(0)  # the occupant's setpoint, or NaN
-        self.heater_k: Floats = np.empty(0)  # by how much less than max_c the compressor reaches
-        self.cool: Bools = np.empty(0, dtype=bool)
-        self._top_c: Floats = np.empty(0)  # the highest reading, less what has been lost since
-        self._sensor_c: Floats = np.empty(0)
-        self._still_h: Floats = np.empty(0)
+        self.dials = Dials("tanks.dials", TANK, settings.manual_h)
 
     @property
     def frozen(self) -> Bools:
         return self._still_h >= FROZEN_H
 
     def update(self, slot: Slot, standing_c: Floats) -> None:
-        count = standing_c.size
         fresh = slot.fresh(self._settings.max_data_age_s)
         self.heard = fresh & ~np.isnan(slot.tank_c + slot.hot_water_kw)
         charging = self.heard & (slot.hot_water_kw > CHARGING_KW)
 
         still_h = self._slot_h * slot.measured * np.where(charging, CHARGING_COUNTS_TIMES, 1)
-        still = slot.tank_c == grown(self._sensor_c, count, np.nan)
-        self._still_h = (grown(self._still_h, count, 0.0) + still_h) * still
+        still = slot.tank_c == self._sensor_c
+        self._still_h = (self._still_h + still_h) * still
         self._sensor_c = slot.tank_c
-        top_c = np.where(self.heard, grown(self._top_c, count, np.nan), np.nan)
+        top_c = np.where(self.heard, self._top_c, np.nan)
         self._top_c = np.fmax(top_c - FASTEST_COOLING_K_H * self._slot_h, slot.tank_c)
         self.cool = above_the_guard_k(slot.tank_c, self._top_c) < 0
         self._note_the_dial(slot, standing_c)
@@ -69,7 +72,7 @@ class TankWatch:
         ours_c, hot_c = self.dials.recent_c[:, 1:].max(axis=1), self._tank.hot_c
         overshoots = slot.tank_c > np.fmax(ours_c, slot.tank_setpoint_c) + OVERSHOOT_K
         raised = (slot.tank_setpoint_c >= hot_c) & (ours_c < hot_c)
-        begun = overshoots | raised | grown(self.unasked, charging.size, False)
+        begun = overshoots | raised | self.unasked
         said = slot.tank_devices.disinfecting
         self.unasked = (charging & begun) | said
         self.own_cycle = (self.unasked & (raised | (slot.tank_c >= hot_c))) | said
@@ -79,7 +82,7 @@ class TankWatch:
         in_the_tank_kw = slot.backup_kw - (slot.power_kw - slot.hot_water_kw)
         called = boosted & slot.measured & (in_the_tank_kw > HEATER_KW)
         called &= self._tank.heater == "heat_pump"
-        heater_k = grown(self.heater_k, called.size, 0.0) - WIDENING_K_H * self._slot_h
+        heater_k = self.heater_k - WIDENING_K_H * self._slot_h
         self.heater_k = (heater_k + NARROWING_K * called).clip(
             0, self._tank.max_c - self._tank.normal_c
         )

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from controller.base import DAY_S, Bools, Floats, grown
+from controller.base import DAY_S, Bools, Floats
 
 SCENE_S = 2 * DAY_S  # for which a scene may still put back a value that it displaced
 REMEMBERED_VALUES = 8  # of ours, which is about a day of changes
@@ -26,26 +26,13 @@ class Turn:
     sent_lately: Bools  # we have used this very value ourselves
 
 
-@dataclass
+@dataclass(frozen=True)
 class Takeover:
     value: Floats  # the occupant's, or NaN
     since_s: Floats
     lasting: Bools  # it has no time limit
     displaced: Floats  # the value of ours that a window function or a scene may have saved, or NaN
     displaced_s: Floats
-
-    @classmethod
-    def of_nobody(cls) -> Self:
-        return cls(np.empty(0), np.empty(0), np.empty(0, dtype=bool), np.empty(0), np.empty(0))
-
-    def grown(self, homes: int) -> Self:
-        return type(self)(
-            grown(self.value, homes, np.nan),
-            grown(self.since_s, homes, -np.inf),
-            grown(self.lasting, homes, False),
-            grown(self.displaced, homes, np.nan),
-            grown(self.displaced_s, homes, -np.inf),
-        )
 
     def holds(self, now_s: float, manual_s: float) -> Bools:
         return ~np.isnan(self.value) & (self.lasting | (now_s - self.since_s < manual_s))

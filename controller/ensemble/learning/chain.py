@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from controller.base import Bools, Floats
-from controller.ensemble.learning.health import ModelScore
+from controller.ensemble.learning.health import PRIOR_WEIGHTS, ModelScore
+from controller.ensemble.state import Stateful, kept
 from controller.markov.counts import Counts
 from controller.markov.grid import Grid, Spread
 from controller.markov.modal import Kernel
@@ -45,15 +46,18 @@ class Step:
         return self.kernel.block(self.hold, self.duty.shape[1])
 
 
-class Chain:
+class Chain(Stateful):
     """A load's own chain adds the prior, and builds its steps from the two."""
+
+    output_counts: Counts = kept("output_counts")
+    temperature_counts: Counts = kept("room_counts")
 
     def __init__(
         self, cells: int, output_steps: Grid, steps_k: Grid, slot_h: float, use_counts: bool = True
     ) -> None:
         self.output_counts = Counts(cells, output_steps.size)
         self.temperature_counts = Counts(cells, steps_k.size)
-        self.score = ModelScore(slot_h, use_counts)
+        self.score = ModelScore(slot_h, use_counts, f"{self.key}.scorecard")
         self._parts = (self.output_counts, output_steps), (self.temperature_counts, steps_k)
         self._keep = np.exp(-slot_h / MEMORY_H)
 
@@ -70,7 +74,7 @@ class Chain:
         Where a home's output is not `smooth`, nobody could say in which slot it will run, so its
         temperature is judged given the output.
         """
-        predicted = cells.read(self._means(np.array(ModelScore.PRIOR_WEIGHTS)))
+        predicted = cells.read(self._means(np.array(PRIOR_WEIGHTS)))
         visits = cells.read(self.output_counts.visits)
         self.score.add(displacement, predicted, visits, moved_k, k_per_output, smooth)
         for (counts, outcomes), values in zip(self._parts, displacement.T, strict=True):

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.base import Bools, Floats
+from controller.ensemble.state import Stateful, kept
 
 MEMORY_H = 24.0
+PRIOR_WEIGHTS = (20.0, 100.0, 500.0, 1e9)  # in transitions a cell; the last is the prior alone
 # A model is not trusted if it errs by more than a sensor's noise and by more than "no change"
 # would; if it errs a lot, whatever "no change" would do; or if readings keep jumping.
 TOLERABLE_K, TIMES_PERSISTENCE, INTOLERABLE_K, MOST_SURPRISES = 0.12, 1.25, 0.5, 0.25
@@ -31,26 +33,26 @@ class Health:
     at_limits: int = 0  # how many of the fit's main parameters are set by their bounds
 
 
-class ModelScore:
+class ModelScore(Stateful):
     """Keeps the error under each candidate weight of the prior, and so chooses among them."""
 
-    PRIOR_WEIGHTS = (20.0, 100.0, 500.0, 1e9)
+    _transitions: int = kept("transitions", 0)
+    _weight: float = kept("weight", 0.0)
+    # Room, duty, and their sum in K.
+    _squares: Floats = kept("squares", np.zeros((3, len(PRIOR_WEIGHTS))))
+    _covered: Floats = kept("covered", np.zeros(len(PRIOR_WEIGHTS)))
+    _persistence: float = kept("persistence", 0.0)
+    _readings: Floats = kept("readings", np.zeros(2))  # surprises, and all
+    _judged: int = kept("judged", 0)
+    _trusted: bool = kept("trusted", True)
 
-    def __init__(self, slot_h: float, counts: bool = True) -> None:
-        self._counts = counts
+    def __init__(self, slot_h: float, counts: bool = True, key: str = "") -> None:
+        self._counts, self.key = counts, key
         self._keep = np.exp(-slot_h / MEMORY_H)
-        self._transitions = 0
-        self._weight = 0.0
-        self._squares = np.zeros((3, len(self.PRIOR_WEIGHTS)))  # room, duty, and their sum in K
-        self._covered = np.zeros(len(self.PRIOR_WEIGHTS))
-        self._persistence = 0.0
-        self._readings = np.zeros(2)  # surprises, and all
-        self._judged = 0
-        self._trusted = True
 
     @property
     def prior_weight(self) -> float:
-        return self.PRIOR_WEIGHTS[self._best]
+        return PRIOR_WEIGHTS[self._best]
 
     @property
     def _best(self) -> int:
@@ -70,7 +72,7 @@ class ModelScore:
         pushed_k = duty * k_per_duty
         room_k = drift_k + pushed_k * smooth[:, None]
         squares = np.stack([room_k**2, duty**2, drift_k**2 + pushed_k**2])
-        covered = visits[:, None] > self.PRIOR_WEIGHTS
+        covered = visits[:, None] > PRIOR_WEIGHTS
         self._squares = self._squares + squares.sum(axis=1)
         self._covered = self._covered + covered.sum(axis=0)
         self._persistence += float(moved_k @ moved_k)

@@ -8,6 +8,7 @@ import numpy as np
 from controller.base import Bools, Floats, Ints
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.outside.weather import DRIVERS
+from controller.ensemble.state import Stateful, kept
 
 SLOTS = 14 * 96
 HOMES = 64
@@ -38,13 +39,13 @@ class Record:
         return replace(self, **by_home)
 
 
-class History:
-    def __init__(self) -> None:
-        self._drivers = np.zeros((SLOTS, len(DRIVERS)))
-        self._values = np.full((6, SLOTS, HOMES), np.nan, dtype=np.float32)
-        self._rows: Ints = np.full(HOMES, -1)
-        self._silent_slots = np.full(HOMES, REPLACE_AFTER_SLOTS)
-        self._written = 0
+class History(Stateful):
+    key = "learner.history"
+    _drivers: Floats = kept("drivers", np.zeros((SLOTS, len(DRIVERS))))
+    _values: Floats = kept("values", np.full((6, SLOTS, HOMES), np.nan, dtype=np.float32))
+    _rows: Ints = kept("rows", np.full(HOMES, -1))
+    _silent_slots: Ints = kept("silent_slots", np.full(HOMES, REPLACE_AFTER_SLOTS))
+    _written: int = kept("written", 0)
 
     def add(
         self, slot: Slot, indoor_c: Floats, sound: Bools, steered: Bools, drivers: Floats

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.base import HOUR_S, Bools, Floats, grown
+from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import NORMAL, mode_of
@@ -28,6 +28,7 @@ from controller.ensemble.physics.efficiency import LOWEST_OUTPUT, output_of
 from controller.ensemble.physics.ladder import ladders_k
 from controller.ensemble.physics.response import CURVE, CYCLING, Response
 from controller.ensemble.physics.room import TYPICAL_COP, Physics, Weather, cold_start
+from controller.ensemble.state import Stateful, by_home, kept
 from controller.settings import EnsembleSettings
 
 REFIT_SLOTS = 24
@@ -48,7 +49,13 @@ class Observation:
     backup: Floats  # the heater's heat, in the model's unit
 
 
-class Learner:
+class Learner(Stateful):
+    key = "learner"
+    _prior: Physics = kept("prior")
+    _recent_duty: Floats = by_home("recent_duty", FIRST_DUTY)
+    _last_s: float = kept("last_s", -np.inf)
+    _slots: int = kept("slots", 0)
+
     def __init__(
         self,
         settings: EnsembleSettings,
@@ -65,20 +72,16 @@ class Learner:
             Response(self._prior, settings.emitter), ladders_k(settings, 0), counts
         )
         self.weather = WeatherDrivers(slot_s)
-        self.observer, self._history = Observer(), History()
+        self.observer, self.history = Observer(), History()
         self.sizes, self.thermostats = Sizes(), Thermostats(settings.emitter)
         self.tanks = Tanks(settings.hot_water, slot_s)
         self.meters = Meters(slot_s, settings.timezone or "UTC")
-        self._recent_duty: Floats = np.empty(0)
-        self._last_s = -np.inf
-        self._slots = 0
         self.outdoor_doubted = False
 
     def resume(self) -> None:
         """Take up a stored prior and stored counts, under today's settings."""
         self._prior = self._prior.configured(self._settings)
         self.chain.refresh(self.chain.physics.configured(self._settings))
-        self.tanks.resume()
 
     def start_from(self, model: Model) -> None:
         self._prior = model.physics.configured(self._settings)
@@ -86,32 +89,31 @@ class Learner:
         self.chain.temperature_counts.table = model.room_counts.copy()
         self.chain.refresh(self._prior)
 
-    def grow(self, roster: Roster) -> None:
-        self.sizes.grow(roster.rated_kw)
-        self.thermostats.grow(len(roster))
+    def take_roster(self, roster: Roster) -> None:
+        self.meters.in_use = bool(self.meters_in_use(roster))
+        self.grow(len(roster))
+        self.sizes.take_ratings(roster.rated_kw)
         self.chain.use_ladders(ladders_k(self._settings, roster.deepest_setback_k))
-        self.tanks.grow(len(roster) * bool(self._settings.hot_water))
-        self.meters.grow(len(roster) * bool(self.meters_in_use(roster)))
 
     def meters_in_use(self, roster: Roster) -> Meters | None:
         tariff, capped = self._settings.tariff, np.isfinite(roster.home_max_kw).any()
         return self.meters if tariff.pays_for_export or tariff.peak_per_kw_month or capped else None
 
-    def unused(self, homes: int) -> Bools:
+    @property
+    def unused(self) -> Bools:
         """The heat pumps that have drawn next to nothing for about a day."""
-        return grown(self._recent_duty, homes, FIRST_DUTY) < IDLE_DUTY
+        return self._recent_duty < IDLE_DUTY
 
     def idle(self, slot: Slot) -> Bools:
         """The homes in which there is nothing to heat."""
-        unused = self.unused(len(slot.roster))
         summer = self.weather.daily_mean_c >= HEATING_LIMIT_C
-        return np.asarray((unused | summer) & (slot.indoor_c >= slot.roster.comfort_min_c))
+        return np.asarray((self.unused | summer) & (slot.indoor_c >= slot.roster.comfort_min_c))
 
     def full_curve_c(self, slot: Slot) -> Floats:
         """The setpoint at which each home on a curve would be near full output. NaN for others."""
         thermostats, response = self.thermostats, self.chain.response
         normal_c = slot.roster.resting_c
-        own_c, (room_c, structure_c) = normal_c + thermostats.offset_k, self.observer.state_c(0)
+        own_c, (room_c, structure_c) = normal_c + thermostats.offset_k, self.observer.state_c
         weather = response.physics.weather(self.weather.drivers)
         spare = CURVE_MOST_OUTPUT - response.wanted(CURVE, own_c, room_c, structure_c, weather)
         full_c = normal_c + spare / response.gain_per_k[CURVE] / thermostats.reach
@@ -124,11 +126,11 @@ class Learner:
         reported_c = slot.outdoor_c[slot.measured & ~np.isnan(slot.outdoor_c)]
         outdoor_c, self.outdoor_doubted = believed_outdoor_c(reported_c, forecast, slot.time_s)
         drivers = self.weather.observe(slot.time_s, outdoor_c, forecast)
-        self.grow(slot.roster)
+        self.take_roster(slot.roster)
         if meters := self.meters_in_use(slot.roster):
             meters.learn(slot, float(drivers[SOLAR]))
         observed = self._observe(slot, live, setpoint_c, step_k, drivers)
-        recent = grown(self._recent_duty, len(slot.roster), FIRST_DUTY)
+        recent = self._recent_duty
         change = slot.rooms_kw[0] / slot.roster.rated_kw - recent
         self._recent_duty = recent + slot.measured * change * self._prior.slot_h / IDLE_MEMORY_H
         heating = ~self.idle(slot)
@@ -142,7 +144,7 @@ class Learner:
         self.sizes.learn(observed.output, load, needs_heat, self._prior.slot_h)
         indoor_c = np.where(coarse, self.observer.indoor_c, slot.indoor_c)
         steered = mode_of(setpoint_c, slot.roster.resting_c) != NORMAL
-        self._history.add(slot, indoor_c, sound, steered, drivers)
+        self.history.add(slot, indoor_c, sound, steered, drivers)
         self._slots += 1
         if self._slots % REFIT_SLOTS == 0:
             self.thermostats.sort()
@@ -158,7 +160,7 @@ class Learner:
         output, backup = output_of(duty, response.droop[kind]), backup / TYPICAL_COP
 
         aim_c = self.thermostats.aim_c(setpoint_c, slot.roster.resting_c)
-        room_c, structure_c = self.observer.state_c(duty.size)
+        room_c, structure_c = self.observer.state_c
         wanted = response.wanted(kind, aim_c, room_c, structure_c, weather).clip(0, 1)
         hint = OutputHint(
             (wanted - output.clip(max=1)) / response.gain_per_k[kind], HINT_K[kind] ** 2
@@ -193,7 +195,7 @@ class Learner:
 
     def _fitted(self, coarse: Bools) -> Physics:
         modulates = self.thermostats.kind != CYCLING
-        record = self._history.record(self.sizes.scale_kw, modulates, coarse)
+        record = self.history.record(self.sizes.scale_kw, modulates, coarse)
         record, droop = believable(record, self.chain.physics), self._settings.cop_droop
         if droop is None:
             droop = fit_droop(record, self.chain.physics, self._prior.cop_droop)

@@ -9,9 +9,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.base import DAY_S, HOUR_S, Floats, Ints, grown
+from controller.base import DAY_S, HOUR_S, Floats, Ints
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.outside.week import hours_of_day
+from controller.ensemble.state import Stateful, by_home, kept
 
 MEMORY_DAYS, FIRST_DAYS = 14.0, 0.5
 FAINT_SUN = 0.02  # kW/m²; with no forecast this is all, and a yield is then the hour's mean
@@ -22,31 +23,27 @@ FIRST_LOAD_KW, FIRST_SPREAD_KW = 0.4, 0.5
 # A month's peak is expected to come this near to the last weeks' highest. None is billed lower.
 NEAR_THE_PEAK, PEAK_FADES_DAYS, LEAST_PEAK_KW = 0.9, 90.0, 2.5
 LOAD, SQUARE, SOLAR, SUN = range(4)
+FIRST_HOUR = (FIRST_LOAD_KW, FIRST_LOAD_KW**2 + FIRST_SPREAD_KW**2, 0, 0)
 
 
-class Meters:
+class Meters(Stateful):
     """Arrays have a row for each building, and none unless a key asks for them."""
+
+    key = "meters"
+    _by_hour: Floats = by_home("by_hour", FIRST_HOUR, 24, 4, dtype=np.float32)  # fading means
+    _days: Floats = by_home("days", FIRST_DAYS)
+    _base_kw: Floats = by_home("base_kw", FIRST_LOAD_KW)  # the other loads in the dark
+    export_kw: Floats = by_home("export_kw", 0.0)  # the most that it lately had to spare
+    _solar_kw: Floats = by_home("solar_kw", 0.0, 2)  # in the last slots: seen, and expected
+    _peak_kw: Floats = by_home("peak_kw", 0.0, 2)  # of this month, and fading
+    _month: int = kept("month", 0)
 
     def __init__(self, slot_s: int, zone: str) -> None:
         self._slot_s, self.slot_h, self._zone = slot_s, slot_s / HOUR_S, ZoneInfo(zone)
-        self._by_hour: Floats = np.empty((0, 24, 4), np.float32)  # fading means
-        self._days: Floats = np.empty(0)
-        self._base_kw: Floats = np.empty(0)  # the other loads in the dark
-        self.export_kw: Floats = np.empty(0)  # the most that it lately had to spare
-        self._solar_kw: Floats = np.empty((0, 2))  # in the last slots: seen, and expected
-        self._peak_kw: Floats = np.empty((0, 2))  # of this month, and fading
-        self._month = 0
+        self.in_use = False
 
-    def grow(self, homes: int) -> None:
-        if homes > self._days.size:
-            first = FIRST_LOAD_KW, FIRST_LOAD_KW**2 + FIRST_SPREAD_KW**2, 0, 0
-            new = np.tile(np.array(first, np.float32), (homes - self._days.size, 24, 1))
-            self._by_hour = np.concatenate([self._by_hour, new])
-            self._days = grown(self._days, homes, FIRST_DAYS)
-            self._base_kw = grown(self._base_kw, homes, FIRST_LOAD_KW)
-            self.export_kw = grown(self.export_kw, homes, 0.0)
-            self._solar_kw = grown(self._solar_kw, homes, 0.0)
-            self._peak_kw = grown(self._peak_kw, homes, 0.0)
+    def rows(self, homes: int) -> int:
+        return homes * self.in_use
 
     def learn(self, slot: Slot, sun: float) -> None:
         """`sun` is the forecast's for the slot, in kW/m²."""

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from controller.base import Bools, Floats, grown
+from controller.base import Bools, Floats
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.learning.sensors import Suspects
 from controller.ensemble.physics.room import Physics, Weather
+from controller.ensemble.state import Stateful, by_home
 
 # Standard deviations: of the model's error in an hour, and of a reading before it is rounded.
 DRIFT_K, NOISE_K = 0.093, 0.04
@@ -39,21 +40,24 @@ class OutputHint:
     variance_k2: Floats
 
 
-class Observer:
+class Observer(Stateful):
     """A Kalman filter whose reading only says in which step of the sensor the room lies."""
 
+    key = "learner.observer"
+    room_c: Floats = by_home("room_c", np.nan)  # where the heat already sent has put it
+    structure_c: Floats = by_home("structure_c", np.nan)
+    indoor_c: Floats = by_home("indoor_c", np.nan)  # what a perfect sensor would read
+    variance_k2: Floats = by_home("variance_k2", 0.0)
+    # What the last miss left, the last unexplained step, and the steps' negative covariance.
+    _jitter: Floats = by_home("jitter", 0.0, 3)
+    _measured: Bools = by_home("measured", False)
+
     def __init__(self) -> None:
-        self.room_c: Floats = np.empty(0)  # where the heat already sent has put it
-        self.structure_c: Floats = np.empty(0)
-        self.indoor_c: Floats = np.empty(0)  # what a perfect sensor would read
-        self.variance_k2: Floats = np.empty(0)
-        # What the last miss left, the last unexplained step, and the steps' negative covariance.
-        self._jitter: Floats = np.empty((0, 3))
-        self._measured: Bools = np.empty(0, dtype=bool)
         self.suspects = Suspects()
 
-    def state_c(self, homes: int) -> Floats:
-        return np.stack([grown(each, homes, np.nan) for each in (self.room_c, self.structure_c)])
+    @property
+    def state_c(self) -> Floats:
+        return np.stack([self.room_c, self.structure_c])
 
     def coolest_c(self, slot: Slot, step_k: Floats) -> Floats:
         """The least that each room can well be."""
@@ -77,15 +81,14 @@ class Observer:
         hint: OutputHint,
     ) -> Transitions:
         """`live` marks homes whose data is recent; `follows_on`, that no slot was skipped."""
-        count, coarse = len(slot.roster), step_k > COARSE_K
-        room_c, structure_c = state_c = self.state_c(count)
-        self._jitter = grown(self._jitter, count, 0.0)
+        coarse = step_k > COARSE_K
+        room_c, structure_c = state_c = self.state_c
         next_c, structure_c = physics.step(
             room_c, structure_c, heat - physics.load(room_c, weather)
         )
         sensed_c = physics.sensed(room_c, next_c)
 
-        variance_k2 = grown(self.variance_k2, count, 0.0) + DRIFT_K**2 * physics.slot_h
+        variance_k2 = self.variance_k2 + DRIFT_K**2 * physics.slot_h
         hinted = coarse & slot.measured & ~np.isnan(hint.warmer_k)
         weight = hinted * variance_k2 / (variance_k2 + hint.variance_k2)
         shift_k, variance_k2 = weight * np.nan_to_num(hint.warmer_k), variance_k2 * (1 - weight)
@@ -111,7 +114,7 @@ class Observer:
             miss_k.clip(-SURPRISE_K, SURPRISE_K), expected & slot.measured, physics.slot_h
         )
         believed = ~self.suspects.suspect
-        sound = believed & tracked & slot.measured & grown(self._measured, count, False)
+        sound = believed & tracked & slot.measured & self._measured
         self._measured = slot.measured
         return Transitions(
             sound, believed & expected & ~tracked, state_c, self.room_c, tracked * shift_k

@@ -5,16 +5,21 @@ import numpy as np
 from controller.base import DAY_S, Bools, Floats
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.outside.week import hours_of_day
+from controller.ensemble.state import Stateful, kept
 
 MEMORY_S = 7 * DAY_S
 
 
-class OtherLoads:
+class OtherLoads(Stateful):
+    key = "other_loads"
+    # By hour of the day: total kW, and readings.
+    _hot_water: Floats = kept("hot_water", np.zeros((2, 24)))
+    # Total kvar and kW of the homes that report both.
+    _reactive: Floats = kept("reactive", np.zeros(2))
+
     def __init__(self, slot_s: int, power_factor: float) -> None:
         self._slot_s = slot_s
         self._assumed_kvar_per_kw = float(np.tan(np.arccos(power_factor)))
-        self._hot_water = np.zeros((2, 24))  # by hour of the day: total kW, and readings
-        self._reactive = np.zeros(2)  # total kvar and kW of the homes that report both
 
     def observe(self, slot: Slot, planned: Bools) -> None:
         """`planned` marks the homes whose tanks have a plan of their own."""

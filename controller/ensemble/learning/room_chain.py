@@ -14,6 +14,7 @@ from controller.ensemble.physics.efficiency import duty_of
 from controller.ensemble.physics.ladder import HOLD
 from controller.ensemble.physics.response import KINDS, Response
 from controller.ensemble.physics.room import Physics, Weather
+from controller.ensemble.state import kept
 from controller.markov.grid import Grid, Spread
 from controller.markov.modal import Kernel
 
@@ -37,6 +38,9 @@ DOUBTED_DROOP = 0.5
 
 
 class RoomChain(Chain):
+    key = "learner.chain"
+    physics: Physics = kept("physics")
+
     def __init__(self, response: Response, ladders_k: Floats, counts: bool = True) -> None:
         cells = len(KINDS) * CELLS.size
         super().__init__(cells, OUTPUT_STEPS, ROOM_STEPS_K, response.physics.slot_h, counts)

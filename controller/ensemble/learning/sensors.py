@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from controller.base import Bools, Floats, grown
+from controller.base import Bools, Floats
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.state import Stateful, by_home
 
 FINE_STEP_K, COARSE_STEPS_K = 0.1, (0.5, 1.0)
 COARSER_BY_K = 0.02  # at each change of the reading, in case the sensor has been replaced
@@ -16,13 +17,15 @@ TOLERABLE_MISS_K, TIMES_TYPICAL_MISS = 0.25, 3.0
 FAULTY_MISS_K = 2 * TOLERABLE_MISS_K
 
 
-class Sensors:
+class Sensors(Stateful):
+    key = "dispatcher.sensors"
+    _reading_c: Floats = by_home("reading_c", np.nan)
+    _still_h: Floats = by_home("still_h", 0.0)
+    _least_change_k: Floats = by_home("least_change_k", np.inf)
+    step_k: Floats = by_home(None, FINE_STEP_K)
+
     def __init__(self, slot_h: float, limit_h: float) -> None:
         self._slot_h, self._limit_h = slot_h, limit_h
-        self._reading_c: Floats = np.empty(0)
-        self._still_h: Floats = np.empty(0)
-        self._least_change_k: Floats = np.empty(0)
-        self.step_k: Floats = np.empty(0)
 
     @property
     def frozen(self) -> Bools:
@@ -42,9 +45,8 @@ class Sensors:
 
     def update(self, slot: Slot, setpoint_c: Floats, aim_c: Floats) -> None:
         """`aim_c` is where the model has each room heading. It may err, so both must agree."""
-        count = len(slot.roster)
-        change_k = np.abs(slot.indoor_c - grown(self._reading_c, count, np.nan)).round(3)
-        least_k = grown(self._least_change_k, count, np.inf)
+        change_k = np.abs(slot.indoor_c - self._reading_c).round(3)
+        least_k = self._least_change_k
         changed_k = np.minimum(least_k + COARSER_BY_K * (change_k >= 0.5), change_k)
         self._least_change_k = np.where(change_k > 0, changed_k, least_k)
         self._reading_c = slot.indoor_c
@@ -58,26 +60,26 @@ class Sensors:
         # One that may be coarse is cleared by each slot near its setpoint.
         near = np.where(self.step_k < COARSE_STEPS_K[0], 1 / SLOWER_AT_SETPOINT, -1.0 * ~seen)
         pace = np.where(away, 1 / slower_away, near)
-        still_h = grown(self._still_h, count, 0.0) + slot.measured * pace * self._slot_h
+        still_h = self._still_h + slot.measured * pace * self._slot_h
         self._still_h = np.where(change_k == 0, still_h.clip(0), 0.0)
 
 
-class Suspects:
+class Suspects(Stateful):
     """Homes that the model predicts far worse than the others. It does not learn from them."""
 
-    def __init__(self) -> None:
-        self._square_k2: Floats = np.empty(0)
-        self.suspect: Bools = np.empty(0, dtype=bool)
+    key = "learner.observer.suspects"
+    _square_k2: Floats = by_home("square_k2", 0.0)
+    suspect: Bools = by_home("suspect", False)
 
-    def far_out(self, homes: int) -> Bools:
+    @property
+    def far_out(self) -> Bools:
         """Beyond what a sound home does that is merely unlike the others."""
-        return grown(self._square_k2, homes, 0.0) > FAULTY_MISS_K**2
+        return self._square_k2 > FAULTY_MISS_K**2
 
     def update(self, miss_k: Floats, predicted: Bools, slot_h: float) -> None:
-        square_k2 = grown(self._square_k2, miss_k.size, 0.0)
+        square_k2 = self._square_k2
         moved_k2 = square_k2 + slot_h / MISSES_FADE_H * (miss_k**2 - square_k2)
         self._square_k2 = np.where(predicted, moved_k2, square_k2)
-        self.suspect = grown(self.suspect, miss_k.size, False)
         if predicted.any():
             typical_k2 = float(np.quantile(self._square_k2[predicted], 0.5, method="lower"))
             limit_k2 = max(TOLERABLE_MISS_K**2, TIMES_TYPICAL_MISS**2 * typical_k2)

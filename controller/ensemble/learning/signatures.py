@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.base import Bools, Floats, grown
+from controller.base import Bools, Floats
 from controller.ensemble.homes.modes import SAME_K
 from controller.ensemble.physics.efficiency import LOWEST_OUTPUT
+from controller.ensemble.state import Stateful, by_home
 
 RUNNING, SATURATED = 0.08, 0.95  # outputs
 STEADY_SHARE = 0.1  # by which a steady output may move in a slot
@@ -42,14 +43,11 @@ class Sample:
         return self.output - self.last_output
 
 
-class PartLoad:
+class PartLoad(Stateful):
     """A unit behind a contact never runs steadily at what the home needs. Any other often does."""
 
-    def __init__(self) -> None:
-        self._hours: Floats = np.empty((0, 2))  # that it did, and that it had the chance to
-
-    def grow(self, homes: int) -> None:
-        self._hours = grown(self._hours, homes, 0.0)
+    key = "learner.thermostats.part_load"
+    _hours: Floats = by_home("hours", 0.0, 2)  # that it did, and that it had the chance to
 
     @property
     def told(self) -> Bools:
@@ -69,15 +67,12 @@ class PartLoad:
         self._hours += now.slot_h * np.column_stack([at_load, chance])
 
 
-class RampUp:
+class RampUp(Stateful):
     """A unit that only pulses at a low load ramps up when the room is far too cool."""
 
-    def __init__(self) -> None:
-        self._sums: Floats = np.empty((0, 2))  # of the output: near the setpoint, and far under it
-        self._hours: Floats = np.empty((0, 2))
-
-    def grow(self, homes: int) -> None:
-        self._sums, self._hours = grown(self._sums, homes, 0.0), grown(self._hours, homes, 0.0)
+    key = "learner.thermostats.ramp_up"
+    _sums: Floats = by_home("sums", 0.0, 2)  # of the output: near the setpoint, and far under it
+    _hours: Floats = by_home("hours", 0.0, 2)
 
     @property
     def factor(self) -> Floats:
@@ -96,17 +91,12 @@ class RampUp:
         self._hours = keep * self._hours + hours
 
 
-class Deadband:
+class Deadband(Stateful):
     """Where the room is when the unit starts, and when it stops. It is taken as wide at first."""
 
-    def __init__(self) -> None:
-        self._above_k: Floats = np.empty((0, 2))
-        self._flips: Floats = np.empty((0, 2))
-
-    def grow(self, homes: int) -> None:
-        widest_k = np.tile([-WIDEST_SWING_K, WIDEST_SWING_K], (homes - len(self._above_k), 1))
-        self._above_k = np.concatenate([self._above_k, widest_k])
-        self._flips = grown(self._flips, homes, 0.0)
+    key = "learner.thermostats.deadband"
+    _above_k: Floats = by_home("above_k", (-WIDEST_SWING_K, WIDEST_SWING_K), 2)
+    _flips: Floats = by_home("flips", 0.0, 2)
 
     @property
     def cycles(self) -> Floats:
@@ -129,15 +119,14 @@ class Deadband:
         self._above_k += np.where(flipped, gain * (now.above_k[:, None] - self._above_k), 0.0)
 
 
-class StepGain:
+class StepGain(Stateful):
     """The step of output that follows a step of the setpoint by 1 K."""
+
+    key = "learner.thermostats.step_gain"
+    _sums: Floats = by_home("sums", 0.0, 2)  # of weighted gains, and of their weights
 
     def __init__(self, prior_per_k: float) -> None:
         self._prior_per_k = prior_per_k
-        self._sums: Floats = np.empty((0, 2))  # of weighted gains, and of their weights
-
-    def grow(self, homes: int) -> None:
-        self._sums = grown(self._sums, homes, 0.0)
 
     @property
     def per_k(self) -> Floats:

@@ -6,7 +6,8 @@ which they together would meet the prior's load. `rated_kw` is only the first gu
 
 import numpy as np
 
-from controller.base import Bools, Floats, grown
+from controller.base import Bools, Floats
+from controller.ensemble.state import Stateful, by_home
 
 MEMORY_H = 96.0
 PRIOR_H = 3.0  # of full output, that the first guess is worth
@@ -16,19 +17,19 @@ OVERSIZED = (
 MOST_OUTPUT, MOST_TIMES_RATED = 3.0, 4.0
 
 
-class Sizes:
-    def __init__(self) -> None:
-        self.scale_kw: Floats = np.empty(0)
-        self._rated_kw: Floats = np.empty(0)
-        self._seen_h: Floats = np.empty((0, 2))  # the weight of each of the two comparisons
+class Sizes(Stateful):
+    key = "learner.sizes"
+    scale_kw: Floats = by_home("scale_kw", np.nan)
+    _rated_kw: Floats = by_home("rated_kw", np.nan)
+    _seen_h: Floats = by_home("seen_h", 0.0, 2)  # the weight of each of the two comparisons
 
-    def grow(self, rated_kw: Floats) -> None:
+    def take_ratings(self, rated_kw: Floats) -> None:
         """A home starts afresh when it joins, or states another size."""
         if rated_kw is self._rated_kw:
             return
-        new = grown(self._rated_kw, rated_kw.size, np.nan) != rated_kw
-        self.scale_kw = np.where(new, rated_kw, grown(self.scale_kw, rated_kw.size, np.nan))
-        self._seen_h = grown(self._seen_h, rated_kw.size, 0.0) * ~new[:, None]
+        new = self._rated_kw != rated_kw
+        self.scale_kw = np.where(new, rated_kw, self.scale_kw)
+        self._seen_h = self._seen_h * ~new[:, None]
         self._rated_kw = rated_kw
 
     def learn(self, output: Floats, load: Floats, seen: Bools, slot_h: float) -> None:

@@ -15,6 +15,7 @@ from scipy.special import expit
 from controller.base import Bools, Floats
 from controller.ensemble.learning.chain import MEMORY_H, Step
 from controller.ensemble.physics import tank
+from controller.ensemble.state import Stateful, kept
 from controller.markov.counts import Counts
 from controller.markov.grid import Grid
 from controller.markov.modal import Kernel
@@ -31,7 +32,11 @@ SHARES_OF_THE_WATER = (0.55, 0.2, 0.1, 0.15)
 STARTS_PRIOR_WEIGHT, DRAWS_PRIOR_WEIGHT = 10.0, 500.0
 
 
-class TankChain:
+class TankChain(Stateful):
+    key = "tanks"
+    start_counts: Counts = kept("start_counts")
+    draw_counts: Counts = kept("draw_counts")
+
     def __init__(self, settings: HotWaterSettings, slot_h: float) -> None:
         self._slot_h, self._normal_c = slot_h, settings.normal_c
         self.heater = tank.HEATERS[settings.heater]

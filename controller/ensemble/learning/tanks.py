@@ -6,11 +6,12 @@ those are found at its end, from the energy that the rise in temperature does no
 
 import numpy as np
 
-from controller.base import DAY_S, HOUR_S, Bools, Floats, grown
+from controller.base import DAY_S, HOUR_S, Bools, Floats
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.learning.tank_chain import TankChain
 from controller.ensemble.outside.week import hours_of_day
 from controller.ensemble.physics import tank
+from controller.ensemble.state import Stateful, by_home, kept
 from controller.settings import HotWaterSettings
 
 CHARGING_KW = 0.15  # more than a pump or a standby draws
@@ -23,23 +24,27 @@ FIRST_DRAWN_A_DAY, FIRST_HABIT_DAYS, HABIT_DAYS = 0.35, 2.0, 14.0
 PEAK_FADES_H, GONE_AFTER_H, REFRESH_SLOTS = 14 * 24.0, 7 * 24.0, 24
 
 
-class Tanks:
+class Tanks(Stateful):
     """Arrays have a row for each building, and none unless hot water is configured."""
+
+    key = "tanks"
+    _silent_h: Floats = by_home("silent_h", np.inf)
+    hot_c: Floats = by_home("hot_c", np.nan)  # NaN for a tank that is not being followed
+    drawn: Floats = by_home("drawn", 0.0)
+    charging: Bools = by_home("charging", False)
+    # The share drawn in each hour of UTC.
+    habit: Floats = by_home("habit", FIRST_DRAWN_A_DAY / 24, 24, dtype=np.float32)
+    _days: Floats = by_home("days", FIRST_HABIT_DAYS)  # that the habit rests on
+    _learned_kwh_k: Floats = by_home("kwh_k", np.nan)  # at the rating temperatures
+    _peak_kw: Floats = by_home("peak_kw", 0.0)  # likewise
+    _charge: Floats = by_home("charge", np.nan, 2)  # the mean °C at its start, and its rise so far
+    _sensor_c: Floats = by_home("sensor_c", np.nan)
+    _last_s: float = kept("last_s", -np.inf)
 
     def __init__(self, settings: HotWaterSettings | None, slot_s: int) -> None:
         self._slot_s, self._slot_h = slot_s, slot_s / HOUR_S
         self.chain = TankChain(settings or HotWaterSettings(), self._slot_h)
-        self._silent_h: Floats = np.empty(0)
-        self.hot_c: Floats = np.empty(0)  # NaN for a tank that is not being followed
-        self.drawn: Floats = np.empty(0)
-        self.charging: Bools = np.empty(0, dtype=bool)
-        self.habit: Floats = np.empty((0, 24), np.float32)  # the share drawn in each hour of UTC
-        self._days: Floats = np.empty(0)  # that the habit rests on
-        self._kwh_k: Floats = np.empty(0)  # at the rating temperatures
-        self._peak_kw: Floats = np.empty(0)  # likewise
-        self._charge: Floats = np.empty((0, 2))  # the mean °C at its start, and its rise so far
-        self._sensor_c: Floats = np.empty(0)
-        self._last_s = -np.inf
+        self._configured = settings is not None
 
     @property
     def present(self) -> Bools:
@@ -51,16 +56,12 @@ class Tanks:
         """The power at which each tank would warm as fast as the chain's."""
         return self._kwh_k * self.chain.rise_k_h
 
-    def grow(self, homes: int) -> None:
-        self._silent_h = grown(self._silent_h, homes, np.inf)
-        self.hot_c, self.drawn = grown(self.hot_c, homes, np.nan), grown(self.drawn, homes, 0.0)
-        self.charging = grown(self.charging, homes, False)
-        self.habit = grown(self.habit, homes, FIRST_DRAWN_A_DAY / 24)
-        self._days = grown(self._days, homes, FIRST_HABIT_DAYS)
-        self._kwh_k = grown(self._kwh_k, homes, self.chain.heater.first_kwh_k)
-        self._peak_kw = grown(self._peak_kw, homes, 0.0)
-        self._charge = grown(self._charge, homes, np.nan)
-        self._sensor_c = grown(self._sensor_c, homes, np.nan)
+    @property
+    def _kwh_k(self) -> Floats:
+        return np.nan_to_num(self._learned_kwh_k, nan=self.chain.heater.first_kwh_k)
+
+    def rows(self, homes: int) -> int:
+        return homes * self._configured
 
     def learn(
         self,
@@ -138,6 +139,6 @@ class Tanks:
             ended & (risen_k > LEAST_RISE_K), (sensor_c - start_c) / risen_k.clip(1), 1
         )
         step = np.log(np.nan_to_num(times, nan=1).clip(0.1)).clip(*SIZE_STEPS)
-        self._kwh_k = (self._kwh_k * np.exp(-SIZE_GAIN * step)).clip(*KWH_K_RANGE)
+        self._learned_kwh_k = (self._kwh_k * np.exp(-SIZE_GAIN * step)).clip(*KWH_K_RANGE)
         idle = np.column_stack([tank.mean_c(self.hot_c, self.drawn), np.zeros(ended.size)])
         self._charge = np.where(self.charging[:, None], np.column_stack([start_c, risen_k]), idle)

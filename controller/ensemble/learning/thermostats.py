@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.base import Bools, Floats, Ints, grown
+from controller.base import Bools, Floats, Ints
 from controller.ensemble.homes.modes import SAME_K
 from controller.ensemble.learning.signatures import (
     SATURATED,
@@ -20,6 +20,7 @@ from controller.ensemble.physics.response import (
     Response,
 )
 from controller.ensemble.physics.room import Weather
+from controller.ensemble.state import Stateful, by_home
 
 # A home cycles if it is seldom at part load, or in mild weather shows a deadband; but not if it
 # ramps up.
@@ -33,47 +34,36 @@ SETTLED_H, WIDEST_OFFSET_K, REACHES = 4.0, 4.0, (0.5, 5.0)
 MISSES_MEMORY_H, OFFSET_MEMORY_H, CURVE_OFFSET_MEMORY_H = 48.0, 24.0, 10.0
 
 
-class Thermostats:
+class Thermostats(Stateful):
     """A home counts as modulating, which is the careful guess, until it is shown not to be."""
+
+    key = "learner.thermostats"
+    kind: Ints = by_home("kind", MODULATING)
+    # These two are kept both ways: were the home modulating, and were it on a curve.
+    _misses: Floats = by_home("misses", 0.0, 2)
+    _offsets_k: Floats = by_home("offsets_k", 0.0, 2)
+    _last: Floats = by_home("last", np.nan, 3)  # the setpoint, the output, and the setpoint's hours
 
     def __init__(self, emitter: str) -> None:
         self._emitter, self._least_gain_per_k = emitter, LEAST_THERMOSTAT_GAIN_PER_K[emitter]
-        self.kind: Ints = np.empty(0, dtype=np.intp)
-        self._part_load, self._ramp_up, self._deadband = PartLoad(), RampUp(), Deadband()
-        self._step_gain = StepGain(1.3 * self._least_gain_per_k)
-        # These two are kept both ways: were the home modulating, and were it on a curve.
-        self._misses: Floats = np.empty((0, 2))
-        self._offsets_k: Floats = np.empty((0, 2))
-        self._last: Floats = np.empty((0, 3))  # the setpoint, the output, and the setpoint's hours
-
-    def grow(self, homes: int) -> None:
-        if homes > self.kind.size:
-            self.kind, self._last = (
-                grown(self.kind, homes, MODULATING),
-                grown(self._last, homes, np.nan),
-            )
-            self._misses = grown(self._misses, homes, 0.0)
-            self._offsets_k = grown(self._offsets_k, homes, 0.0)
-            for signature in self._part_load, self._ramp_up, self._deadband, self._step_gain:
-                signature.grow(homes)
+        self.part_load, self.ramp_up, self.deadband = PartLoad(), RampUp(), Deadband()
+        self.step_gain = StepGain(1.3 * self._least_gain_per_k)
 
     @property
     def may_cycle(self) -> Bools:
         """It does, or the weather has not yet let that be ruled out."""
-        return np.asarray(
-            (self.kind == CYCLING) | (self.kind == MODULATING) & ~self._part_load.told
-        )
+        return np.asarray((self.kind == CYCLING) | (self.kind == MODULATING) & ~self.part_load.told)
 
     @property
     def swing_k(self) -> Floats:
         """How far a deadband lets the room stray to either side of its aim."""
-        return self._deadband.swing_k * self.may_cycle
+        return self.deadband.swing_k * self.may_cycle
 
     @property
     def offset_k(self) -> Floats:
         """How far the aim lies above the setpoint, when that is the normal one."""
         of_thermostat = np.where(
-            self.kind == CYCLING, self._deadband.centre_k, self._offsets_k[:, 0]
+            self.kind == CYCLING, self.deadband.centre_k, self._offsets_k[:, 0]
         )
         return np.where(self.kind == CURVE, self._offsets_k[:, 1], of_thermostat)
 
@@ -116,8 +106,8 @@ class Thermostats:
             np.nan_to_num(last_output),
             load,
         )
-        self._part_load.learn(now, self.kind != CURVE)
-        for signature in self._ramp_up, self._deadband, self._step_gain:
+        self.part_load.learn(now, self.kind != CURVE)
+        for signature in self.ramp_up, self.deadband, self.step_gain:
             signature.learn(now)
 
         shifted_c = normal_c + self._curve_reach * (setpoint_c - normal_c)
@@ -140,13 +130,13 @@ class Thermostats:
         cycling, curve = (
             np.where(self.kind == k, HYSTERESIS, 1 / HYSTERESIS) for k in (CYCLING, CURVE)
         )
-        seldom_steady = self._part_load.share < CYCLING_BELOW_SHARE * cycling
-        swings = self._deadband.swing_k * cycling > DEADBAND_SWING_K
-        swings &= self._deadband.cycles >= CYCLES_FOR_A_SWING
-        cycles = np.where(self._part_load.told, seldom_steady, swings)
-        cycles &= self._deadband.cycles >= LEAST_CYCLES
-        cycles &= self._ramp_up.factor <= RAMPS_UP_BY * cycling
-        gain = self._step_gain.per_k / self._least_gain_per_k
+        seldom_steady = self.part_load.share < CYCLING_BELOW_SHARE * cycling
+        swings = self.deadband.swing_k * cycling > DEADBAND_SWING_K
+        swings &= self.deadband.cycles >= CYCLES_FOR_A_SWING
+        cycles = np.where(self.part_load.told, seldom_steady, swings)
+        cycles &= self.deadband.cycles >= LEAST_CYCLES
+        cycles &= self.ramp_up.factor <= RAMPS_UP_BY * cycling
+        gain = self.step_gain.per_k / self._least_gain_per_k
         misses = self._misses[:, 1] / (self._misses[:, 0] * CURVE_MISSES_SHARE + 1e-12)
         # Both signs must point to a curve, but a clear one makes up for a faint one.
         weak = (np.maximum(gain, misses) < curve.clip(1)) & (gain * misses < curve**2)
@@ -156,4 +146,4 @@ class Thermostats:
 
     @property
     def _curve_reach(self) -> Floats:
-        return (self._step_gain.per_k / CURVE_GAIN_PER_K[self._emitter]).clip(*REACHES)
+        return (self.step_gain.per_k / CURVE_GAIN_PER_K[self._emitter]).clip(*REACHES)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Floats, nothing
+from controller.ensemble.state import Stateful, kept
 
 # What is assumed where neither telemetry nor a forecast tells the outdoor temperature.
 ASSUMED_OUTDOOR_C = 5.0
@@ -62,16 +63,19 @@ def believed_outdoor_c(
     return median_c, believed_c.size < reported_c.size
 
 
-class WeatherDrivers:
+class WeatherDrivers(Stateful):
     """Turns measurements and forecasts into the drivers of a home's heat load."""
+
+    key = "learner.climate"
+    # The last day: time, temperature and sunshine.
+    _recent: Floats = kept("recent", np.empty((0, 3)))
+    _slow: Floats = kept("slow", np.array([np.nan, 0.0]))
+    _forecast_error_k: float = kept("forecast_error_k", 0.0)
+    drivers: Floats = kept("drivers", np.zeros(len(DRIVERS)))  # of the last slot
 
     def __init__(self, slot_s: int) -> None:
         self._slot_s = slot_s
-        self._recent: Floats = np.empty((0, 3))  # the last day: time, temperature and sunshine
-        self._slow = np.array([np.nan, 0.0])
         self._slow_share = -np.expm1(-slot_s / HOUR_S / np.array([SLOW_OUTDOOR_H, SLOW_SOLAR_H]))
-        self._forecast_error_k = 0.0
-        self.drivers: Floats = np.zeros(len(DRIVERS))  # of the last slot
 
     def observe(self, end_s: float, measured_c: float, forecast: WeatherForecast) -> Floats:
         """The drivers of the slot that has just ended. `measured_c` is NaN if no home reports."""

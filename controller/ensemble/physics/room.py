@@ -43,6 +43,19 @@ class Physics:
     gains: tuple[float, ...] = (0.01, 0.3, 0.5, 0.05, 0.0, 0.0, 0.0, 0.0)  # DRIVERS but the first
     cop_droop: float = PESSIMISTIC_DROOP
 
+    def as_array(self) -> Floats:
+        """As it is stored, so the order must not change."""
+        lags_h = self.room_lag_h, self.structure_lag_h, self.delay_h
+        first = self.slot_h, self.rise_k, *lags_h, self.cop_per_k, self.loss_per_k
+        return np.array([*first, *self.gains, self.cop_droop])
+
+    def with_array(self, array: Floats) -> "Physics":
+        slot_h, rise_k, room_h, structure_h, delay_h, cop_per_k, loss, *gains, droop = (
+            array.tolist()
+        )
+        lags_h = room_h, structure_h, delay_h
+        return Physics(slot_h, rise_k, *lags_h, cop_per_k, loss, tuple(gains), droop)
+
     @property
     def alpha(self) -> float:
         return float(-np.expm1(-self.slot_h / self.room_lag_h))

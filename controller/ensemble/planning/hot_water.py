@@ -17,6 +17,7 @@ from controller.ensemble.planning.home_plans import LoadPlan
 from controller.ensemble.planning.meter_costs import Billing
 from controller.ensemble.planning.policy import Conditions, Standing, Trajectory
 from controller.ensemble.planning.tank_policy import TankPolicy
+from controller.ensemble.state import Stateful
 from controller.markov.rationing import Target, softmax
 from controller.settings import EnsembleSettings, HotWaterSettings
 
@@ -24,7 +25,7 @@ from controller.settings import EnsembleSettings, HotWaterSettings
 AT_ONCE_SHARE, AT_ONCE_TANKS = 0.4, 4
 
 
-class HotWaterPlanner:
+class HotWaterPlanner(Stateful):
     def __init__(self, settings: EnsembleSettings, slot_s: int, learner: Learner) -> None:
         self._learner, self._configured = learner, settings.hot_water is not None
         self.other_loads = OtherLoads(slot_s, settings.power_factor)

@@ -7,6 +7,7 @@ after each hit, in the proportion that comes to rest at 90 % of hits (adaptive c
 import numpy as np
 
 from controller.base import Floats, Ints
+from controller.ensemble.state import Stateful, kept
 
 MISS_SHARE, GAIN = 0.1, 0.05
 FIRST_FACTOR, LEAST_FACTOR, MOST_FACTOR = 0.15, 0.002, 2.0
@@ -14,7 +15,10 @@ FIRST_FACTOR, LEAST_FACTOR, MOST_FACTOR = 0.15, 0.002, 2.0
 NEARBY_SLOTS, SWING_WEIGHT = 3, 3.0
 
 
-class Intervals:
+class Intervals(Stateful):
+    key = "intervals"
+    _factor: Floats = kept("factor")
+
     def __init__(self, slots: int, slot_s: int) -> None:
         self._slot_s = slot_s
         self._factor = np.full(slots, FIRST_FACTOR)

@@ -11,15 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import coo_array
 
-from controller.base import HOUR_S, Bools, Floats, Ints, grown
+from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.dispatch.draw import Preferences
 from controller.ensemble.dispatch.rules import SAME_OPTION
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, COAST, MODES, NORMAL, mode_of
 from controller.ensemble.learning.chain import MEMORY_H
-from controller.ensemble.learning.health import Health, ModelScore
+from controller.ensemble.learning.health import PRIOR_WEIGHTS, Health, ModelScore
 from controller.ensemble.planning.meter_costs import Billing
 from controller.ensemble.planning.policy import Conditions, Trajectory
+from controller.ensemble.state import Stateful, by_home, kept
 from controller.markov import Solution, solve_lsmdp
 from controller.markov.reduction import Bins, CountedChain, normalise
 
@@ -39,14 +40,16 @@ class _Plan:
     default_duty: Floats  # by step
 
 
-class PaperPolicy:
+class PaperPolicy(Stateful):
+    key = "paper"
+    counts: Floats = kept("counts", np.zeros((BINS.size, BINS.size)))
+    _points: Floats = by_home("points", np.nan, 2)
+    _measured: Bools = by_home("measured", False)
+    _time_s: float = kept("time_s", -np.inf)
+
     def __init__(self, slot_s: int) -> None:
         self._slot_s = slot_s
-        self.counts: Floats = np.zeros((BINS.size, BINS.size))
-        self._model_score = ModelScore(slot_s / HOUR_S)
-        self._points: Floats = np.empty((0, 2))
-        self._measured: Bools = np.empty(0, dtype=bool)
-        self._time_s = -np.inf
+        self.score = ModelScore(slot_s / HOUR_S, key="paper.scorecard")
         self._plan: _Plan | None = None
         self._steps = 0
 
@@ -54,8 +57,8 @@ class PaperPolicy:
         """All transitions count. Thermostats alone would never visit the warmer states."""
         duty = slot.rooms_kw[0] / slot.roster.rated_kw
         points = np.column_stack([slot.indoor_c - slot.roster.normal_c, duty])
-        moved = points - grown(self._points, len(points), np.nan)
-        seen = slot.measured & grown(self._measured, len(points), False)
+        moved = points - self._points
+        seen = slot.measured & self._measured
         seen &= slot.time_s - self._time_s == self._slot_s
         before, after = BINS.state((points - moved)[seen]), BINS.state(points[seen])
         self._points, self._measured, self._time_s = points, slot.measured, slot.time_s
@@ -129,7 +132,7 @@ class PaperPolicy:
 
     def health(self) -> Health:
         """There is no prior: where nothing was counted, the chain predicts no change."""
-        health = self._model_score.health()
+        health = self.score.health()
         return replace(health, prior_weight=0.0, prior_error_k=health.persistence_error_k)
 
     def _states(self, chain: CountedChain) -> Ints:
@@ -138,9 +141,7 @@ class PaperPolicy:
     def _score(self, before: Ints, moved: Floats) -> None:
         visits, centres = self.counts.sum(axis=1, keepdims=True), BINS.centres
         expected = ((self.counts @ centres - visits * centres) / visits.clip(1e-9))[before]
-        predicted = np.repeat(
-            expected[:, None, [DUTY, ROOM]], len(ModelScore.PRIOR_WEIGHTS), axis=1
-        )
+        predicted = np.repeat(expected[:, None, [DUTY, ROOM]], len(PRIOR_WEIGHTS), axis=1)
         seen, smooth = moved[:, [DUTY, ROOM]], np.zeros(before.size, dtype=bool)
-        self._model_score.add(seen, predicted, visits[before, 0], moved[:, ROOM], 0, smooth)
-        self._model_score.judge(0, before.size)
+        self.score.add(seen, predicted, visits[before, 0], moved[:, ROOM], 0, smooth)
+        self.score.judge(0, before.size)

@@ -76,13 +76,13 @@ class PhysicalPolicy(LoadPolicy):
 
     def _scale_kw(self, slot: Slot) -> Floats:
         """A home that draws nothing must not take room under a cap."""
-        absent = self._learner.unused(len(slot.roster)) & self._learner.idle(slot)
+        absent = self._learner.unused & self._learner.idle(slot)
         return self._learner.sizes.scale_kw * (slot.known & ~absent)
 
     def _reading_k(self) -> Floats:
         return ROOMS.sensed_k
 
     def _place(self, rows: list[Ints]) -> list[Spread]:
-        state_c = self._learner.observer.state_c(self._anchors.anchor_c.size)
+        state_c = self._learner.observer.state_c
         state_k = self._anchors.state_k(state_c)
         return [STATES.spread(*state_k[:, each]) for each in rows]

@@ -26,6 +26,7 @@ from controller.ensemble.planning.physical_policy import PhysicalPolicy
 from controller.ensemble.planning.policy import Conditions, Policy, Standing
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.planning.sharing import Claim, Share
+from controller.ensemble.state import Stateful
 from controller.settings import EnsembleSettings
 
 HORIZON_SLOTS = 144
@@ -60,14 +61,14 @@ def may_bind(
     return standing or limits.that_can_bind(most_kw).touch(*ahead_s)
 
 
-class Planner:
+class Planner(Stateful):
     def __init__(self, settings: EnsembleSettings, slot_s: int, learner: Learner) -> None:
         self._settings, self._slot_s, self._learner = settings, slot_s, learner
         self.paper = PaperPolicy(slot_s)
         physical = PhysicalPolicy(learner, slot_s, settings.max_lead_k)
         self.policy: Policy = self.paper if settings.policy == "paper" else physical
         self.hot_water = HotWaterPlanner(settings, slot_s, learner)
-        self._intervals = Intervals(HORIZON_SLOTS, slot_s)
+        self.intervals = Intervals(HORIZON_SLOTS, slot_s)
         self._commitment = CommittedForecast(settings.firm_premium)
         self._limits = NO_LIMITS
         self._in_a_capped_group = False
@@ -129,7 +130,7 @@ class Planner:
         heard_kw, rated_kw = (slot.roster.rated_kw @ each for each in (slot.measured, slot.known))
         if heard_kw > LEAST_REPORTING_SHARE * rated_kw:
             total_kw = slot.power_kw[slot.measured].sum() * rated_kw / heard_kw
-            self._intervals.learn(slot.time_s, total_kw)
+            self.intervals.learn(slot.time_s, total_kw)
 
     def solve(self, prices: Prices, forecast: WeatherForecast, change_cost: float) -> None:
         """From the current slot on, unless the plan is recent and nothing has changed."""
@@ -240,7 +241,7 @@ class Planner:
         return PowerForecast(
             inputs.billing.rates.billed[ahead] * (np.nan if self.on_a_flat_price else 1),
             power_kw,
-            *self._intervals.around(now.slot.time_s, power_kw, rated_kw),
+            *self.intervals.around(now.slot.time_s, power_kw, rated_kw),
             power_kw * self.hot_water.other_loads.kvar_per_kw,
             whole.baseline_kw[:HORIZON_SLOTS],
             limit_kw,

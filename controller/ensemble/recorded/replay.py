@@ -43,6 +43,8 @@ def replay(recording: Recording, physics: Physics, settings: EnsembleSettings) -
             values = (a[index, home] for a in (recording.indoor_c, power_kw, recording.backup_kw))
             intake.record(str(home), Reading(time_s, *values))
         slot, setpoint_c = intake.close(time_s), recording.setpoint_c[index]
+        for each in sensors, paper:
+            each.grow(len(slot.roster))
         sensors.update(slot, setpoint_c, setpoint_c)
         learner.learn(slot, slot.measured, setpoint_c, sensors.step_k, forecast)
         paper.learn(slot)

@@ -15,6 +15,7 @@ from controller.ensemble.learning.learner import Learner, Observation
 from controller.ensemble.outside.tariff import Rates
 from controller.ensemble.savings.tank_twins import TankTwins
 from controller.ensemble.savings.twins import Twins
+from controller.ensemble.state import Stateful, by_home, kept
 from controller.settings import EnsembleSettings, HotWaterSettings
 
 RECENT_H = 120.0
@@ -44,18 +45,21 @@ class Estimate:
         return cls(days, cost, saving, percent, observed_days, potential)
 
 
-class Estimator:
+class Estimator(Stateful):
+    key = "estimator"
+    _totals: Floats = by_home("totals", 0.0, 3)  # cost, saving, and days
+    _recent: Floats = by_home("recent", 0.0, 3)  # the same, fading, with costs counted as positive
+    # The saving forgone by observing, and its days.
+    _potential: Floats = by_home("potential", 0.0, 2)
+    _held: Floats = by_home("held", 0.0)  # the worth of the heat that it holds more than its twin
+    losing: Bools = by_home("losing", False)
+    _price_per_kwh: Floats = kept("price_per_kwh", np.zeros(2))  # a fading sum, and its weight
+
     def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
         self._slot_h = slot_s / HOUR_S
-        self._twins = Twins()
-        self._tank_twins = TankTwins((settings.hot_water or HotWaterSettings()).normal_c, slot_s)
-        self._totals: Floats = np.empty((0, 3))  # cost, saving, and days
-        self._recent: Floats = np.empty((0, 3))  # the same, fading, with costs counted as positive
-        self._potential: Floats = np.empty((0, 2))  # the saving forgone by observing, and its days
+        self.twins = Twins()
+        self.tank_twins = TankTwins((settings.hot_water or HotWaterSettings()).normal_c, slot_s)
         self.spared_kw = 0.0  # that all the twins drew more than their homes, in the last slot
-        self._held: Floats = np.empty(0)  # the worth of the heat that it holds more than its twin
-        self._losing: Bools = np.empty(0, dtype=bool)
-        self._price_per_kwh = np.zeros(2)  # a fading sum, and its weight
 
     def totals(self, homes: int) -> Floats:
         """Each home's arguments of `Estimate.of`, (5, homes)."""
@@ -73,19 +77,17 @@ class Estimator:
         rows = np.argsort(saving / np.maximum(np.abs(cost), 1e-9), kind="stable")[:most].tolist()
         return {names[row]: Estimate.of(*totals[:, row].tolist()) for row in rows}
 
-    def losing(self, homes: int) -> Bools:
-        return grown(self._losing, homes, False)
-
-    def has_lost(self, homes: int) -> Bools:
+    @property
+    def has_lost(self) -> Bools:
         """Over its whole record, which is long enough to judge."""
-        cost, saving, days = grown(self._totals, homes, 0.0).T
+        cost, saving, days = self._totals.T
         return np.asarray((days >= LEAST_DAYS) & (-saving > FORGIVEN_SHARE * LOSS_SHARE * cost))
 
     def forgo(self, slot: Slot, saving_per_h: Floats | float) -> None:
         """Count a slot whose commands are not sent, since the daemon only observes."""
         hours = self._slot_h * slot.measured
         forgone = np.column_stack([saving_per_h * hours, hours * HOUR_S / DAY_S])
-        self._potential = grown(self._potential, hours.size, 0.0) + forgone
+        self._potential = self._potential + forgone
 
     def observe(
         self,
@@ -96,15 +98,12 @@ class Estimator:
         tanks_c: Floats | None = None,
     ) -> None:
         """Count the slot that has ended, unless its price is NaN. `tanks_c` is as in TankTwins."""
-        count, slot_h = len(slot.roster), self._slot_h
-        self._totals, self._recent, self._held = (
-            grown(each, count, 0.0) for each in (self._totals, self._recent, self._held)
-        )
-        had_kwh = self._twins.behind_kwh(learner)
-        spared_kw, held_kwh = self._twins.advance(observed, learner, slot.roster.resting_c)
+        slot_h = self._slot_h
+        had_kwh = self.twins.behind_kwh(learner)
+        spared_kw, held_kwh = self.twins.advance(observed, learner, slot.roster.resting_c)
         if tanks_c is not None:
-            had_kwh += self._tank_twins.owed_kwh(count)
-            tank_kw, tank_kwh = self._tank_twins.advance(slot, learner.tanks, tanks_c)
+            had_kwh += self.tank_twins.owed_kwh
+            tank_kw, tank_kwh = self.tank_twins.advance(slot, learner.tanks, tanks_c)
             spared_kw, held_kwh = spared_kw + tank_kw, held_kwh + tank_kwh
         self.spared_kw = float(np.nansum(spared_kw[slot.measured]))
         keep, price = np.exp(-slot_h / RECENT_H), rates.billed.item() / 1000
@@ -121,7 +120,7 @@ class Estimator:
         earned = theirs - cost + held - had
         days = slot.measured * slot_h * HOUR_S / DAY_S
         self._totals += np.column_stack([cost, saving, days])
-        losing, scale_kw = self.losing(count), learner.sizes.scale_kw
+        losing, scale_kw = self.losing, learner.sizes.scale_kw
         least = LEAST_DUTY * scale_kw * abs(price) * slot_h * slot.measured
         self._recent[losing, 1] *= np.exp(-slot_h / FORGIVEN_H)
         self._recent = keep * self._recent + np.column_stack(
@@ -130,4 +129,4 @@ class Estimator:
 
         bill, saved, days = self._recent.T
         limit = LOSS_SHARE * bill * (RECENT_H / 24) / days.clip(1e-9)
-        self._losing = -saved > limit * np.where(losing, FORGIVEN_SHARE, 1) + 1e-9
+        self.losing = -saved > limit * np.where(losing, FORGIVEN_SHARE, 1) + 1e-9

@@ -15,6 +15,7 @@ from controller.base import DAY_S, HOUR_S, Bools, Floats, grown
 from controller.ensemble.homes.draws import uniform_draws
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.outside.tariff import Rates
+from controller.ensemble.state import Stateful, by_home, kept
 from controller.settings import EnsembleSettings
 from controller.settings.ensembles import SETTLING_DAYS
 
@@ -35,16 +36,22 @@ class Saving:
     holdout_below_kh_day: float
 
 
-class Holdout:
+class Holdout(Stateful):
+    key = "holdout"
+    _turn_s: Floats = kept("turn_s", np.full(2, np.nan))  # the start of this turn and of the next
+    _drawn: Bools = by_home("drawn", False, 2)  # for this turn and for the next
+    _size_kw: Floats = by_home("size_kw", np.nan, 2)
+    _sums: Floats = by_home("sums", 0.0, 3)  # of this turn: cost, cost above the fleet's, size
+    _closed: Floats = kept("closed", np.zeros(5))  # of the earlier turns, as `_turn` gives them
+    _cold: Floats = kept("cold", np.zeros((2, 2)))  # (outside, inside) by (K·h, hours)
+    _counted_s: float = kept("counted_s", -np.inf)  # the last slot that it measured
+
     def __init__(self, settings: EnsembleSettings, slot_s: int, seed: int) -> None:
         self._settings, self._slot_s, self._seed = settings, slot_s, seed
-        self._turn_s = np.full(2, np.nan)  # the start of this turn and of the next
-        self._drawn: Bools = np.empty((0, 2), dtype=bool)  # for this turn and for the next
-        self._size_kw: Floats = np.empty((0, 2))
-        self._sums: Floats = np.empty((0, 3))  # of this turn: cost, cost above the fleet's, size
-        self._closed = np.zeros(5)  # of the earlier turns, as `_turn` gives them
-        self._cold = np.zeros((2, 2))  # (outside, inside) by (K·h, hours)
-        self._counted_s = -np.inf  # the last slot that it measured
+
+    def rows(self, homes: int) -> int:
+        """A home gets its row in `rotate`, when it is drawn."""
+        return 0
 
     def observe(self, slot: Slot, rates: Rates, believed: Bools) -> None:
         """Count the slot that has ended."""

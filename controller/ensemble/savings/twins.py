@@ -6,12 +6,13 @@ occupants. A home that has not been steered for some hours and its twin run alik
 
 import numpy as np
 
-from controller.base import Floats, grown
+from controller.base import Floats
 from controller.ensemble.learning.learner import Learner, Observation
 from controller.ensemble.learning.observer import STRUCTURE_SHARE
 from controller.ensemble.physics.efficiency import duty_of, marginal_duty
 from controller.ensemble.physics.response import CURVE, MODULATING
 from controller.ensemble.physics.room import TYPICAL_COP
+from controller.ensemble.state import Stateful, by_home
 
 ALIKE_K, APART_FADES_H = 0.05, 4.0
 RESET_H = {"floor": 3.0, "radiator": 1.2}  # of a typical PI thermostat
@@ -21,18 +22,17 @@ CURVE_KEEPS = 0.88  # of its first answer to a step, once the emitter has cooled
 TYPICAL_OUTPUT = np.array(0.4)
 
 
-class Twins:
-    def __init__(self) -> None:
-        self._state_k: Floats = np.empty((0, 2))  # its room and structure, above the home's
-        self._apart_k: Floats = np.empty(0)  # how far the home has lately been steered
-        self._integral: Floats = np.empty(0)  # of its thermostat
-        self._surprise_k: Floats = np.empty(0)  # the usual correction of the home's room
+class Twins(Stateful):
+    key = "estimator.twins"
+    _state_k: Floats = by_home("state_k", 0.0, 2)  # its room and structure, above the home's
+    _apart_k: Floats = by_home("apart_k", 0.0)  # how far the home has lately been steered
+    _integral: Floats = by_home("integral", 0.0)  # of its thermostat
+    _surprise_k: Floats = by_home("surprise_k", 0.0)  # the usual correction of the home's room
 
     def advance(
         self, observed: Observation, learner: Learner, normal_c: Floats
     ) -> tuple[Floats, Floats]:
         """The kW that each twin drew more than its home, and the kWh that it needs to catch up."""
-        self._grow(normal_c.size)
         physics, kind, moves = learner.chain.physics, learner.thermostats.kind, observed.moves
         output, alike = self._output(observed, learner, normal_c)
         # A heater that came in on a boost is our doing.
@@ -54,15 +54,9 @@ class Twins:
     def behind_kwh(self, learner: Learner) -> Floats:
         """What each twin needs to catch up, by the model as it is now."""
         scale_kw, kind = learner.sizes.scale_kw, learner.thermostats.kind
-        stored_h = learner.chain.physics.stored_h(*grown(self._state_k, kind.size, 0.0).T)
+        stored_h = learner.chain.physics.stored_h(*self._state_k.T)
         duty = marginal_duty(TYPICAL_OUTPUT, learner.chain.response.droop[kind])
         return -stored_h * duty * scale_kw
-
-    def _grow(self, homes: int) -> None:
-        self._state_k = grown(self._state_k, homes, 0.0)
-        self._apart_k = grown(self._apart_k, homes, 0.0)
-        self._integral = grown(self._integral, homes, 0.0)
-        self._surprise_k = grown(self._surprise_k, homes, 0.0)
 
     def _output(
         self, observed: Observation, learner: Learner, normal_c: Floats

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.base import Bools, Floats, grown
+from controller.base import Bools, Floats
+from controller.ensemble.state import Stateful, by_home
 from controller.ensemble.watchdog.timer import Timer
 
 
@@ -16,15 +17,16 @@ class Asked:
     manual: Bools  # somebody else has set it
 
 
-class Following:
-    def __init__(self, slot_h: float, rounding_k: float) -> None:
-        self._rounding_k = rounding_k
-        self.timer = Timer(slot_h)
-        self._reported_c: Floats = np.empty(0)
+class Following(Stateful):
+    _reported_c: Floats = by_home("reported_c", np.nan)
+
+    def __init__(self, key: str, slot_h: float, rounding_k: float) -> None:
+        self.key, self._rounding_k = key, rounding_k
+        self.timer = Timer(key, slot_h)
 
     def update(self, reported_c: Floats, normal_c: Floats, asked: Asked, judged: Bools) -> None:
         """A unit that goes only a part of the way, or moves at all, has heard us."""
-        sent_c, was_c = asked.sent_c, grown(self._reported_c, reported_c.size, np.nan)
+        sent_c, was_c = asked.sent_c, self._reported_c
         there = np.abs(reported_c - sent_c) <= self._rounding_k
         left_normal = np.abs(reported_c - normal_c) > self._rounding_k / 2
         on_the_way = (reported_c - normal_c) * (sent_c - reported_c) > 0

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from controller.base import Bools, Floats, grown
+from controller.base import Bools, Floats
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.state import Stateful, by_home
 from controller.ensemble.watchdog.following import Asked, Following
 from controller.ensemble.watchdog.timer import Timer
 
@@ -21,15 +22,20 @@ HEATING_DUTY = 0.4  # the sun may overheat a room, but this much power must not
 ROUNDING_K = 0.55  # of a thermostat that takes whole degrees
 
 
-class RoomChecks:
+class RoomChecks(Stateful):
+    key = "watchdog.rooms"
+    _standby_h: Floats = by_home("standby_h", 0.0)  # at a standby, less the hours at nothing
+    _wished_c: Floats = by_home("wished_c", np.inf)  # the lower bound, without the schedule
+    # The least that a room on its way up should be.
+    _recovering_c: Floats = by_home("recovering_c", np.inf)
+
     def __init__(self, slot_h: float) -> None:
         self._slot_h = slot_h
-        self.cold, self.overheated = Timer(slot_h), Timer(slot_h)
-        self.unanswered, self.dead = Timer(slot_h), Timer(slot_h)
-        self._standby_h: Floats = np.empty(0)  # at a standby, less the hours at nothing
-        self.following = Following(slot_h, ROUNDING_K)
-        self._wished_c: Floats = np.empty(0)  # the lower bound, without the schedule
-        self._recovering_c: Floats = np.empty(0)  # the least that a room on its way up should be
+        self.cold = Timer(f"{self.key}.cold", slot_h)
+        self.overheated = Timer(f"{self.key}.overheated", slot_h)
+        self.unanswered = Timer(f"{self.key}.unanswered", slot_h)
+        self.dead = Timer(f"{self.key}.dead", slot_h)
+        self.following = Following(f"{self.key}.following", slot_h, ROUNDING_K)
 
     @property
     def no_power(self) -> Bools:
@@ -56,7 +62,7 @@ class RoomChecks:
 
     def _check_the_standby(self, slot: Slot, fresh: Bools, idle: Bools) -> None:
         """This shows a dead unit also while no heat is asked for. Some meters show no standby."""
-        nothing, standby_h = fresh & (slot.power_kw == 0), grown(self._standby_h, fresh.size, 0.0)
+        nothing, standby_h = fresh & (slot.power_kw == 0), self._standby_h
         dead = nothing & slot.heating & (standby_h >= STANDBY_KNOWN_H)
         self.dead.count(dead, (fresh & ~nothing) | ~slot.heating)
         change_h = self._slot_h * np.select([nothing, fresh & idle], [-1, 1], 0)
@@ -64,12 +70,12 @@ class RoomChecks:
 
     def _check_the_band(self, slot: Slot, fresh: Bools, theirs: Bools, hidden_k: Floats) -> None:
         """Occupants may ask for less than the band, and a room then gets time to come back."""
-        roster, count = slot.roster, len(slot.roster)
+        roster = slot.roster
         dial_c = np.where(theirs, np.nan_to_num(slot.setpoint_c, nan=-np.inf), np.inf)
         wished_c = np.where(slot.heating, np.minimum(roster.comfort_min_c, dial_c), -np.inf)
-        raised = wished_c > grown(self._wished_c, count, np.inf)
+        raised = wished_c > self._wished_c
         behind_c = slot.indoor_c - RECOVERY_DIP_K - 2 * hidden_k
-        rising_c = grown(self._recovering_c, count, np.inf) + SLOWEST_RECOVERY_K_H * self._slot_h
+        rising_c = self._recovering_c + SLOWEST_RECOVERY_K_H * self._slot_h
         self._recovering_c = np.where(raised, behind_c, np.fmax(rising_c, behind_c))
         self._wished_c = wished_c
 

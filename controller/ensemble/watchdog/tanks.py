@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from controller.base import Bools, Floats, grown
+from controller.base import Bools, Floats
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.state import Stateful, by_home
 from controller.ensemble.watchdog.following import Asked, Following
 from controller.ensemble.watchdog.timer import Timer
 
@@ -15,13 +16,15 @@ MOST_UNSEEN_KWH = 5.0  # which would warm the lower half of a large tank by 30 K
 ROUNDING_K = 1.05
 
 
-class TankChecks:
+class TankChecks(Stateful):
+    key = "watchdog.tanks"
+    _lowest_c: Floats = by_home("lowest_c", np.nan)  # since it last warmed
+    _unseen_kwh: Floats = by_home("unseen_kwh", 0.0)  # that it has drawn since then
+
     def __init__(self, slot_h: float, normal_c: float) -> None:
         self._slot_h, self._normal_c = slot_h, normal_c
-        self.cold = Timer(slot_h, PATIENCE_H)
-        self.following = Following(slot_h, ROUNDING_K)
-        self._lowest_c: Floats = np.empty(0)  # since it last warmed
-        self._unseen_kwh: Floats = np.empty(0)  # that it has drawn since then
+        self.cold = Timer(f"{self.key}.cold", slot_h, PATIENCE_H)
+        self.following = Following(f"{self.key}.following", slot_h, ROUNDING_K)
 
     @property
     def not_warming(self) -> Bools:
@@ -29,7 +32,7 @@ class TankChecks:
 
     def update(self, slot: Slot, fresh: Bools, asked: Asked) -> None:
         count, heard = len(slot.roster), fresh & ~np.isnan(slot.tank_c + slot.hot_water_kw)
-        lowest_c = np.fmin(grown(self._lowest_c, count, np.nan), slot.tank_c)
+        lowest_c = np.fmin(self._lowest_c, slot.tank_c)
         warmed = heard & (slot.tank_c >= lowest_c + WARMED_K)
         theirs = asked.manual | slot.roster.opt_out
         ours_c = np.where(theirs, np.nan, np.nan_to_num(asked.sent_c, nan=self._normal_c))
@@ -38,7 +41,7 @@ class TankChecks:
         content = warmed | ~heard | (slot.tank_c >= setpoint_c - WARMED_K)
         self._lowest_c = np.where(content, slot.tank_c, lowest_c)
         charged_kwh = np.nan_to_num(slot.hot_water_kw) * self._slot_h * slot.measured
-        self._unseen_kwh = np.where(content, 0.0, grown(self._unseen_kwh, count, 0.0) + charged_kwh)
+        self._unseen_kwh = np.where(content, 0.0, self._unseen_kwh + charged_kwh)
 
         heats = heard & np.logical_not(slot.tank_devices.switched_off)
         cold = heats & (slot.tank_c < np.minimum(COLD_C, setpoint_c - ASKING_K))

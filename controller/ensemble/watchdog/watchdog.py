@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from controller.base import DAY_S, HOUR_S, Bools, Floats, grown
+from controller.base import DAY_S, HOUR_S, Bools, Floats
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.state import Stateful, by_home
 from controller.ensemble.watchdog.following import Asked
 from controller.ensemble.watchdog.rooms import RoomChecks
 from controller.ensemble.watchdog.tanks import TankChecks
@@ -14,13 +15,15 @@ from controller.settings import EnsembleSettings, HotWaterSettings
 OPTIONAL = ("grid_kw", "setpoint_c", "tank_setpoint_c")
 
 
-class Watchdog:
+class Watchdog(Stateful):
+    key = "watchdog"
+    _missed_h: Floats = by_home("missed_h", np.inf, len(OPTIONAL))  # infinite if it was never sent
+
     def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
         self._settings, self._slot_h = settings, slot_s / HOUR_S
         self.rooms = RoomChecks(self._slot_h)
         self.tanks = TankChecks(self._slot_h, (settings.hot_water or HotWaterSettings()).normal_c)
-        self.over_cap = Timer(self._slot_h)
-        self._missed_h: Floats = np.empty((0, len(OPTIONAL)))  # infinite if it was never sent
+        self.over_cap = Timer("watchdog.over_cap", self._slot_h)
 
     def update(self, slot: Slot, rooms: Asked, tanks: Asked | None, hidden_k: Floats) -> None:
         fresh, cap_kw = slot.fresh(self._settings.max_data_age_s), slot.roster.home_max_kw
@@ -31,7 +34,7 @@ class Watchdog:
         over = steered & (slot.others_kw < cap_kw) & (slot.meter_kw > cap_kw)
         self.over_cap.count(over, ~over)
         missing = np.isnan(np.column_stack([getattr(slot, key) for key in OPTIONAL]))
-        missed_h = grown(self._missed_h, fresh.size, np.inf) + self._slot_h * fresh[:, None]
+        missed_h = self._missed_h + self._slot_h * fresh[:, None]
         self._missed_h = np.where(missing, missed_h, 0.0)
 
     def findings(self, slot: Slot) -> dict[str, Bools]:
@@ -48,7 +51,7 @@ class Watchdog:
         if self._settings.hot_water:
             found["tank_not_warming"] = self.tanks.not_warming
             found["tank_not_following"] = self.tanks.following.timer.expired
-        return {key: grown(homes, len(slot.roster), False) for key, homes in found.items()}
+        return found
 
     def _missing(self, slot: Slot) -> dict[str, Bools]:
         """A device may tell its setpoint only when that changes, so those are not waited for."""
@@ -59,7 +62,7 @@ class Watchdog:
             "setpoint_c": ~roster.devices.mapped & slot.heating,
             "tank_setpoint_c": np.logical_not(slot.tank_devices.mapped) & bool(settings.hot_water),
         }
-        missed_h = grown(self._missed_h, len(roster), np.inf)
+        missed_h = self._missed_h
         gone = (missed_h >= PATIENCE_H) & (missed_h < settings.forget_after_days * DAY_S / HOUR_S)
         return {
             f"no_{key}": lately & needed[key] & ~roster.opt_out

@@ -1,39 +1,18 @@
 """An ensemble's controller and buildings as stored values, and back. `schema` names them."""
 
 from itertools import compress
-from operator import attrgetter
-from typing import Any
 
 import numpy as np
 
-from controller.base import Floats
 from controller.ensemble.controller import Controller
 from controller.ensemble.homes.buildings import Profile, Roster
 from controller.ensemble.homes.intake import Intake, Reading, Slot, worth_keeping
-from controller.ensemble.physics.room import Physics
 from controller.formats.stored import schema
 from controller.formats.stored.schema import Meta, State
 from controller.settings import EnsembleSettings
 from controller.settings.ensembles import Setback
 
 _READING_COLUMNS = [Reading._fields.index(name) for name in schema.READING.values()]
-
-
-def snapshot(controller: Controller) -> State:
-    values = {key: attrgetter(path)(controller) for key, path in schema.CONTROLLER.items()}
-    return {
-        key: _numbers(value) if isinstance(value, Physics) else np.asarray(value)
-        for key, value in values.items()
-    }
-
-
-def restore(controller: Controller, state: State) -> None:
-    """Into a new controller. Raises KeyError or ValueError if the state does not fit."""
-    for key, path in schema.CONTROLLER.items():
-        owner, _, name = path.rpartition(".")
-        part = attrgetter(owner)(controller) if owner else controller
-        setattr(part, name, _like(getattr(part, name), state[key], key))
-    controller.learner.resume()
 
 
 def slot_arrays(slot: Slot) -> State:
@@ -52,10 +31,8 @@ def without_departed(meta: Meta, state: State) -> tuple[Meta, State]:
     keep = worth_keeping(meta["time_s"] - state["newest"][:, 0], state["activity"])
     if keep.all():
         return meta, state
-    fresh = snapshot(Controller(EnsembleSettings()))
-    by_building = {key for key, array in fresh.items() if array.shape[:1] == (0,)}
-    by_building = (by_building - schema.NOT_BY_BUILDING) | {"newest", "activity"}
-    kept = {key: state[key][keep[: len(state[key])]] for key in by_building}
+    by_building = Controller(EnsembleSettings()).keys_by_home() | {"newest", "activity"}
+    kept = {key: state[key][keep[: len(state[key])]] for key in by_building & state.keys()}
     new_row = np.append(np.where(keep, keep.cumsum() - 1, -1), -1)
     kept[schema.SAMPLED_ROWS] = new_row[state[schema.SAMPLED_ROWS]]
     return meta | {"names": list(compress(meta["names"], keep))}, state | kept
@@ -83,25 +60,3 @@ def stored_profiles(meta: Meta) -> dict[str, Profile]:
         return Profile(**schema.by_attribute(schema.PROFILE, values))
 
     return {name: profile(values) for name, values in meta["profiles"].items()}
-
-
-def _like(fresh: Any, stored: Any, key: str) -> Any:
-    """The stored value, in the type of a fresh one. An empty array may come back with rows."""
-    shape = _numbers(fresh).shape if isinstance(fresh, Physics) else np.shape(fresh)
-    free = int(shape[:1] == (0,))
-    if stored.ndim != len(shape) or stored.shape[free:] != shape[free:]:
-        raise ValueError(f"{key} has shape {stored.shape}")
-    if isinstance(fresh, Physics):
-        return _physics(stored.tolist())
-    return stored.astype(fresh.dtype) if shape else stored.item()
-
-
-def _numbers(physics: Physics) -> Floats:
-    return np.hstack(list(schema.by_key(schema.PHYSICS, physics).values()))
-
-
-def _physics(numbers: list[float]) -> Physics:
-    first_gain = list(schema.PHYSICS).index("gains")
-    values = *numbers[:first_gain], tuple(numbers[first_gain:-1]), numbers[-1]
-    stored = dict(zip(schema.PHYSICS, values, strict=True))
-    return Physics(**schema.by_attribute(schema.PHYSICS, stored))

@@ -43,18 +43,6 @@ SHAPES_SINCE_2: dict[str, tuple[int, ...]] = {
     "meters.peak_kw": (0, 2),
     "meters.month": (),
 }
-SHAPES_SINCE_3: dict[str, tuple[int, ...]] = {
-    "tanks.hygiene.hot_s": (0,),
-    "tanks.hygiene.began_s": (0,),
-    "tanks.hygiene.running": (0,),
-    "watchdog.missed_h": (0, 3),
-    **{f"watchdog.rooms.{key}": (0, 2) for key in ("cold", "overheated", "following")},
-    **{f"watchdog.rooms.{key}": (0, 2) for key in ("unanswered", "dead")},
-    "watchdog.rooms.standby_h": (0,),
-    **{f"watchdog.rooms.{key}": (0,) for key in ("reported_c", "wished_c", "recovering_c")},
-    **{f"watchdog.tanks.{key}": (0, 2) for key in ("cold", "following")},
-    **{f"watchdog.tanks.{key}": (0,) for key in ("reported_c", "lowest_c", "unseen_kwh")},
-}
 
 
 def counts_from_1(table: Floats, setpoints_k: Floats = USUAL_SETPOINTS_1_K) -> Floats:
@@ -160,11 +148,11 @@ def _device_from_2(old: Meta) -> Meta:
 
 
 def _ensemble_from_2(old: State) -> State:
-    new = old | {key: np.zeros(shape) for key, shape in SHAPES_SINCE_3.items()}
+    new = dict(old)
     new["newest"] = np.pad(old["newest"], ((0, 0), (0, 1)), constant_values=np.nan)
     new["holdout.counted_s"] = old["time_s"] if len(old["holdout.drawn"]) else np.array(-np.inf)
     over_cap_h = new.pop("meters.over_cap_h")
-    new["watchdog.over_cap"] = np.column_stack([over_cap_h, 0 * over_cap_h])
+    new["watchdog.over_cap.hours"] = np.column_stack([over_cap_h, 0 * over_cap_h])
 
     keys = "dial_c", "until_s", "reported_c", "sent_c", "unasked", "recent_c", "holiday"
     rooms = {key: new.pop(f"dispatcher.overrides.{key}") for key in keys}

@@ -1,0 +1,123 @@
+"""What the engine remembers. Each part declares its fields once, as attributes of its class.
+
+That declaration drives growing, saving and reloading. A field's key is its name in the stored
+state, after its owner's `key`, and must never change: attributes can be renamed freely.
+"""
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from typing import Any, Protocol, Self, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.base import grown
+
+Arrays = dict[str, NDArray[Any]]
+
+
+@runtime_checkable
+class Storable(Protocol):
+    """A value that is neither a number nor an array, but can be stored as one."""
+
+    def as_array(self) -> NDArray[Any]: ...
+
+    def with_array(self, array: NDArray[Any]) -> Self: ...
+
+
+class Field:
+    def __init__(self, key: str | None, first: Any, fill: Any = None) -> None:
+        self.key, self.first, self.fill = key, first, fill
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, part: object, owner: type) -> Any:
+        """Called only until the part has a value of its own."""
+        return self if part is None else vars(part).setdefault(self.name, deepcopy(self.first))
+
+
+def by_home(key: str | None, fill: Any, *shape: int, dtype: type | None = None) -> Any:
+    """An array with a row of `fill` for each home that joins. Without a key it is not stored."""
+    return Field(key, np.empty((0, *shape), dtype or np.asarray(fill).dtype), fill)
+
+
+def kept(key: str, first: Any = None) -> Any:
+    """One value for the whole ensemble. Without `first`, its owner sets it at the start."""
+    return Field(key, first)
+
+
+class Stateful:
+    """A part with fields, or one that holds such parts in its attributes."""
+
+    key = ""
+    _fields: tuple[Field, ...] = ()
+
+    def __init_subclass__(cls) -> None:
+        cls._fields += tuple(each for each in vars(cls).values() if isinstance(each, Field))
+
+    def rows(self, homes: int) -> int:
+        """How many rows it and its own parts need. One that is not in use needs none."""
+        return homes
+
+    def grow(self, homes: int) -> None:
+        """Call this before a slot, which may have more homes than the last."""
+        homes = self.rows(homes)
+        for field in self._fields:
+            if field.fill is not None:
+                setattr(self, field.name, grown(getattr(self, field.name), homes, field.fill))
+        for part in self._own_stateful():
+            part.grow(homes)
+
+    def snapshot(self) -> Arrays:
+        return {key: _as_array(getattr(part, field.name)) for key, part, field in self._stored()}
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        """Into a new part. A field that is newer than the state keeps its first value.
+
+        Raises ValueError if an array does not fit.
+        """
+        for key, part, field in self._stored():
+            if key in arrays:
+                setattr(part, field.name, _like(getattr(part, field.name), arrays[key], key))
+        for part in self._all_stateful():
+            part.resume()
+
+    def resume(self) -> None:
+        """Work out anew whatever follows from the fields, once they have been restored."""
+
+    def keys_by_home(self) -> set[str]:
+        return {key for key, _, field in self._stored() if field.fill is not None}
+
+    def _own_stateful(self) -> Iterator["Stateful"]:
+        """A part that it only borrows is kept under a private name, and so is passed by."""
+        for name, value in list(vars(self).items()):
+            if not name.startswith("_"):
+                each = value if isinstance(value, tuple) else (value,)
+                yield from (part for part in each if isinstance(part, Stateful))
+
+    def _all_stateful(self) -> list["Stateful"]:
+        """Each once, and before its owner."""
+        found = [inner for part in self._own_stateful() for inner in part._all_stateful()]
+        return list(dict.fromkeys([*found, self]))
+
+    def _stored(self) -> Iterator[tuple[str, "Stateful", Field]]:
+        for part in self._all_stateful():
+            for field in part._fields:
+                if field.key:
+                    yield f"{part.key}.{field.key}".lstrip("."), part, field
+
+
+def _as_array(value: Any) -> NDArray[Any]:
+    return np.asarray(value.as_array() if isinstance(value, Storable) else value)
+
+
+def _like(fresh: Any, stored: NDArray[Any], key: str) -> Any:
+    """The stored value, in the type of a fresh one. An empty array may come back with rows."""
+    shape = _as_array(fresh).shape
+    free = int(shape[:1] == (0,))
+    if stored.ndim != len(shape) or stored.shape[free:] != shape[free:]:
+        raise ValueError(f"{key} has shape {stored.shape}")
+    if isinstance(fresh, Storable):
+        return fresh.with_array(stored)
+    return stored.astype(fresh.dtype) if shape else stored.item()
