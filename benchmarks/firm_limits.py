@@ -51,9 +51,9 @@ def surprises(fleet: Homes) -> Iterable[list[str]]:
         if 0 < slot < fleet.plain_kw.size - 4 and slot % SURPRISE_EVERY_SLOTS == 0:
             twin, max_kw = copy.deepcopy(loop), SURPRISE_SHARE * record.power_kw.sum()
             limit, began_s = Limit(record.time_s, record.time_s + HOUR_S, max_kw), time.time()
-            commands = twin.redraw(twin.limits.updated({"now": limit}, record.time_s))
+            committed = twin.redraw(twin.limits.updated({"now": limit}, record.time_s))
             took_s = time.time() - began_s
-            twin.send(commands)
+            twin.send(committed)
             warned = twin.power_forecast.shortfall_kw.any()
             hour = Trace.of([twin.advance()[0] for _ in range(4)])
             in_hand_k = np.median(record.indoor_c) - fleet.scenario.settings.comfort_min_c

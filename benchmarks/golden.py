@@ -67,7 +67,7 @@ def messages() -> Iterator[str]:
         slots = {name: each.intake.close(now_s) for name, each in runners.items()}
         for turn in turns:
             for name, commands in turn.step(slots, market).items():
-                runners[name].conclude(slots[name], commands, len(commands.names))
+                runners[name].conclude(len(commands.names))
         if number == SUDDEN_LIMIT:
             sudden = Limits((("sudden", Limit(now_s, now_s + HOUR_S, 6.0)),))
             usual = replace(usual, limits=usual.limits | {"feeder": sudden})
@@ -98,7 +98,9 @@ def _sent(fleet: Fleet, runner: Runner, number: int) -> Iterator[str]:
     fleet.command(rooms_c, runner.view.commands.valid_until_s)
     fleet.command_tanks(tanks_c, runner.view.commands.valid_until_s)
     yield f"{number} plan {runner.name} {runner.note_plan(fleet.time_s, {})}"
-    yield f"{number} unwell {runner.name} {json.dumps(runner.report['unwell'], sort_keys=True)}"
+    found = runner.report["unwell"].items()
+    unwell = {key: {k: each[k] for k in ("buildings", "count")} for key, each in found}
+    yield f"{number} unwell {runner.name} {json.dumps(unwell, sort_keys=True)}"
     if number % 24 == 0:
         for name, text in runner.announced().items():
             yield f"{number} building {name} {json.dumps(json.loads(text), sort_keys=True)}"

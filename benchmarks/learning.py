@@ -13,12 +13,10 @@ import numpy as np
 from benchmarks.belgium import STARTS, Case, arguments, references
 from benchmarks.tables import print_header, print_row
 from controller.ensemble.controller import Controller
-from controller.ensemble.learning.learner import Learner
-from controller.ensemble.physics.room import Physics
+from controller.ensemble.loads.rooms.physics import Physics
 from simulator.homes import NORMAL_C, FleetSpec
-from simulator.units import SLOT_S
 from studies.backtest import run_backtest
-from studies.closed_loop import run_controller
+from studies.closed_loop import learning, run_controller
 from studies.comparison import OURS
 
 # The share of the true mass that the prior assumes, and of each command that thermostats follow.
@@ -30,11 +28,11 @@ def right_prior(data: Path) -> Physics:
     scenario = Case("", "2024-11-11", FleetSpec(seed=1), days=14, learn_days=0).scenario(data)
     controller = Controller(scenario.settings)
     run_controller(scenario, np.full(52, NORMAL_C), controller, lambda: None)
-    return controller.learner.chain.physics
+    return controller.loads[-1].learner.chain.physics
 
 
 def measure(data: Path, right: Physics, row: tuple[str, str, str]) -> list[str]:
-    name, start, learning = row
+    name, start, learns = row
     mass, follows = PRIORS[name]
     case = Case(name, start, learn_days=14)
     # Thermostats, rule and bound stay those of homes that obey in full.
@@ -43,9 +41,8 @@ def measure(data: Path, right: Physics, row: tuple[str, str, str]) -> list[str]:
     prior = replace(
         right, room_lag_h=mass * right.room_lag_h, structure_lag_h=mass * right.structure_lag_h
     )
-    fits, counts = LEARNERS[learning]
-    learner = Learner(scenario.settings, SLOT_S, prior, fits=fits, counts=counts)
-    controller = Controller(scenario.settings, learner=learner)
+    fits, counts = LEARNERS[learns]
+    controller = Controller(scenario.settings, loads=learning(prior, fits, counts))
     comparison = run_backtest(scenario, known, controller=controller, paper=False)
     ours, daily = comparison.results[OURS], comparison.ours.daily_health
     return [

@@ -19,7 +19,7 @@ from controller.daemon.mqtt.inbox import Inbox
 from controller.daemon.runner import Runner
 from controller.daemon.storage.store import Store
 from controller.ensemble.homes.intake import Reading
-from controller.ensemble.physics.room import cold_start
+from controller.ensemble.loads.rooms.physics import cold_start
 from controller.formats.messages import outputs
 from controller.settings import Settings
 from tests.bench import step_alone
@@ -71,7 +71,7 @@ def year(state_dir: Path) -> None:
                 runner.intake.record(name, Reading(now_s, c, kw, outdoor_c=outside_c))
             slot = inbox.close(now_s)["homes"]
             commands = step_alone(runner, slot, inbox.market)
-            runner.conclude(slot, commands, HOMES)
+            runner.conclude(HOMES)
             setpoint_c = commands.setpoint_c
             if day.is_integer():
                 list(outputs.command_payloads(commands))

@@ -22,7 +22,6 @@ from studies.closed_loop import Loop
 from studies.scenario import Scenario
 
 CAP_KW_A_HOME, HIGHS_EVERY_SLOTS = 1.7, 24
-PLANNING = "_plan", "bid", "command"
 
 
 def highs_s(scenario: Scenario, simplest: bool = False) -> float:
@@ -66,13 +65,15 @@ def slot_times_s(scenario: Scenario, highs: Callable[[], float]) -> dict[str, np
 
         return run
 
-    for name in (*PLANNING, "power_forecast", "_learn"):
-        setattr(controller, name, timed(name, getattr(controller, name)))
+    controller.observe = timed("observe", controller.observe)
+    controller._learn = timed("learn", controller._learn)
     loop = Loop(scenario, np.full(scenario.homes.spec.homes, NORMAL_C), controller)
     highs_times_s = []
     for slot in range(scenario.world.slot_starts_s.size):
         before = controller.planner.solves
-        loop.advance()
+        planned = loop.observe(loop.fleet.advance())
+        committed = timed("draw", lambda each: each.bid().commit())(planned)
+        timed("report", loop.send)(committed)
         spent["solved"].append(controller.planner.solves > before)
         if slot >= SLOTS_PER_DAY and slot % HIGHS_EVERY_SLOTS == 0:
             highs_times_s.append(highs())
@@ -97,9 +98,9 @@ if __name__ == "__main__":
         settings = scenario.settings.model_copy(update={"max_kw": max_kw})
         spent = slot_times_s(replace(scenario, settings=settings), lambda: highs_s(one_home))
         unit_s = np.median(spent["highs"])
-        planning_s = sum(spent[name] for name in PLANNING)
+        planning_s = spent["observe"] - spent["learn"] + spent["draw"]
         parts = [planning_s[spent["solved"]], planning_s[1:][spent["solved"][:-1]], planning_s]
-        parts += [spent["power_forecast"], spent["_learn"]]
+        parts += [spent["report"], spent["learn"]]
         name = f"{homes:,}" + (", under a cap that binds" if max_kw else "")
         print_row(name, *(f"{part.mean() / unit_s:.2f}" for part in parts))
     print_row(

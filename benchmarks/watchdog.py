@@ -46,10 +46,10 @@ def run(data: Path, each: Case) -> Outcome:
     loop = Loop(scenario, thermostats(scenario).own_c, Controller(scenario.settings, SLOT_S))
     false, healthy_slots = defaultdict(float), HEALTHY_DAYS * SLOTS_PER_DAY + 4 * FAULT_AT_H
     for _ in range(healthy_slots):
-        last, commands = loop.advance()
-        for key, homes in loop.controller.ailments(commands).items():
+        last = loop.advance()[0]
+        for ailment, homes in loop.committed.findings().items():
             for row in np.flatnonzero(homes).tolist():
-                false[key, row] += SLOT_H
+                false[ailment.key, row] += SLOT_H
     fault = np.arange(each.fleet.homes) % len(FAULTS)
     named_h, below_k = np.full(fault.size, np.inf), np.zeros(fault.size)
     for number, inject in enumerate(FAULTS):
@@ -59,7 +59,8 @@ def run(data: Path, each: Case) -> Outcome:
         below_k = np.maximum(below_k, np.isinf(named_h) * record.below_kh / SLOT_H)
         for number, inject in enumerate(FAULTS):
             record = inject(loop.fleet, record, last, fault == number)
-        for homes in loop.controller.ailments(loop.respond(record)).values():
+        loop.respond(record)
+        for homes in loop.committed.findings().values():
             named_h[homes] = named_h[homes].clip(max=slot * SLOT_H)
     return Outcome(false, fault, named_h, below_k)
 

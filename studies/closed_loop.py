@@ -7,16 +7,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller.base import DAY_S, Floats, Ints
-from controller.ensemble.controller import Controller
+from controller.ensemble.controller import Committed, Controller, Outside, Planned
 from controller.ensemble.dispatch.commands import Commands
-from controller.ensemble.group import Group, command_together
-from controller.ensemble.homes.intake import Intake, Reading, Slot
+from controller.ensemble.group import Group, commit_together
+from controller.ensemble.homes.intake import Intake, Reading
 from controller.ensemble.homes.modes import NORMAL
 from controller.ensemble.learning.health import Health
+from controller.ensemble.loads.rooms.learner import Learner
+from controller.ensemble.loads.rooms.physics import Physics
+from controller.ensemble.loads.standard import tanks_and_rooms
+from controller.ensemble.loads.tanks.load import Tanks
 from controller.ensemble.outside.limits import Limits
 from controller.ensemble.outside.prices import KEEP_DAYS, Prices
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.ensemble.planning import commitment
+from controller.ensemble.planning.load import Context, Load
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.formats.messages.inputs import parse_profile
 from simulator.fleet import Fleet, SlotRecord
@@ -30,9 +35,13 @@ from studies.world import as_prices
 class Run:
     trace: Trace
     modes: Ints  # in force: (slots, homes)
-    controller: Controller
+    last: Committed  # the last slot's
     estimated_saving: Floats  # each home's, by the controller's own account
     daily_health: list[Health] = field(default_factory=list)
+
+    @property
+    def controller(self) -> Controller:
+        return self.last.planned.controller
 
 
 class Loop:
@@ -53,7 +62,7 @@ class Loop:
         self._rows = list(range(own_c.size) if rows is None else rows)
         self.limits, self.power_forecast = Limits(), PowerForecast()
         self.gets_prices = True
-        self._slot: Slot
+        self.committed: Committed
         self._feed, names = scenario.world.feed(), scenario.homes.names
         self._names = [names[row] for row in self._rows]
         self._row_of = dict(zip(self._names, self._rows, strict=True))
@@ -69,16 +78,14 @@ class Loop:
         return record, self.respond(record)
 
     def respond(self, record: SlotRecord) -> Commands:
-        self.prepare(record)
-        return self.send(self.controller.command(self.controller.bid()))
+        return self.send(self.observe(record).bid().commit())
 
-    def redraw(self, limits: Limits) -> Commands:
+    def redraw(self, limits: Limits) -> Committed:
         """These limits come just after the slot's commands. The new ones are yet to be sent."""
         self.limits = limits
-        self.controller.reopen(self._prices, self._forecast, limits)
-        return self.controller.command(self.controller.bid())
+        return self.committed.reopen(Outside(self._prices, self._forecast, limits)).bid().commit()
 
-    def prepare(self, record: SlotRecord, shared: bool = False) -> None:
+    def observe(self, record: SlotRecord, shared: bool = False) -> Planned:
         now_s = record.time_s
         if self.gets_prices and (market := self._feed.new_prices(now_s)):
             self._prices = self._prices.since(now_s - KEEP_DAYS * DAY_S).updated(as_prices(market))
@@ -87,37 +94,50 @@ class Loop:
         telemetry = record.telemetry()
         for name, row in zip(self._names, self._rows, strict=True):
             self._intake.record(name, Reading(now_s, **telemetry[row]))
-        self._slot = self._intake.close(now_s)
-        self.controller.prepare(self._slot, self._prices, self._forecast, self.limits, shared)
+        outside = Outside(self._prices, self._forecast, self.limits, shared)
+        return self.controller.observe(self._intake.close(now_s), outside)
 
-    def send(self, commands: Commands) -> Commands:
+    def send(self, committed: Committed) -> Commands:
         if self.controller.failure:
             raise self.controller.failure
+        self.committed, commands = committed, committed.commands
         # A small ensemble's commands do not depend on what it forecast.
-        if len(self._names) >= commitment.LEAST_HOMES:
-            self.power_forecast = self.controller.power_forecast()
-        if self._observing:
-            self.controller.forgo(self._slot, self.controller.home_plans(self._slot))
-            return commands
+        if self._observing or len(self._names) >= commitment.LEAST_HOMES:
+            report = committed.report()
+            self.power_forecast = report.forecast
+            if self._observing:
+                committed.forgo(report)
+                return commands
         setpoint_c = np.full(self.fleet.own_c.shape, np.nan)
         setpoint_c[self._rows] = commands.setpoint_c
         self.fleet.command(setpoint_c, commands.valid_until_s)
-        if tanks := commands.hot_water:
+        if tanks := commands.loads.get(Tanks.name):
             setpoint_c = np.full(self.fleet.own_c.shape, np.nan)
             setpoint_c[[self._row_of[name] for name in tanks.names]] = tanks.setpoint_c
             self.fleet.command_tanks(setpoint_c, tanks.valid_until_s)
         return commands
 
 
+def learning(prior: Physics, fits: bool, counts: bool) -> Callable[[Context], Sequence[Load]]:
+    """The usual loads, whose rooms start from this prior and learn only in these ways."""
+
+    def loads(context: Context) -> Sequence[Load]:
+        given = context.settings, context.slot_s, context.surroundings.weather, prior
+        return tanks_and_rooms(context, Learner(*given, fits=fits, counts=counts))
+
+    return loads
+
+
 def advance_together(loops: dict[str, Loop], group: Group) -> list[tuple[SlotRecord, Commands]]:
     """One slot of a group's fleets, and their commands for the next."""
     records = [loop.fleet.advance() for loop in loops.values()]
     time_s = records[0].time_s
-    for loop, record in zip(loops.values(), records, strict=True):
-        loop.prepare(record, group.has_limit(time_s))
-    controllers = {name: loop.controller for name, loop in loops.items()}
-    commands = command_together(controllers, [group], time_s)
-    sent = [loop.send(commands[name]) for name, loop in loops.items()]
+    planned = {
+        name: loop.observe(record, group.has_limit(time_s))
+        for (name, loop), record in zip(loops.items(), records, strict=True)
+    }
+    committed = commit_together(planned, [group])
+    sent = [loop.send(committed[name]) for name, loop in loops.items()]
     if group.failure:
         raise group.failure
     return list(zip(records, sent, strict=True))
@@ -141,7 +161,7 @@ def run_controller(
         on_slot()
     scored = slice(scenario.first_slot, len(records))
     saved = controller.estimator.totals(own_c.size)[1] - saved_before
-    return Run(Trace.of(records[scored]), np.array(modes[scored]), controller, saved, health)
+    return Run(Trace.of(records[scored]), np.array(modes[scored]), loop.committed, saved, health)
 
 
 def run_alone(

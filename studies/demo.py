@@ -59,9 +59,10 @@ class Demo:
         """Run the scored days, as fast as the daemon can follow."""
         self._on_slot, own_c = on_slot, self._programme.own_c
         await self._publisher.run_in_lockstep(self._scored.world.end_s)
-        controller = self._runner.controller
-        saved = controller.estimator.totals(own_c.size)[1]
-        run = Run(Trace.of(self._records), np.array(self._modes), controller, saved)
+        last = self._runner.committed
+        assert last
+        saved = self._runner.controller.estimator.totals(own_c.size)[1]
+        run = Run(Trace.of(self._records), np.array(self._modes), last, saved)
         traces = {THERMOSTATS: self._programme.trace(self._scored), OURS: run.trace}
         return Comparison(self._scored, own_c, traces, run)
 

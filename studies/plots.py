@@ -6,10 +6,10 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from controller.ensemble.homes.modes import MODES
-from controller.ensemble.learning.room_chain import STATES, RoomChain
-from controller.ensemble.physics.ladder import HOLD
-from controller.ensemble.physics.response import MODULATING
-from controller.ensemble.physics.room import Weather
+from controller.ensemble.loads.rooms.chain import STATES, RoomChain
+from controller.ensemble.loads.rooms.ladder import HOLD
+from controller.ensemble.loads.rooms.physics import Weather
+from controller.ensemble.loads.rooms.response import MODULATING
 from simulator.homes import DAY_MAX_C, DAY_MIN_C
 from studies.comparison import OURS, THERMOSTATS, Comparison
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from controller.ensemble.loads.standard import rooms_of
 from studies import plots
 from studies.comparison import Comparison
 from studies.page import Section, write_page
@@ -30,7 +31,7 @@ def write_report(comparison: Comparison, folder: Path) -> Path:
             "ordinary winter's load, and a structure 0.3 K above the anchor, which is the lowest "
             "temperature that a home is held at. Above the diagonal the room warms, and "
             "below it the room cools.",
-            figures=[plots.learned_chain(comparison.ours.controller.learner.chain)],
+            figures=[plots.learned_chain(rooms_of(comparison.ours.controller.loads).learner.chain)],
         ),
     ]
     path = folder / "report.html"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.daemon.group_runner import Together
-from controller.ensemble.controller import Controller
+from controller.ensemble.controller import Controller, Outside
 from controller.ensemble.dispatch.commands import REASONS
 from controller.ensemble.homes.intake import Intake, Reading
 from controller.ensemble.homes.modes import MODES
@@ -44,14 +44,25 @@ class Bench:
         self.intake.record(f"h{home}", reading)
 
     def close(self):
-        slot = self.intake.close(self.time_s)
-        self.commands = self.controller.step(slot, self.prices, self.forecast, self.limits)
+        outside = Outside(self.prices, self.forecast, self.limits)
+        planned = self.controller.observe(self.intake.close(self.time_s), outside)
+        self.committed = planned.bid().commit()
+        self.commands = self.committed.commands
         return self.commands
+
+    def redraw(self, limits):
+        """For limits that come in mid-slot."""
+        outside = Outside(self.prices, self.forecast, limits)
+        self.committed = self.committed.reopen(outside).bid().commit()
+        return self.committed.commands
+
+    def power_forecast(self):
+        return self.committed.report().forecast
 
     def ailments(self):
         """The rows of the homes that have each."""
-        found = self.controller.ailments(self.commands)
-        return {key: np.flatnonzero(homes).tolist() for key, homes in found.items()}
+        found = self.committed.findings()
+        return {each.key: np.flatnonzero(homes).tolist() for each, homes in found.items()}
 
     def restart(self, stored=None):
         """From the saved state, in which these keys stand for a long past."""

@@ -70,6 +70,7 @@ def backtest(
 ) -> None:
     """Compare the controller with thermostats, a simple rule and perfect foresight."""
     from controller.ensemble.controller import Controller
+    from controller.ensemble.loads.standard import rooms_of
     from controller.formats.config_file import load_settings
     from controller.formats.stored.model_file import configured_model
     from controller.formats.tables.table import Hints
@@ -116,7 +117,7 @@ def backtest(
         terminal.fail(error)
     controller = Controller(settings, seed=seed)
     if model:
-        controller.start_from(model)
+        rooms_of(controller.loads).start_from(model)
     comparison = run_backtest(scenario, references, terminal.progress, controller)
     report = write_report(comparison, out)
     if as_json:

@@ -10,8 +10,9 @@ from controller.daemon import report
 from controller.daemon.runner import Runner, Served
 from controller.daemon.storage.market import Market
 from controller.daemon.view.past_day import PastDay
+from controller.ensemble.controller import Committed
 from controller.ensemble.dispatch.commands import Commands
-from controller.ensemble.group import Group, command_together, is_limited, share_out
+from controller.ensemble.group import Group, commit_together, is_limited, share_out
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.outside.limits import NO_LIMITS
 from controller.ensemble.planning.power_forecast import PowerForecast
@@ -86,9 +87,11 @@ class Together:
         for group in groups:
             members = (slots[name] for name in group.settings.ensembles)
             group.most_kw = sum(float(slot.most_kw @ slot.known) for slot in members)
-        for each in self.runners:
-            each.prepare(slots[each.name], market, is_limited(each.name, groups, time_s))
-        return command_together({r.name: r.controller for r in self.runners}, groups, time_s)
+        planned = {
+            each.name: each.observe(slots[each.name], market, is_limited(each.name, groups, time_s))
+            for each in self.runners
+        }
+        return self._take(commit_together(planned, groups))
 
     def has_news(self, market: Market, now_s: float) -> bool:
         """Whether limits have come or gone since the slot that is running was served."""
@@ -107,15 +110,19 @@ class Together:
     def reopen(self, market: Market, lower: bool) -> dict[str, Commands]:
         """Takes the new limits into the forecast. With `lower`, it also draws commands for them."""
         groups, time_s = self._groups_under(market), self.runners[0].slot.time_s
-        controllers = {each.name: each.controller for each in self.runners}
-        for each in self.runners:
-            each.reopen(market, is_limited(each.name, groups, time_s))
+        planned = {
+            r.name: r.reopen(market, is_limited(r.name, groups, time_s)) for r in self.runners
+        }
         if lower:
-            return command_together(controllers, groups, time_s, at_once=True)
-        share_out(controllers, groups, time_s)
-        for controller in controllers.values():
-            controller.look_ahead()
+            return self._take(commit_together(planned, groups, at_once=True))
+        share_out(planned, groups)
+        self._take({r.name: planned[r.name].keep(r.view.commands) for r in self.runners if r.view})
         return {}
+
+    def _take(self, committed: dict[str, Committed]) -> dict[str, Commands]:
+        for each in self.runners:
+            each.committed = committed[each.name]
+        return {name: each.commands for name, each in committed.items()}
 
     def _named(self) -> list[Runner | Group]:
         return [*self.runners, *(each.group for each in self.groups)]

@@ -1,8 +1,10 @@
 """The named states that the daemon can be in besides "ok", and what to do about each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
+
+from controller.ensemble.watchdog.ailments import Ailment
 
 # In order of urgency.
 REMEDIES = {
@@ -54,92 +56,6 @@ BY_REASON = {
 }
 
 
-class Ailment(NamedTuple):
-    problem: str
-    of_many: str  # it is followed by their number and their names
-    of_one: str
-
-
-# What can be wrong with a single home: the watchdog's findings, and some reasons to hand it back.
-AILMENTS = {
-    "no_power": Ailment(
-        "no_power",
-        "buildings that should run or stand by, and draw no power",
-        "The unit should run or stand by, and draws no power.",
-    ),
-    "cold": Ailment(
-        "cold", "buildings that stay under their band", "The room stays under its comfort band."
-    ),
-    "loss": Ailment(
-        "loss",
-        "buildings whose bill steering seems to have raised",
-        "Steering seems to have raised its bill.",
-    ),
-    "stale": Ailment("stale", "silent buildings", "Its readings have stopped."),
-    "frozen": Ailment(
-        "frozen", "buildings whose temperature is stuck", "Its room sensor seems to be stuck."
-    ),
-    "suspect": Ailment(
-        "suspect",
-        "buildings whose readings do not fit the others'",
-        "Its readings do not fit those of the other homes.",
-    ),
-    "tank_not_warming": Ailment(
-        "hot_water",
-        "tanks that do not get warm",
-        "The tank does not get warm, or its sensor has fallen out.",
-    ),
-    "tank_device": Ailment(
-        "hot_water", "tanks whose devices cannot be written to", "The tank cannot be written to."
-    ),
-    "tank_stale": Ailment("hot_water", "silent tanks", "The tank's readings have stopped."),
-    "tank_frozen": Ailment(
-        "hot_water", "tanks whose temperature is stuck", "The tank's sensor seems to be stuck."
-    ),
-    "tank_not_following": Ailment(
-        "hot_water",
-        "tanks that report a setpoint which they were not sent",
-        "The tank does not take its setpoints.",
-    ),
-    "hygiene": Ailment(
-        "hygiene",
-        "tanks that have not been seen at hygiene_c within hygiene_days",
-        "The tank is overdue for a disinfection.",
-    ),
-    "overheated": Ailment(
-        "overheated",
-        "buildings that are heated far above their band",
-        "The room is far above its band, and the unit goes on heating.",
-    ),
-    "not_following": Ailment(
-        "not_following",
-        "buildings that report a setpoint which they were not sent",
-        "The thermostat does not take its setpoints.",
-    ),
-    "no_grid_kw": Ailment(
-        "reading", "buildings whose meter has stopped sending grid_kw", "Its meter is silent."
-    ),
-    "no_setpoint_c": Ailment(
-        "reading",
-        "buildings that have stopped sending setpoint_c",
-        "It no longer tells its setpoint, so a turn of the dial goes unseen.",
-    ),
-    "no_tank_setpoint_c": Ailment(
-        "reading",
-        "buildings that have stopped sending tank_setpoint_c",
-        "It no longer tells the tank's setpoint, so a change of that goes unseen.",
-    ),
-    "home_max": Ailment(
-        "home_max",
-        "buildings that have been over their cap for an hour",
-        "Heating has kept it over its cap for an hour.",
-    ),
-    "device": Ailment(
-        "device", "buildings whose devices cannot be written to", "Its device cannot be written to."
-    ),
-}
-
-
 @dataclass(frozen=True)
 class Problem:
     name: str
@@ -148,19 +64,18 @@ class Problem:
     buildings: tuple[str, ...] = ()  # the first of those that it is about
 
 
-def of_home(ailment: str) -> dict[str, str]:
-    name, _, detail = AILMENTS[ailment]
-    return {"name": name, "detail": detail, "remedy": REMEDIES[name]}
+def of_home(ailments: Iterable[Ailment]) -> list[dict[str, str]]:
+    """The most urgent first."""
+    ordered = sorted(ailments, key=lambda each: list(REMEDIES).index(each.problem))
+    return [{"name": a.problem, "detail": a.of_one, "remedy": REMEDIES[a.problem]} for a in ordered]
 
 
 def of_ensemble(name: str, report: dict[str, Any]) -> Iterator[Problem]:
     """From the report of its last slot, if it has had one."""
-    for key, found in report.get("unwell", {}).items():
-        ailment, names = AILMENTS[key], tuple(found["buildings"])
-        listed = ", ".join(map(repr, names)) + " and more" * (found["count"] > len(names))
-        yield Problem(
-            ailment.problem, f"{ailment.of_many}: {found['count']} ({listed})", name, names
-        )
+    for found in report.get("unwell", {}).values():
+        count, names = found["count"], tuple(found["buildings"])
+        listed = ", ".join(map(repr, names)) + " and more" * (count > len(names))
+        yield Problem(found["problem"], f"{found['what']}: {count} ({listed})", name, names)
     for reason in BY_REASON.keys() & report.get("reasons", {}).keys():
         yield Problem(reason, BY_REASON[reason], name)
     # Under a limit, every home may be steered in spite of one of these.

@@ -10,6 +10,7 @@ from controller.daemon.view.homes import HomesView
 from controller.ensemble.controller import Controller
 from controller.ensemble.dispatch.commands import REASONS, Commands
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.planning.load import Load
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.formats.messages.outputs import number
 
@@ -26,17 +27,22 @@ def of_slot(
         "commands": sent,
         "undelivered": len(commands.names) - sent if steering else 0,
         "reasons": _reasons(commands),
-        "hot_water": commands.hot_water and _tanks(controller, view, commands.hot_water),
+        **{load.name: _of_load(load, view) for load in controller.loads[:-1]},
         "flat_price": controller.planner.on_a_flat_price,
         "failed": controller.failure is not None,
         "solves": controller.planner.solves,
         "model": asdict(controller.health()),
-        "outdoor_doubted": controller.learner.outdoor_doubted,
+        "outdoor_doubted": controller.surroundings.outdoor_doubted,
         "sizes_doubted": _named(slot, slot.roster.doubted_size),
         "over_home_max": _named(slot, view.has("home_max")),
         "unwell": {
-            key: {"count": int(homes.sum()), "buildings": _named(slot, homes)}
-            for key, homes in view.ailments.items()
+            ailment.key: {
+                "problem": ailment.problem,
+                "what": ailment.of_many,
+                "count": int(homes.sum()),
+                "buildings": _named(slot, homes),
+            }
+            for ailment, homes in view.findings.items()
         },
     }
 
@@ -70,13 +76,12 @@ def worst_shortfall(
     return {"from": rfc3339(time_s + slot_s * int(short[0])), "kw": worst_kw}
 
 
-def _tanks(controller: Controller, view: HomesView, commands: Commands) -> dict[str, object]:
-    return {
-        "tanks": len(commands.names),
-        "reporting": int(controller.learner.tanks.present.sum()),
-        "reasons": _reasons(commands),
-        "not_following": _named(view.slot, view.has("tank_not_following")),
-    }
+def _of_load(load: Load, view: HomesView) -> dict[str, object] | None:
+    commands = view.commands.loads.get(load.name)
+    if commands is None:
+        return None
+    not_following = _named(view.slot, view.has(f"{load.noun}_not_following"))
+    return load.status(commands) | {"reasons": _reasons(commands), "not_following": not_following}
 
 
 def _reasons(commands: Commands) -> dict[str, int]:

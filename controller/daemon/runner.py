@@ -17,12 +17,12 @@ from controller.daemon.storage.market import Market
 from controller.daemon.storage.store import Store
 from controller.daemon.view.homes import HomesView
 from controller.daemon.view.past_day import PastDay
-from controller.ensemble.controller import Controller
+from controller.ensemble.controller import Committed, Controller, Outside, Planned, Report
 from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.homes.buildings import Buildings, Roster
 from controller.ensemble.homes.intake import Intake, Slot
+from controller.ensemble.loads.standard import rooms_of
 from controller.ensemble.outside.limits import NO_LIMITS, Limits
-from controller.ensemble.planning.home_plans import HomePlans
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.savings.holdout import Saving
 from controller.ensemble.savings.limit_records import Usage
@@ -63,6 +63,7 @@ class Runner:
         self._in_plan: dict[str, object] = {}
         self._saving: Saving | None = None
         self._slot: Slot | None = None
+        self.committed: Committed | None = None  # in the slot that runs
         self._roster: tuple[Roster, Meta] | None = None
         self._trusted, self._failure = True, ""
         model = configured_model(settings, name)
@@ -77,7 +78,7 @@ class Runner:
                 names = self.intake.buildings.roster().names
                 store.load(f"past-{name}", partial(self.past.restore, names=names))
         elif model:
-            self.controller.start_from(model)
+            rooms_of(self.controller.loads).start_from(model)
             log.info("ensemble %s starts from %s", name, settings.ensembles[name].model)
 
     def reconfigure(self, settings: Settings) -> None:
@@ -105,19 +106,25 @@ class Runner:
         """Whether the slot that runs at this time was served whole, by this controller."""
         return self.view is not None and self._open and self.slot.time_s <= now_s < self.slot_end_s
 
-    def prepare(self, slot: Slot, market: Market, shared: bool = False) -> None:
+    def observe(self, slot: Slot, market: Market, shared: bool = False) -> Planned:
         self._slot, self._market, self.view, self._open = slot, market, None, True
+        self.committed = None
         self.limits = market.limits.get(self.name, NO_LIMITS)
         # The twins say nothing of homes that had two setpoints, so the slot before stands in.
         least_kw, self._split = self.usage.baseline_kw * self._split, False
         self.usage, self.sent, self.power_forecast = Usage.of(slot, 0.0), 0, PowerForecast()
-        self.controller.prepare(slot, market.prices, market.forecast, self.limits, shared)
+        planned = self.controller.observe(slot, self._outside(shared))
         usage = Usage.of(slot, self.controller.estimator.spared_kw)
         self.usage = replace(usage, baseline_kw=max(usage.baseline_kw, least_kw))
+        return planned
 
-    def reopen(self, market: Market, shared: bool) -> None:
+    def reopen(self, market: Market, shared: bool) -> Planned:
+        assert self.committed
         self._market, self.limits = market, market.limits.get(self.name, NO_LIMITS)
-        self.controller.reopen(market.prices, market.forecast, self.limits, shared)
+        return self.committed.reopen(self._outside(shared))
+
+    def _outside(self, shared: bool) -> Outside:
+        return Outside(self._market.prices, self._market.forecast, self.limits, shared)
 
     def amend(self, drawn: Commands, now_s: float) -> Commands:
         """Returns those of a second draw that are news."""
@@ -129,7 +136,8 @@ class Runner:
 
     def conclude_again(self) -> None:
         assert self.view
-        self._show(self.view.commands, self.controller.home_plans(self.slot))
+        assert self.committed
+        self._show(self.view.commands, self.committed.report())
 
     def release(self, now_s: float) -> Commands:
         """For a stop. Unlike the rest, this runs on the event loop, and changes nothing."""
@@ -139,24 +147,24 @@ class Runner:
 
     def replan(self, market: Market) -> None:
         try:
-            self.controller.replan(market.prices, market.forecast)
+            self.controller.planner.solve(market.prices, market.forecast)
         except Exception:
             log.debug("solving for %s failed; its next slot will say so", self.name, exc_info=True)
 
-    def conclude(
-        self, slot: Slot, commands: Commands, sent: int, steering: bool = True
-    ) -> PowerForecast:
-        plans, self.sent, self._steering = self.controller.home_plans(slot), sent, steering
+    def conclude(self, sent: int, steering: bool = True) -> PowerForecast:
+        assert self.committed
+        found, self.sent, self._steering = self.committed.report(), sent, steering
         if self._settings.observe_only:
-            self.controller.forgo(slot, plans)
+            self.committed.forgo(found)
         elif not sent:
             self.controller.forget_commands()
-        self._show(commands, plans)
+        self._show(self.committed.commands, found)
         return self.power_forecast
 
-    def _show(self, commands: Commands, plans: HomePlans | None) -> None:
+    def _show(self, commands: Commands, found: Report) -> None:
+        assert self.committed
         controller, settings, slot, sent = self.controller, self._settings, self.slot, self.sent
-        power_forecast, self._saving = controller.power_forecast(), controller.holdout.saving()
+        power_forecast, self._saving = found.forecast, controller.holdout.saving()
         self.power_forecast = power_forecast
         self.view = view = HomesView(
             slot=slot,
@@ -164,11 +172,12 @@ class Runner:
             commands=commands,
             sent=sent > 0,
             totals=controller.estimator.totals(len(slot.roster)),
-            plans=plans,
+            plans=found.homes,
             power_forecast=power_forecast,
             currency=self._market.prices.currency,
             uses_surplus=settings.ensembles[self.name].tariff.pays_for_export,
-            ailments=controller.ailments(commands),
+            findings=self.committed.findings(),
+            nouns={load.name: load.noun for load in controller.loads},
         )
         if settings.web:
             self.past.add(view)

@@ -93,7 +93,7 @@ class SlotServer:
                 sent = await self.outbox.commands(name, commands) if steering else 0
                 if not steering:
                     self.gateway.actuators.watch(name)
-                await self.off_loop(runner.conclude, runner.slot, commands, sent, steering)
+                await self.off_loop(runner.conclude, sent, steering)
                 await self._log(name, runner.points(commands))
                 await self.off_loop(runner.save)
                 await self._report_limits(runner, time_s)

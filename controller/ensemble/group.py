@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from controller.base import HOUR_S, Floats, Ints
-from controller.ensemble.controller import Controller
+from controller.ensemble.controller import Bidding, Committed, Planned
 from controller.ensemble.dispatch.allocation import split_kw
-from controller.ensemble.dispatch.commands import Commands
-from controller.ensemble.dispatch.dispatcher import Bid
 from controller.ensemble.outside.limits import NO_LIMITS
 from controller.ensemble.planning.flexibility import Offer
 from controller.ensemble.planning.planner import FLAT_PER_MWH, HORIZON_SLOTS, PLAN_SLOTS, may_bind
@@ -37,47 +35,44 @@ class Group:
         own = self.settings.max_kw, self.settings.recovery_h, self.most_kw
         return may_bind(self.limits, *own, time_s, self._slot_s)
 
-    def share(self, members: Sequence[Controller], time_s: float, at_once: bool) -> None:
-        """Gives each member its cap in the slots ahead. They must have planned this slot.
+    def share(self, members: Sequence[Planned], time_s: float, at_once: bool) -> None:
+        """Gives each member its cap in the slots ahead.
 
         `at_once` leaves the long search for a new cap's prices to the next slot.
         """
         if not self.has_limit(time_s):
             self._shared_for = ()
             return
-        if len({each.planner.solved_s for each in members if each.planner.has_plan}) > 1:
+        planners = [each.controller.planner for each in members]
+        if len({each.solved_s for each in planners if each.has_plan}) > 1:
             for each in members:
-                each.plan_anew()
+                each.anew()
         inputs = (
-            self.limits,
-            self.settings,
-            at_once,
-            *((each.planner.solves, each.health().trusted) for each in members),
+            *(self.limits, self.settings, at_once),
+            *(each.solves for each in planners),
+            *(each.controller.health().trusted for each in members),
         )
-        if inputs != self._shared_for or not all(each.planner.has_plan for each in members):
+        if inputs != self._shared_for or not all(each.has_plan for each in planners):
             is_new = inputs[:3] != self._shared_for[:3]
             self._share_anew(members, time_s, is_new and not at_once)
             self._shared_for = inputs
-        for row, each in enumerate(members):
-            each.planner.take_share(Share(self._start_s, self._shares_kw[row], self._cap_kw))
+        for row, planner in enumerate(planners):
+            planner.take_share(Share(self._start_s, self._shares_kw[row], self._cap_kw))
 
-    def clear(
-        self, members: Sequence[Controller], bids: Sequence[Bid | None], time_s: float
-    ) -> Floats:
+    def clear(self, members: Sequence[Bidding], time_s: float) -> Floats:
         """Each member's cap in the slot that begins, at the one price at which all of them fit."""
         cap_kw = float(self._cap_kw[self._place(time_s)]) if self._shared_for else np.inf
-        caps_kw = np.full(len(members), np.inf)
+        caps_kw, bids = np.full(len(members), np.inf), [each.open_bid for each in members]
         if np.isfinite(cap_kw) and any(bids):
             # One that has no plan sheds towards its share by itself, but may not get there.
-            others_kw = sum(
-                each.last_kw for each, bid in zip(members, bids, strict=True) if not bid
-            )
+            others_kw = sum(each.planned.last_kw for each in members if not each.open_bid)
             bidding = [bid for bid in bids if bid]
             reserves_kw = np.array([bid.reserve_kw for bid in bidding])
             # Their errors are alike in part, since they share the weather.
             reserve_kw = (reserves_kw.sum() + np.linalg.norm(reserves_kw)) / 2
             found_kw = split_kw(
-                [bid.demand_kw() for bid in bidding], cap_kw - others_kw - reserve_kw
+                [bid.demand_kw() for bid in bidding if bid.demand_kw],
+                cap_kw - others_kw - reserve_kw,
             )
             caps_kw[[bool(bid) for bid in bids]] = found_kw
         return caps_kw
@@ -109,8 +104,12 @@ class Group:
             **sums,
         )
 
-    def _share_anew(self, members: Sequence[Controller], time_s: float, is_new: bool) -> None:
-        steps = [each.planner.slots_left for each in members if each.planner.has_plan]
+    def _share_anew(self, members: Sequence[Planned], time_s: float, is_new: bool) -> None:
+        steps = [
+            each.controller.planner.slots_left
+            for each in members
+            if each.controller.planner.has_plan
+        ]
         start_s = time_s + self._slot_s * np.arange(float(min(steps, default=PLAN_SLOTS)))
         claims = [each.claim(start_s.size) for each in members]
         holding_kw = np.sum([claim.holding_kw for claim in claims], axis=0)
@@ -138,33 +137,27 @@ class Group:
         return np.searchsorted(self._start_s, time_s).clip(max=self._start_s.size - 1)
 
 
-def command_together(
-    controllers: Mapping[str, Controller],
-    groups: Sequence[Group],
-    time_s: float,
-    at_once: bool = False,
-) -> dict[str, Commands]:
-    """Each controller must have been prepared for this slot. One may be in several groups."""
-    share_out(controllers, groups, time_s, at_once)
-    bids = {name: each.bid() for name, each in controllers.items()}
-    caps_kw = dict.fromkeys(controllers, np.inf)
+def commit_together(
+    members: Mapping[str, Planned], groups: Sequence[Group], at_once: bool = False
+) -> dict[str, Committed]:
+    """An ensemble may be in several groups."""
+    share_out(members, groups, at_once)
+    biddings = {name: each.bid() for name, each in members.items()}
+    caps_kw = dict.fromkeys(members, np.inf)
     for group in groups:
         names = group.settings.ensembles
-        cleared_kw = group.clear([controllers[n] for n in names], [bids[n] for n in names], time_s)
-        caps_kw |= {
-            n: min(caps_kw[n], kw) for n, kw in zip(names, cleared_kw.tolist(), strict=True)
-        }
-    return {name: each.command(bids[name], caps_kw[name]) for name, each in controllers.items()}
+        cleared_kw = group.clear([biddings[name] for name in names], members[names[0]].slot.time_s)
+        for name, cap_kw in zip(names, cleared_kw.tolist(), strict=True):
+            caps_kw[name] = min(caps_kw[name], cap_kw)
+    return {name: each.commit(caps_kw[name]) for name, each in biddings.items()}
 
 
 def share_out(
-    controllers: Mapping[str, Controller],
-    groups: Sequence[Group],
-    time_s: float,
-    at_once: bool = False,
+    members: Mapping[str, Planned], groups: Sequence[Group], at_once: bool = False
 ) -> None:
     for group in groups:
-        group.share([controllers[name] for name in group.settings.ensembles], time_s, at_once)
+        own = [members[name] for name in group.settings.ensembles]
+        group.share(own, own[0].slot.time_s, at_once)
 
 
 def is_limited(name: str, groups: Sequence[Group], time_s: float) -> bool:

@@ -8,8 +8,8 @@ import pytest
 
 from controller.base import InputError, rfc3339
 from controller.daemon.service import Daemon
-from controller.ensemble.learning.room_chain import CELLS
-from controller.ensemble.physics.room import PESSIMISTIC_DROOP
+from controller.ensemble.loads.rooms.chain import CELLS
+from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP
 from controller.ensemble.recorded.identify import identify
 from controller.ensemble.recorded.recording import Series, align
 from controller.formats.config_file import load_settings
@@ -77,8 +77,8 @@ def test_a_varied_history_gives_a_model_that_the_daemon_starts_from(rows, tmp_pa
     (tmp_path / "c.toml").write_text(config)
     runners = Daemon(load_settings(tmp_path / "c.toml")).runners
     controllers = {name: runner.controller for name, runner in runners.items()}
-    assert controllers["a"].learner.chain.physics.rise_k == result["physics"]["rise_k"]
-    assert controllers["a"].learner.chain.output_counts.table.sum() > 50
+    assert controllers["a"].loads[-1].learner.chain.physics.rise_k == result["physics"]["rise_k"]
+    assert controllers["a"].loads[-1].learner.chain.output_counts.table.sum() > 50
     assert controllers["b"].planner.paper.counts.sum() > 50
 
 

@@ -128,7 +128,7 @@ def test_ingest_goes_on_while_a_solve_runs_and_a_failure_spares_the_rest(
         release.wait(60)
         raise FloatingPointError
 
-    service.runners["homes"].prepare = stuck
+    service.runners["homes"].observe = stuck
 
     def outside():
         probe.wait_online()

@@ -320,7 +320,7 @@ def test_a_retained_value_is_of_unknown_age_and_a_silent_device_ends_a_boost():
 )
 def test_a_value_lies_on_the_devices_step_and_in_its_range(write, ensemble, boost, normal):
     house = House(BLIND + write, max_lead_k=9, cop_droop=0, **ensemble)
-    house.runner.controller.planner.policy.candidates_c = lambda _: np.array([[30.0]])
+    house.runner.controller.loads[-1].policy.candidates_c = lambda _: np.array([[30.0]])
     assert [house.step(room=20.6, meter=1), house.stop()] == [{"set": boost}, {"set": normal}]
 
 
@@ -420,7 +420,7 @@ def listed(key, step, access=7, **more):
 )
 def test_zigbee2mqtt_takes_the_key_step_and_range_from_its_bridge(key, bridge, written):
     house = House(CASES["zigbee2mqtt"][0], max_lead_k=1.1)
-    house.runner.controller.planner.policy.candidates_c = lambda _: np.array([[30.0]])
+    house.runner.controller.loads[-1].policy.candidates_c = lambda _: np.array([[30.0]])
     house.send(bridge, retained=True)
     writes = house.step(**{"zigbee2mqtt/Hall": {"local_temperature": 20.7, key: 20}} | METER[1])
     assert writes == {"zigbee2mqtt/Hall/set": f'{{"{key}": {written}}}'}
@@ -460,7 +460,7 @@ def test_a_sensor_that_reports_once_an_hour_is_not_stale_and_counts_as_coarse():
         house.step(**room | METER[1])
         said |= set(reasons(house.commands))
     assert said.isdisjoint({"stale", "frozen"})
-    assert house.runner.controller.dispatcher.sensors.step_k == 1
+    assert house.runner.controller.loads[-1].dispatcher.sensors.step_k == 1
 
 
 def test_a_room_in_whole_degrees_is_not_frozen():

@@ -83,8 +83,8 @@ def log_of(tmp_path):
 @pytest.mark.parametrize(
     ("method", "fault", "limits", "cause"),
     [
-        ("Runner.prepare", "spin", {"LONGEST_STEP_S": 4}, "a step of the worker"),
-        ("Runner.prepare", "deadlock", {"LONGEST_STEP_S": 4}, "(a step of the|a round of the)"),
+        ("Runner.observe", "spin", {"LONGEST_STEP_S": 4}, "a step of the worker"),
+        ("Runner.observe", "deadlock", {"LONGEST_STEP_S": 4}, "(a step of the|a round of the)"),
         ("Inbox.close", "deadlock", {"SILENT_LOOP_S": 3}, "the event loop"),
     ],
 )
@@ -105,7 +105,7 @@ def test_a_save_of_the_devices_that_never_ends_is_a_hang(boosting, probe, tmp_pa
     assert "heatflock hangs: a round of the devices" in log_of(tmp_path)
 
 
-@pytest.mark.parametrize("method", ["Inbox.close", "Runner.prepare"], ids=["loop", "worker"])
+@pytest.mark.parametrize("method", ["Inbox.close", "Runner.observe"], ids=["loop", "worker"])
 def test_a_stop_that_hangs_returns_the_devices(boosting, tmp_path, method):
     process, gateway = boosting(method, "block_in_c()", STOP_WITHIN_S=2)
     # Each further signal would end a rescue that did not hold it off.
@@ -131,7 +131,7 @@ def test_a_slow_solve_a_suspension_no_tick_and_no_broker_are_no_hangs(
     boosting, mosquitto, probe, tmp_path
 ):
     slow = "until_s = time.monotonic() + 3\n        while time.monotonic() < until_s: pass"
-    process, _ = boosting("Runner.prepare", slow, SILENT_LOOP_S=2, LONGEST_STEP_S=6)
+    process, _ = boosting("Runner.observe", slow, SILENT_LOOP_S=2, LONGEST_STEP_S=6)
     process.send_signal(signal.SIGSTOP)
     time.sleep(7)
     process.send_signal(signal.SIGCONT)

@@ -4,7 +4,7 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from controller.ensemble.controller import Controller
+from controller.ensemble.controller import Controller, Outside
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
 from tests.daemon.site import NORMAL_C, Site, Thermostat
@@ -62,8 +62,9 @@ class Home(Site):
                 assert self.ailments or self.problems(), [vars(room) for room in self.rooms]
 
     def _commands(self, slot):
-        commands = self.controller.step(slot, Prices(), WeatherForecast())
-        self.ailments = self.controller.ailments(commands)
+        planned = self.controller.observe(slot, Outside(Prices(), WeatherForecast()))
+        committed = planned.bid().commit()
+        self.ailments = {each.key: homes for each, homes in committed.findings().items()}
         self.ailments.pop("frozen", None), self.ailments.pop("suspect", None)  # these use a model
         return super()._commands(slot)
 

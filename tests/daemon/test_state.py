@@ -15,10 +15,10 @@ from controller.daemon.storage.store import LockedError, Store
 from controller.ensemble.dispatch.commands import STEERED, Reason
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.intake import Reading
-from controller.ensemble.learning.model import Model
+from controller.ensemble.loads.rooms.model import Model
+from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP, Physics
 from controller.ensemble.outside.limits import Limit, Limits
 from controller.ensemble.outside.weather import WeatherForecast
-from controller.ensemble.physics.room import PESSIMISTIC_DROOP, Physics
 from controller.formats.messages.inputs import parse_profile
 from controller.formats.stored import schema
 from controller.formats.stored.state_file import decode
@@ -68,7 +68,7 @@ def serve(folder, slots, restart_at=None, **ensemble):
             commands = step_alone(runner, runner.intake.close(record.time_s), market)
             fleet.command(commands.setpoint_c, commands.valid_until_s)
             sent.append([*commands.setpoint_c, *commands.probabilities.ravel()])
-            if tanks := commands.hot_water:
+            if tanks := commands.loads.get("hot_water"):
                 fleet.command_tanks(tanks.setpoint_c, tanks.valid_until_s)
                 sent[-1] += [*tanks.setpoint_c, *tanks.probabilities.ravel()]
             if number >= slots - 2:

@@ -15,7 +15,7 @@ from controller.daemon import clock
 from controller.daemon.runner import Runner
 from controller.daemon.service import Daemon
 from controller.daemon.storage.store import Store
-from controller.ensemble.learning.room_chain import CELLS
+from controller.ensemble.loads.rooms.chain import CELLS
 from controller.formats.config_file import load_settings
 from tests.servers import eventually
 from tests.wire import T0, Probe, daemon, heatflock, prices_message, write_config
@@ -125,7 +125,7 @@ def test_systemd_hears_ready_and_a_watchdog_for_each_slot_and_a_stop_hands_back(
     last = probe.wait("command/homes/b", lambda command: command["reason"] == "released")
     assert (process.returncode, last["mode"], last["setpoint_c"]) == (0, "normal", 20.2)
     stored = Runner("homes", load_settings(config), Store(tmp_path / "state")).controller
-    assert np.isnan(stored.dispatcher.setpoints.sent_c).all()
+    assert np.isnan(stored.loads[-1].dispatcher.setpoints.sent_c).all()
     assert {line[0] for line in (tmp_path / "daemon.log").read_text().splitlines()} == {"<"}
 
 
@@ -174,9 +174,11 @@ def test_observing_only_it_learns_and_plans_and_never_commands(mosquitto, probe,
     probe.wait("status/main", lambda status: not status["online"])
     assert plans[-1]["power_kw"][0] > 1.5 * plans[-1]["baseline_kw"][0]
     assert not [message for message in probe.seen if "command" in message.topic]
-    chain = Runner(
-        "homes", load_settings(config), Store(tmp_path / "state")
-    ).controller.learner.chain
+    chain = (
+        Runner("homes", load_settings(config), Store(tmp_path / "state"))
+        .controller.loads[-1]
+        .learner.chain
+    )
     # The rooms were at 20.4 to 20.5 °C, and every transition counts under normal_c.
     visits = chain.output_counts.visits[: CELLS.size]
     assert visits.sum() == pytest.approx(6, abs=0.1)

@@ -36,7 +36,7 @@ class Homes:
             runner.intake.record(name, Reading(self.time_s, room_c, 1.5, outdoor_c=3.0, **values))
         slot = runner.intake.close(self.time_s)
         commands = step_alone(runner, slot, self._market)
-        self.forecast = runner.conclude(slot, commands, len(commands.names) * self._steering)
+        self.forecast = runner.conclude(len(commands.names) * self._steering)
         return runner.view
 
 

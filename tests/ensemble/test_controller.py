@@ -6,15 +6,17 @@ from scipy.stats import chisquare
 
 from controller.daemon.problems import of_ensemble
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.dispatch.dispatcher import Dispatcher, Preferences
-from controller.ensemble.dispatch.tank_dispatcher import Charging
+from controller.ensemble.dispatch.draw import Preferences
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.intake import Intake, Reading
-from controller.ensemble.learning.learner import Learner
-from controller.ensemble.learning.thermostats import Thermostats
+from controller.ensemble.learning.surroundings import Surroundings
+from controller.ensemble.loads.rooms.dispatcher import Dispatcher
+from controller.ensemble.loads.rooms.learner import Learner
+from controller.ensemble.loads.rooms.thermostats import Thermostats
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.ensemble.planning.anchors import anchors, unseen_k
+from controller.ensemble.planning.load import Taken
 from controller.formats.messages.inputs import parse_profile
 from controller.settings import EnsembleSettings
 from tests.bench import CHEAP_NOW, DEAR_NOW, Bench, hourly, modes, reasons
@@ -23,21 +25,24 @@ from tests.bench import CHEAP_NOW, DEAR_NOW, Bench, hourly, modes, reasons
 def dispatched(indoor_c, plans, seed=0, **settings):
     """Commands for any planned chances of coast, normal and boost, whatever a model might say."""
     settings = EnsembleSettings(**settings)
-    intake, learner = Intake("homes", settings, 900), Learner(settings, 900)
+    around = Surroundings(settings, 900)
+    intake, learner = Intake("homes", settings, 900), Learner(settings, 900, around.weather)
     dispatcher = Dispatcher(settings, 900, seed, learner)
     for number, (rooms_c, planned) in enumerate(zip(indoor_c, plans, strict=True)):
         for home, room_c in enumerate(rooms_c):
             intake.record(f"h{home}", Reading(number * 900, room_c, 1.0))
         slot, homes = intake.close(number * 900), len(rooms_c)
-        learner.grow(slot.roster)
+        learner.grow(homes), dispatcher.grow(homes)
+        learner.take_roster(slot.roster)
         in_force_c = dispatcher.review(slot)
-        learner.learn(slot, slot.measured, in_force_c, dispatcher.sensors.step_k, WeatherForecast())
+        drivers = around.observe(slot, WeatherForecast())
+        learner.learn(slot, slot.measured, in_force_c, dispatcher.sensors.step_k, drivers)
         options_c = dispatcher.options_c(slot, np.tile([[19.0], [22.5]], homes))
         coast, normal, boost = np.transpose(planned)
         log_odds = np.log(np.array([normal, 0 * normal, coast, boost]) + 1e-300)
         wanted = Preferences(log_odds, 0 * log_odds, 0 * log_odds, 0.0)
-        steered, no_tanks = np.full(homes, Reason.PLAN), Charging(np.zeros(homes))
-        yield dispatcher.steer(slot, dispatcher.bid(slot, options_c, wanted, steered, no_tanks))
+        steered, no_tanks = np.full(homes, Reason.PLAN), Taken(np.zeros(homes))
+        yield dispatcher.steer(slot, dispatcher.ready(slot, options_c, wanted, steered, no_tanks))
 
 
 def test_from_a_cold_start_it_boosts_on_cheap_power_and_coasts_on_dear():
@@ -118,7 +123,7 @@ def test_without_prices_homes_stay_on_normal_and_there_is_no_forecast():
     commands = bench.step([20.5])
     assert (modes(commands), reasons(commands)) == (["normal"], ["no_prices"])
     assert list(commands.probabilities[0]) == [0, 1, 0]
-    assert bench.controller.power_forecast().power_kw.size == 0
+    assert bench.power_forecast().power_kw.size == 0
 
 
 @pytest.mark.parametrize("policy", ["physical", "paper"])
@@ -127,7 +132,7 @@ def test_buildings_may_be_absent_at_first_and_join_at_any_time(policy):
     for homes in (0, 0, 1, 1, 3, 2, 4):
         commands = bench.step([20.5] * homes)
         assert bench.controller.failure is None
-        assert bench.controller.power_forecast().power_kw.size == (144 if homes else 0)
+        assert bench.power_forecast().power_kw.size == (144 if homes else 0)
     assert commands.names == ("h0", "h1", "h2", "h3")
 
 
@@ -148,12 +153,10 @@ def test_a_silent_home_returns_to_normal_and_comes_back():
 def test_a_long_silent_home_is_forgotten_until_it_reports_again():
     bench = Bench(hourly([100] * 400))
     bench.step([20.2, 20.2])
-    both_kw = bench.controller.power_forecast().baseline_kw.mean()
+    both_kw = bench.power_forecast().baseline_kw.mean()
     bench.time_s += 15 * 86_400
     assert bench.step([None, 20.2]).names == ("h1",)
-    assert bench.controller.power_forecast().baseline_kw.mean() == pytest.approx(
-        both_kw / 2, rel=0.1
-    )
+    assert bench.power_forecast().baseline_kw.mean() == pytest.approx(both_kw / 2, rel=0.1)
     assert bench.step([20.2, 20.2]).names == ("h0", "h1")
 
 
@@ -162,7 +165,7 @@ def test_a_slot_without_readings_keeps_the_forecast(policy):
     bench = Bench(hourly([100] * 48), policy=policy)
     bench.step([20.2] * 4)
     bench.step([None] * 4)
-    assert bench.controller.power_forecast().baseline_kw[0] == pytest.approx(6, rel=0.25)
+    assert bench.power_forecast().baseline_kw[0] == pytest.approx(6, rel=0.25)
 
 
 def test_profiles_set_the_band_and_can_opt_out():
@@ -202,7 +205,9 @@ def test_a_home_that_has_been_cold_gets_a_margin():
     bench = Bench()
     for number in range(4):
         bench.step([20.4 + number % 2 / 10, 19.6])
-    assert bench.controller.dispatcher.margins.margin_k == pytest.approx([0, 0.2], abs=0.01)
+    assert bench.controller.loads[-1].dispatcher.margins.margin_k == pytest.approx(
+        [0, 0.2], abs=0.01
+    )
 
 
 def test_setpoints_keep_within_their_limits():
@@ -217,7 +222,7 @@ def test_it_solves_on_a_schedule_and_on_new_prices():
     assert bench.controller.planner.solves == 2
     bench.prices = hourly([900] * 5 + [50] * 43)
     bench.step([21.0])
-    assert (bench.controller.planner.solves, bench.controller.power_forecast().price[0]) == (
+    assert (bench.controller.planner.solves, bench.power_forecast().price[0]) == (
         3,
         pytest.approx(900),
     )
@@ -226,7 +231,7 @@ def test_it_solves_on_a_schedule_and_on_new_prices():
 def test_the_forecast_spans_36_hours_and_moves_power_to_cheap_slots():
     bench = Bench(hourly([20] * 4 + [400] * 3 + [100] * 41))
     bench.step([20.2] * 10)
-    power_forecast = bench.controller.power_forecast()
+    power_forecast = bench.power_forecast()
     assert {array.size for array in power_forecast.arrays().values()} == {144}
     assert power_forecast.power_kw[:8] == pytest.approx(35, rel=0.03)
     assert power_forecast.power_kw[16:22].mean() < 0.1 * power_forecast.baseline_kw[16:22].mean()
@@ -240,7 +245,7 @@ def test_the_forecast_spans_36_hours_and_moves_power_to_cheap_slots():
 def test_the_forecast_uses_reported_hot_water_and_reactive_power():
     bench = Bench(DEAR_NOW)
     bench.step([21.5] * 4, power_kw=1.0, hot_water_kw=1.0, reactive_kvar=0.5)
-    power_forecast = bench.controller.power_forecast()
+    power_forecast = bench.power_forecast()
     assert (power_forecast.power_kw[0], power_forecast.reactive_kvar[0]) == pytest.approx(
         (4, 2), abs=0.01
     )
@@ -250,7 +255,7 @@ def test_the_forecast_uses_reported_hot_water_and_reactive_power():
 def test_extreme_prices_give_finite_plans(prices):
     bench = Bench(hourly(prices))
     assert bench.step([20.5, 30.0]).probabilities.sum(axis=1) == pytest.approx(1)
-    assert np.isfinite(bench.controller.power_forecast().power_kw).all()
+    assert np.isfinite(bench.power_forecast().power_kw).all()
 
 
 def test_the_minimum_time_of_a_boost_counts_from_the_measured_start():

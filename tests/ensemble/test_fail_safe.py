@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from controller.ensemble.controller import Controller
+from controller.ensemble.controller import Controller, Outside
 from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.loads.rooms import horizon as room_horizon
 from controller.ensemble.outside.weather import WeatherForecast
-from controller.ensemble.planning import horizon, room_horizon
+from controller.ensemble.planning import horizon
 from studies.world import as_prices
 from tests.bench import DEAR_NOW, Bench, hourly, modes, reasons
 from tests.studies.test_backtest import scenario
@@ -45,7 +46,7 @@ def test_a_solver_error_sends_all_to_normal_and_passes(monkeypatch, fault):
         ["solver"],
         20.2,
     )
-    assert bench.controller.power_forecast().power_kw.size == 0
+    assert bench.power_forecast().power_kw.size == 0
     assert reasons(bench.step([20.6])) != ["solver"]
     assert bench.controller.failure is None
 
@@ -92,21 +93,22 @@ def learned_with(lie):
             intake.record(
                 str(home), Reading(record.time_s, **(telemetry if home else lie(rng, telemetry)))
             )
-        commands = controller.step(intake.close(record.time_s), prices, forecast)
+        planned = controller.observe(intake.close(record.time_s), Outside(prices, forecast))
+        commands = planned.bid().commit().commands
         fleet.command(commands.setpoint_c, commands.valid_until_s)
     return controller, commands
 
 
 @pytest.fixture(scope="module")
 def honest():
-    return learned_with(lambda _, telemetry: telemetry)[0].learner.chain.physics
+    return learned_with(lambda _, telemetry: telemetry)[0].loads[-1].learner.chain.physics
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("lie", LIES)
 def test_one_lying_building_in_eight_does_not_ruin_the_model(honest, lie):
     controller, commands = learned_with(LIES[lie])
-    physics = controller.learner.chain.physics
+    physics = controller.loads[-1].learner.chain.physics
     assert physics.rise_k / physics.room_lag_h == pytest.approx(
         honest.rise_k / honest.room_lag_h, rel=0.2
     )

@@ -1,14 +1,15 @@
 """Limits without prices, without a model, in mid-slot, and over a group."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from controller.ensemble.controller import Controller
+from controller.ensemble.controller import Controller, Outside
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.group import Group, command_together
+from controller.ensemble.group import Group, commit_together
 from controller.ensemble.outside.limits import Limit, Limits
 from controller.ensemble.outside.prices import Prices
-from controller.ensemble.planning.policy import Standing
 from controller.settings.ensembles import GroupSettings
 from studies.closed_loop import Loop
 from tests.bench import CHEAP_NOW, Bench, reasons
@@ -25,13 +26,13 @@ def test_without_prices_it_steers_only_for_a_limit():
     capped.limits = from_now(20)
     assert set(reasons(free.step([20.6] * 40))) == {"no_prices"}
     assert "no_prices" not in reasons(capped.step([20.6] * 40))
-    forecast = capped.controller.power_forecast()
+    forecast = capped.power_forecast()
     assert forecast.power_kw[:4].max() < 20 < forecast.baseline_kw[3]
 
 
 def test_without_a_model_the_warmest_homes_are_shed_and_only_to_the_bands_edge(monkeypatch):
     bench, rooms_c = Bench(normal_c=21.0), np.linspace(19.5, 21.5, 21).round(1)
-    monkeypatch.setattr(bench.controller.planner.policy, "solve", lambda *_: 1 / 0)
+    monkeypatch.setattr(bench.controller.loads[-1].policy, "solve", lambda *_: 1 / 0)
     bench.limits = from_now(25.5)
     commands = bench.step(rooms_c)
     shed = commands.reason == Reason.LIMIT
@@ -46,8 +47,7 @@ def test_without_a_model_the_warmest_homes_are_shed_and_only_to_the_bands_edge(m
 def test_in_mid_slot_setpoints_only_fall_and_those_homes_teach_nothing():
     bench, rooms_c = Bench(), [19.5] + [20.8] * 39
     first, controller = bench.step(rooms_c), bench.controller
-    controller.reopen(bench.prices, bench.forecast, from_now(60))
-    second = controller.command(controller.bid())
+    second = bench.redraw(from_now(60))
     lowered = second.setpoint_c < first.setpoint_c
     assert (second.setpoint_c <= first.setpoint_c).all()
     assert list(lowered) == [False] + [True] * 39
@@ -57,38 +57,36 @@ def test_in_mid_slot_setpoints_only_fall_and_those_homes_teach_nothing():
     bench.time_s += 900
     for home, room_c in enumerate(rooms_c):
         bench.report(home, room_c, 1.0)
-    in_force_c = controller.dispatcher.review(bench.intake.close(bench.time_s))
+    in_force_c = controller.loads[-1].dispatcher.review(bench.intake.close(bench.time_s))
     assert list(np.isnan(in_force_c)) == list(lowered)
 
 
 def test_in_mid_slot_the_commands_do_not_wait_for_the_search_but_the_forecast_has_its_prices():
     bench = Bench()
     bench.step([20.8] * 40)
-    controller, later = bench.controller, Limit(T0, T0 + 6 * 3600, 30)
-    controller.reopen(bench.prices, bench.forecast, Limits((("now", later),)))
-    controller.command(controller.bid())
-    assert not controller.planner.power_forecast().shadow_price.any()
-    assert controller.power_forecast().shadow_price[:24].min() > 0
+    bench.redraw(Limits((("now", Limit(T0, T0 + 6 * 3600, 30)),)))
+    assert not bench.committed.situation.trajectory().shadow_per_mwh.any()
+    assert bench.power_forecast().shadow_price[:24].min() > 0
 
 
 def test_the_prices_of_a_standing_cap_go_on_moving_and_fade_once_it_is_far():
     bench = Bench(max_kw=45)
     bench.step([20.3] * 40)
-    first = bench.controller.power_forecast().shadow_price
+    first = bench.power_forecast().shadow_price
     for _ in range(40):
         bench.step([21.9] * 4)  # the others have fallen silent
     assert first.max() > 10
-    assert bench.controller.power_forecast().shadow_price.max() < first.max() / 4
+    assert bench.power_forecast().shadow_price.max() < first.max() / 4
 
 
 @pytest.mark.parametrize(("leaving", "rolled_again"), [(1, False), (10, True)])
 def test_the_far_forecast_is_rolled_again_only_when_many_homes_leave(leaving, rolled_again):
     bench = Bench(max_kw=500)
-    sent_c = bench.step([20.5] * 40).setpoint_c
-    before_kw = bench.controller.power_forecast().power_kw
-    planner, rooms = bench.controller.planner, Standing(sent_c, np.arange(40) >= leaving)
-    planner.conditions(bench.controller._slot, rooms, rooms, 0.0)
-    after_kw = planner.power_forecast().power_kw
+    bench.step([20.5] * 40)
+    before_kw, planner = bench.power_forecast().power_kw, bench.controller.planner
+    doubts = bench.controller.doubts(bench.committed.planned.slot)
+    situation = planner.situation(replace(doubts, held_out=np.arange(40) < leaving))
+    after_kw = planner.publish(situation).power_kw
     assert after_kw[0] != before_kw[0]
     assert (after_kw[40:] != before_kw[40:]).any() == rolled_again
 
@@ -96,15 +94,16 @@ def test_the_far_forecast_is_rolled_again_only_when_many_homes_leave(leaving, ro
 def test_in_a_group_the_warm_ensemble_gives_way_to_the_cool_one():
     benches = {"warm": Bench(), "cool": Bench()}
     group = Group("feeder", GroupSettings(ensembles=tuple(benches), max_kw=100), 900)
-    controllers = {name: each.controller for name, each in benches.items()}
-    for bench, room_c in zip(benches.values(), (21.6, 20.1), strict=True):
+    planned = {}
+    for (name, bench), room_c in zip(benches.items(), (21.6, 20.1), strict=True):
         bench.time_s += 900
         for home in range(30):
             bench.report(home, room_c, 1.5)
         slot = bench.intake.close(T0)
-        bench.controller.prepare(slot, CHEAP_NOW, bench.forecast, Limits(), shared=True)
-    command_together(controllers, [group], T0)
-    warm_kw, cool_kw = (each.power_forecast().power_kw for each in controllers.values())
+        outside = Outside(CHEAP_NOW, bench.forecast, shared=True)
+        planned[name] = bench.controller.observe(slot, outside)
+    committed = commit_together(planned, [group]).values()
+    warm_kw, cool_kw = (each.report().forecast.power_kw for each in committed)
     assert group.failure is None
     assert cool_kw[0] > 1.5 * warm_kw[0]
     assert 70 < (warm_kw + cool_kw)[:8].max() <= 100

@@ -9,12 +9,11 @@ from hypothesis import strategies as st
 
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.dispatch.draw import Preferences
-from controller.ensemble.dispatch.hand_back import TANK_HAND_BACK_RULES
-from controller.ensemble.dispatch.tank_dispatcher import TankDispatcher
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.intake import Intake, Reading, TankDevices
 from controller.ensemble.homes.modes import COAST
-from controller.ensemble.learning.tanks import Tanks
+from controller.ensemble.loads.tanks.dispatcher import TankDispatcher
+from controller.ensemble.loads.tanks.learner import TankLearner
 from controller.ensemble.outside.prices import Prices
 from controller.markov.rationing import Target
 from controller.settings import EnsembleSettings, HotWaterSettings
@@ -28,7 +27,7 @@ def tank(bench, tank_c, hot_water_kw=0.0, homes=1, **values):
     """One slot. Returns the tanks' commands."""
     rooms_c = [20.5 + bench.time_s // 900 % 2 / 10] * homes
     values |= {"tank_c": tank_c, "hot_water_kw": hot_water_kw}
-    return bench.step(rooms_c, 1 + np.nan_to_num(hot_water_kw), **values).hot_water
+    return bench.step(rooms_c, 1 + np.nan_to_num(hot_water_kw), **values).loads.get("hot_water")
 
 
 def said(commands):
@@ -46,7 +45,7 @@ def test_without_the_new_keys_no_tank_is_commanded_and_the_new_readings_change_n
     for room_c in 20.3, 20.4, 20.6:
         theirs = old.step([room_c] * 5, tank_c=44, hot_water_kw=0.2)
         ours = new.step([room_c] * 5, tank_c=44, hot_water_kw=0.2, tank_setpoint_c=50, grid_kw=-4)
-        assert ours.hot_water is None
+        assert ours.loads.get("hot_water") is None
         assert (ours.probabilities == theirs.probabilities).all()
         assert (ours.setpoint_c == theirs.setpoint_c).all()
 
@@ -58,7 +57,7 @@ def test_only_a_home_that_reports_its_tank_and_that_power_gets_a_command_for_it(
     bench.report(1, 20.5, 1.0, tank_c=47, hot_water_kw=0)
     bench.report(2, 20.5, 1.0, hot_water_kw=0)
     commands = bench.close()
-    assert (commands.names, commands.hot_water.names) == (("h0", "h1", "h2"), ("h1",))
+    assert (commands.names, commands.loads.get("hot_water").names) == (("h0", "h1", "h2"), ("h1",))
 
 
 def test_a_tank_is_filled_before_dear_hours_and_waits_for_cheap_ones():
@@ -106,14 +105,14 @@ def test_a_tank_whose_top_is_too_cool_for_a_shower_does_not_coast():
         bench = Bench(DEAR_NOW, hot_water={})
         for tank_c in readings_c:
             tank(bench, tank_c)
-        return bool(bench.controller.tank_dispatcher.watch.cool[0])
+        return bool(bench.controller.loads[0].dispatcher.watch.cool[0])
 
     assert (guarded(49.0, 38.0), guarded(39.0, 38.0), guarded(49.0, 34.0)) == (False, True, True)
 
 
 def test_an_element_pays_the_same_at_any_temperature_and_a_heat_pump_does_not():
     def kwh_per_k(heater):
-        chain = Tanks(HotWaterSettings(heater=heater), 900).chain
+        chain = TankLearner(HotWaterSettings(heater=heater), 900).chain
         power = chain.heater.relative_power(np.array([40.0, 55]), np.zeros(2), np.ones(2))
         return power / chain.heater.cop_ratio(np.array([1.3, 0.8]))
 
@@ -141,7 +140,7 @@ def test_a_boost_that_calls_in_the_immersion_heater_makes_the_next_ones_lower():
     assert any(tank(bench, 46.0 - n / 10).setpoint_c[0] == 55 for n in range(4))
     for tank_c in 52.0, 53.0:
         bench.step([20.5], 3.0, tank_c=tank_c, hot_water_kw=3.0, backup_kw=3.0)
-    assert bench.controller.tank_dispatcher.options_c().max() <= 54
+    assert bench.controller.loads[0].dispatcher.options_c().max() <= 54
 
 
 def test_the_tanks_of_a_fleet_do_not_all_start_at_once():
@@ -214,7 +213,13 @@ CAUSES = {
 }
 
 
-@pytest.mark.parametrize("reason", TANK_HAND_BACK_RULES, ids=lambda reason: reason.name)
+def test_every_rule_that_hands_back_has_its_cause_here_in_order():
+    bench = coasting()
+    doubts = bench.controller.doubts(bench.committed.planned.slot)
+    assert list(bench.controller.loads[0].hand_back_rules(doubts)) == list(CAUSES)
+
+
+@pytest.mark.parametrize("reason", CAUSES, ids=lambda reason: reason.name)
 def test_each_doubt_takes_a_tank_from_the_plan_and_says_why(monkeypatch, reason):
     bench = coasting(**{"holdout_share": 1e-9} if reason == Reason.HOLDOUT else {})
     CAUSES[reason](bench, monkeypatch)
@@ -225,7 +230,7 @@ def test_each_doubt_takes_a_tank_from_the_plan_and_says_why(monkeypatch, reason)
 def test_the_invariants_hold_for_any_tanks_plan_and_limit(seed, writes_per_day, max_kw):
     rng, homes = np.random.default_rng(seed), 12
     settings = EnsembleSettings(hot_water={"writes_per_day": writes_per_day, "max_c": 53})
-    intake, tanks = Intake("homes", settings, 900), Tanks(settings.hot_water, 900)
+    intake, tanks = Intake("homes", settings, 900), TankLearner(settings.hot_water, 900)
     dispatcher, sent_c = TankDispatcher(settings, 900, seed, tanks), [np.full(homes, 50.0)]
     tanks.grow(homes), dispatcher.grow(homes)
     for time_s in T0 + 900 * np.arange(12):
@@ -254,11 +259,11 @@ def test_tanks_with_a_rare_habit_keep_their_own_plan_and_still_count_in_the_fore
 ):
     bench = Bench(LAST_CHEAP_HOUR, hot_water={})
     tank(bench, 46.0, homes=20)
-    tanks, planner = bench.controller.learner.tanks, bench.controller.planner
+    tanks, planner = bench.controller.loads[0].learner, bench.controller.planner
     tanks.habit[:thirsty] *= 4
     planner.discard()
     tank(bench, 46.0, homes=20)
-    policy = planner.hot_water.policy
-    masses = policy._steered_masses(planner.hot_water._now)
+    policy = bench.controller.loads[0].policy
+    masses = policy._steered_masses(bench.committed.situation.conditions[0])
     assert (len(policy._plan.policies), len(masses)) == (2, rolled)
     assert np.sum(masses) == pytest.approx(tanks.scale_kw.sum(), rel=1e-4)

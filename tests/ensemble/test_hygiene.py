@@ -57,7 +57,7 @@ def starts_h(bench, homes=1, from_day=7.0):
         for home in range(homes):
             tank_c = 47 + bench.time_s // 900 % 2 / 10 + 13 * np.isfinite(found[home])
             bench.report(home, tank_c / 100 + 20, 1.0, tank_c=tank_c, hot_water_kw=0)
-        hot = bench.close().hot_water.setpoint_c == 60
+        hot = bench.close().loads.get("hot_water").setpoint_c == 60
         found[hot] = np.fmin(found[hot], (bench.time_s - T0) % DAY_S / 3600)
     return found
 
@@ -65,7 +65,7 @@ def starts_h(bench, homes=1, from_day=7.0):
 def test_with_run_we_heat_it_at_the_cheapest_time_and_go_back_once_it_is_hot():
     bench = Bench(CHEAP_AT_14, hot_water={"hygiene": "run"})
     assert starts_h(bench, from_day=7.5) == 14
-    assert (modes(bench.commands.hot_water), said(tank(bench, 55, 3))) == (
+    assert (modes(bench.commands.loads.get("hot_water")), said(tank(bench, 55, 3))) == (
         ["boost"],
         (60, "hygiene"),
     )

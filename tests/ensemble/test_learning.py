@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.ensemble.learning.droop import fit_droop
-from controller.ensemble.learning.fit import fit_physics
-from controller.ensemble.learning.history import Record
-from controller.ensemble.learning.room_chain import CELLS, STATES, RoomChain
+from controller.ensemble.loads.rooms.chain import CELLS, STATES, RoomChain
+from controller.ensemble.loads.rooms.droop import fit_droop
+from controller.ensemble.loads.rooms.efficiency import duty_of, output_of
+from controller.ensemble.loads.rooms.fit import fit_physics
+from controller.ensemble.loads.rooms.history import Record
+from controller.ensemble.loads.rooms.ladder import ladders_k
+from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP, Weather, cold_start
+from controller.ensemble.loads.rooms.response import CYCLING, MODULATING, Response
 from controller.ensemble.outside.weather import WeatherDrivers, WeatherForecast
-from controller.ensemble.physics.efficiency import duty_of, output_of
-from controller.ensemble.physics.ladder import ladders_k
-from controller.ensemble.physics.response import CYCLING, MODULATING, Response
-from controller.ensemble.physics.room import PESSIMISTIC_DROOP, Weather, cold_start
 from controller.settings import EnsembleSettings
 from tests.bench import CHEAP_NOW, Bench
 from tests.wire import T0
@@ -124,7 +124,7 @@ def test_transitions_count_under_the_setpoint_that_was_in_force(reported_c, lead
     bench = Bench(CHEAP_NOW)
     assert bench.step([20.6]).setpoint_c == pytest.approx(21.5, abs=0.25)
     bench.step([20.7], setpoint_c=reported_c)
-    visits = bench.controller.learner.chain.output_counts.visits[: CELLS.size]
+    visits = bench.controller.loads[-1].learner.chain.output_counts.visits[: CELLS.size]
     assert visits.sum() == pytest.approx(float(lead_k is not None))
     assert visits @ CELLS.coordinates()[0] == pytest.approx(lead_k or 0)
 
@@ -143,5 +143,5 @@ def test_a_charge_of_the_tank_is_not_taken_for_a_thermostats_cycle(hot_water_kw,
         stopped = number % 6 == 5
         power_kw, tank_kw = (hot_water_kw, hot_water_kw) if stopped else (2.0, 0.0)
         bench.step([20.4 + number % 2 / 10], power_kw, hot_water_kw=tank_kw, setpoint_c=21)
-    swing_k = bench.controller.learner.thermostats.swing_k[0]
+    swing_k = bench.controller.loads[-1].learner.thermostats.swing_k[0]
     assert (swing_k < 0.25) == is_a_cycle

@@ -133,7 +133,7 @@ def test_comfort_outranks_a_limit_and_the_shortfall_is_told_ahead():
     bench.limits = limits(window(0, 1, 0, "now"), window(6, 30, 1))
     commands = bench.step([19.5] * 5 + [21.5] * 5)
     assert (commands.setpoint_c[:5] >= 20.2).all()
-    power_forecast = bench.controller.power_forecast()
+    power_forecast = bench.power_forecast()
     assert (power_forecast.shortfall_kw[80:120] > 5).all()
     assert not power_forecast.shortfall_kw[4:24].any()
 
@@ -200,7 +200,7 @@ def test_warm_homes_offer_to_shed_and_cool_ones_to_add():
     def offers(room_c, prices):
         bench = Bench(prices, cop_droop=0)
         bench.step([room_c] * 50)
-        return bench.controller.power_forecast().flexibility
+        return bench.power_forecast().flexibility
 
     heating, coasting = offers(21.01, CHEAP_NOW), offers(21.01, DEAR_NOW)
     assert [offer.hours for offer in heating] == [1, 2, 4]
@@ -218,10 +218,10 @@ def test_a_large_ensemble_keeps_to_its_forecast_unless_much_is_at_stake():
         )
         rooms_c = np.linspace(20.4, 20.8, 200)
         bench.step(rooms_c)
-        promised_kw = bench.controller.power_forecast().power_kw[1]
+        promised_kw = bench.power_forecast().power_kw[1]
         bench.prices = hourly([price] * 3 + [100] * 45)
         bench.step(rooms_c + 0.1, power_kw=3.5)
-        return bench.controller.power_forecast().power_kw[0] / promised_kw
+        return bench.power_forecast().power_kw[0] / promised_kw
 
     assert power_share(0, 112) < 0.5 < 0.8 < power_share(0.3, 112)
     assert power_share(0.3, 400) < 0.5

@@ -112,7 +112,7 @@ def boosts_and_forecast(trouble):
     trouble(bench)
     bench.time_s += 3 * 86_400 - 3 * 900
     commands = [bench.step([20.3 + number / 20] * 4) for number in range(4)][-1]
-    return modes(commands), bench.controller.power_forecast().baseline_kw.mean()
+    return modes(commands), bench.power_forecast().baseline_kw.mean()
 
 
 def test_names_that_were_heard_once_are_soon_dropped():
@@ -130,7 +130,7 @@ def test_homes_that_draw_nothing_take_no_room_under_a_cap():
         for home in range(10):
             bench.report(home, 20.3 + number % 2 / 10, 1.5 * (home < 2))
         bench.close()
-    assert bench.controller.power_forecast().baseline_kw.mean() < 6
+    assert bench.power_forecast().baseline_kw.mean() < 6
 
 
 def test_a_size_that_a_home_never_comes_near_is_doubted_and_named():
@@ -156,9 +156,9 @@ def test_a_few_outdoor_sensors_are_believed_only_near_the_forecast(reported_c, b
     for home, outdoor_c in enumerate([*reported_c, np.nan, np.nan]):
         bench.report(home, 20.3, 1.5, outdoor_c=outdoor_c)
     bench.close()
-    learner = bench.controller.learner
-    assert learner.weather.drivers[OUTDOOR] == believed_c
+    around = bench.controller.surroundings
+    assert around.weather.drivers[OUTDOOR] == believed_c
     named = [
-        each.name for each in of_ensemble("homes", {"outdoor_doubted": learner.outdoor_doubted})
+        each.name for each in of_ensemble("homes", {"outdoor_doubted": around.outdoor_doubted})
     ]
     assert named == ["outdoor"] * (37.4 in reported_c)

@@ -9,18 +9,18 @@ from hypothesis import strategies as st
 
 from controller.ensemble.dispatch.allocation import PowerAllocation
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.dispatch.dispatcher import Dispatcher, Preferences
-from controller.ensemble.dispatch.draw import draw
-from controller.ensemble.dispatch.hand_back import HAND_BACK_RULES
+from controller.ensemble.dispatch.draw import Preferences, draw
 from controller.ensemble.dispatch.rules import Options
-from controller.ensemble.dispatch.tank_dispatcher import Charging
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.hardware import Hardware
 from controller.ensemble.homes.intake import Intake, Reading
 from controller.ensemble.homes.modes import BOOST, COAST
-from controller.ensemble.learning.learner import Learner
+from controller.ensemble.learning.surroundings import Surroundings
+from controller.ensemble.loads.rooms.dispatcher import Dispatcher
+from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
+from controller.ensemble.planning.load import Taken
 from controller.markov.rationing import Target
 from controller.settings import EnsembleSettings
 from controller.settings.ensembles import Setback
@@ -152,7 +152,13 @@ def three_coasting_homes(**settings):
     return bench
 
 
-@pytest.mark.parametrize("reason", HAND_BACK_RULES, ids=lambda reason: reason.name)
+def test_every_rule_that_hands_back_has_its_cause_here_in_order():
+    bench = three_coasting_homes()
+    doubts = bench.controller.doubts(bench.committed.planned.slot)
+    assert list(bench.controller.loads[-1].hand_back_rules(doubts)) == list(CAUSES)
+
+
+@pytest.mark.parametrize("reason", CAUSES, ids=lambda reason: reason.name)
 @pytest.mark.parametrize("with_the_later_ones", [False, True])
 def test_each_doubt_hands_a_home_back_and_the_first_gives_the_reason(
     monkeypatch, reason, with_the_later_ones
@@ -202,7 +208,11 @@ def random_homes(rng, settings, homes):
 @given(st.integers(0, 2**32), st.sampled_from([0, 1800, 7200]), st.sampled_from([np.inf, 30, 0]))
 def test_the_invariants_hold_for_any_homes_plan_limit_and_devices(seed, min_mode_s, max_kw):
     rng, settings, homes = np.random.default_rng(seed), EnsembleSettings(min_mode_s=min_mode_s), 24
-    (intake, steps_k), learner = random_homes(rng, settings, homes), Learner(settings, 900)
+    around = Surroundings(settings, 900)
+    (intake, steps_k), learner = (
+        random_homes(rng, settings, homes),
+        Learner(settings, 900, around.weather),
+    )
     dispatcher, room_c = Dispatcher(settings, 900, seed, learner), rng.uniform(17, 24, homes)
     before_c = None
     for time_s in T0 + 900 * np.arange(8):
@@ -211,16 +221,17 @@ def test_the_invariants_hold_for_any_homes_plan_limit_and_devices(seed, min_mode
             intake.record(f"h{home}", Reading(time_s, room_c[home], rng.uniform(0, 3)))
         slot = replace(intake.close(time_s), writes_left=rng.choice([0, 1, 2, 12.0], homes))
         roster = slot.roster
+        learner.grow(homes), dispatcher.grow(homes)
         learner.take_roster(roster)
-        dispatcher.grow(homes)
         in_force_c = dispatcher.review(slot)
-        learner.learn(slot, slot.measured, in_force_c, dispatcher.sensors.step_k, WeatherForecast())
+        drivers = around.observe(slot, WeatherForecast())
+        learner.learn(slot, slot.measured, in_force_c, dispatcher.sensors.step_k, drivers)
         options_c = dispatcher.options_c(slot, np.sort(rng.uniform(5, 35, (4, homes)), axis=0))
         rooms_kw = (options_c - room_c + 1).clip(0, 3)
         log_odds = rng.normal(0, 30, options_c.shape)
         wanted = Preferences(log_odds, rooms_kw, rooms_kw, 0.0, Target(max_kw))
         withheld = rng.choice([Reason.PLAN] * 4 + [Reason.STALE], homes)
-        bid = dispatcher.bid(slot, options_c, wanted, withheld, Charging(np.zeros(homes)))
+        bid = dispatcher.ready(slot, options_c, wanted, withheld, Taken(np.zeros(homes)))
         commands = dispatcher.steer(slot, bid)
 
         sent_c, chances, own_c = commands.setpoint_c, commands.probabilities, roster.resting_c

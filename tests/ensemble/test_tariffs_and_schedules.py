@@ -6,9 +6,9 @@ import pytest
 
 from controller.base import InputError
 from controller.ensemble.homes.buildings import Buildings, Profile
+from controller.ensemble.loads.rooms.grouping import MOST_GROUPS, group_homes
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.tariff import billed_per_mwh
-from controller.ensemble.planning.grouping import MOST_GROUPS, group_homes
 from controller.formats.messages.inputs import parse_profile
 from controller.settings import EnsembleSettings
 from controller.settings.ensembles import Setback

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from controller.daemon.problems import AILMENTS
+from controller.daemon.problems import REMEDIES
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.intake import HVAC_MODES
 from tests.bench import Bench, hourly, reasons
@@ -20,7 +20,7 @@ def live(bench, slots, room_c=20.4, power_kw=1.5, rising_k=0.0, **values):
         bench.report(0, room_c + jitter_k + rising_k * slot, power_kw, **values | tank)
         bench.report(1, 20.4 + jitter_k, 1.5)
         bench.close()
-    assert bench.ailments().keys() <= AILMENTS.keys()
+    assert all(each.problem in REMEDIES for each in bench.committed.findings())
     return {key: rows for key, rows in bench.ailments().items() if key != "suspect"}
 
 
@@ -123,7 +123,10 @@ def test_a_tank_that_does_not_get_warm_is_named_and_gets_no_boost(tank_c, kw, sl
     live(bench, 1, tank_c=49, hot_water_kw=0)
     assert live(bench, 4, 20.4, 3.5, tank_c=tank_c, **tank) == {}
     assert live(bench, slots + 1 - 4, 20.4, 3.5, tank_c=tank_c, **tank) == {"tank_not_warming": [0]}
-    assert (reasons(bench.commands.hot_water), bench.commands.hot_water.setpoint_c) == (
+    assert (
+        reasons(bench.commands.loads.get("hot_water")),
+        bench.commands.loads.get("hot_water").setpoint_c,
+    ) == (
         ["fault"],
         50,
     )

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from controller.ensemble.controller import Controller
-from controller.ensemble.learning.learner import Learner
-from controller.ensemble.physics.room import cold_start
+from controller.ensemble.loads.rooms.physics import cold_start
 from controller.formats.tables.table import Hints
 from controller.settings import EnsembleSettings
 from simulator.heat_pump import Running
@@ -15,7 +14,7 @@ from simulator.response import DAY, STORED, responses
 from simulator.units import DAY_S
 from studies.backtest import run_backtest, run_references
 from studies.bill import cost
-from studies.closed_loop import run_controller
+from studies.closed_loop import Loop, learning, run_controller
 from studies.scenario import Scenario
 from studies.thermostats import TOLERANCE_KH_DAY, Programme, lowest_programme
 from studies.world import load_world
@@ -126,8 +125,7 @@ def test_the_controller_cannot_see_prices_before_they_are_published():
 def test_a_wrong_model_that_never_learns_does_not_make_homes_cold(wrong):
     short = scenario(days=3, learn_days=0)
     prior = replace(cold_start(short.settings, 0.25), **wrong)
-    learner = Learner(short.settings, 900, prior, fits=False, counts=False)
-    controller = Controller(short.settings, learner=learner)
+    controller = Controller(short.settings, loads=learning(prior, fits=False, counts=False))
     trace = run_controller(short, np.full(4, 20.2), controller, lambda: None).trace
     assert trace.indoor_c.min() > 19.5
     assert trace.below_kh.sum(axis=0).max() / 3 < 0.75
@@ -136,15 +134,13 @@ def test_a_wrong_model_that_never_learns_does_not_make_homes_cold(wrong):
 @pytest.mark.slow
 def test_the_forecast_foresees_the_fleets_power():
     short = scenario(days=1, learn_days=2, homes=12)
-    controller, ahead_kw = Controller(short.settings), []
-    run = run_controller(
-        short,
-        np.full(12, 20.2),
-        controller,
-        lambda: ahead_kw.append(controller.power_forecast().power_kw),
-    )
+    loop = Loop(short, np.full(12, 20.2), Controller(short.settings))
+    slots_kw, ahead_kw = [], []
+    for _ in short.world.slot_starts_s:
+        slots_kw.append(loop.advance()[0].power_kw.sum())
+        ahead_kw.append(loop.committed.report().forecast.power_kw)
     foreseen_kw = np.array([power_kw[0] for power_kw in ahead_kw[191:-1]])
-    measured_kw = run.trace.power_kw.sum(axis=1)
+    measured_kw = np.array(slots_kw[192:])
     assert np.abs(foreseen_kw - measured_kw).mean() < 0.15 * measured_kw.mean()
 
 
@@ -176,5 +172,5 @@ def test_the_papers_policy_follows_prices_behind_the_guard():
     assert np.corrcoef(boosting, short.spot_per_mwh)[0, 1] < -0.3
     assert (run.modes[1:][run.trace.indoor_c[:-1] < 19.8] != 0).all()
     assert run.trace.indoor_c.min() > 19.5
-    assert controller.power_forecast().power_kw.size == 144
+    assert run.last.report().forecast.power_kw.size == 144
     assert controller.health().transitions == 12 * (6 * 96 - 1)

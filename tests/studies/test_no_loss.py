@@ -7,7 +7,7 @@ import pytest
 
 from controller.ensemble.controller import Controller
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.physics.response import CURVE, CYCLING, MODULATING
+from controller.ensemble.loads.rooms.response import CURVE, CYCLING, MODULATING
 from controller.settings import EnsembleSettings
 from studies.bill import cost
 from studies.closed_loop import Loop, run_alone, run_controller
@@ -48,7 +48,7 @@ def test_no_home_loses_or_gets_cold_and_each_knows_about_what_it_saved(spec, lea
     assert (np.abs(error) < 2).mean() >= 0.8
     assert error.mean() < 0.5
     tuning = short.homes.tuning
-    kinds = run.controller.learner.thermostats.kind
+    kinds = run.controller.loads[-1].learner.thermostats.kind
     # Behind radiators a curve's steps are small, and one home may still be on the careful guess.
     wrong = kinds != CYCLING * tuning.on_off + CURVE * tuning.curve_only
     assert list(kinds[wrong]) in ([], [MODULATING] * bool(spec))
@@ -69,7 +69,7 @@ def test_a_lone_home_learns_its_size_and_does_not_lose(stated_size):
     loop = Loop(short, own_c, Controller(short.settings), [0])
     for _ in range(4 * 96):
         loop.advance()
-    scale_kw = loop.controller.learner.sizes.scale_kw[0]
+    scale_kw = loop.controller.loads[-1].learner.sizes.scale_kw[0]
     assert 0.7 < scale_kw / short.homes.pumps.rated_kw[0] < 1.5
 
 
@@ -86,11 +86,11 @@ def test_a_home_that_is_not_steered_has_its_cost_and_saves_nothing():
 def test_a_home_whose_bill_steering_raises_is_handed_back_for_a_while():
     short, own_c, _ = with_fees(days=4, homes=1)
     loop, said = Loop(short, own_c, Controller(short.settings)), []
-    policy = loop.controller.planner.policy
+    policy = loop.controller.loads[-1].policy
     # A fault that keeps the home far too warm, whatever the plan wants.
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            loop.controller.dispatcher.setpoints,
+            loop.controller.loads[-1].dispatcher.setpoints,
             "options",
             lambda s, w, *_: 0 * np.vstack([w[:2], w]) + 21.5,
         )
@@ -100,7 +100,7 @@ def test_a_home_whose_bill_steering_raises_is_handed_back_for_a_while():
             said.append(commands.reason[0])
             assert len(said) < 3 * 96
     assert (reasons(commands), commands.setpoint_c) == (["loss"], own_c)
-    assert loop.controller.ailments(commands) == {}
+    assert loop.committed.findings() == {}
     assert loop.controller.estimator.of_ensemble().saving_percent < -2
     later = [loop.advance()[1].reason[0] == Reason.LOSS for _ in range(5 * 96)]
     assert (all(later[:24]), all(later)) == (True, False)

@@ -74,7 +74,7 @@ def test_hot_water_costs_less_with_no_cool_shower_no_heater_and_few_writes():
 def test_homes_with_panels_are_found_and_use_their_own_surplus():
     short = whole(MARCH_S, panels_kw=6, tariff=FEES | {"export_factor": 1})
     run, has_panels = steered(short), short.homes.panels_kw > 0
-    assert list(run.controller.learner.meters.export_kw > 1) == list(has_panels)
+    assert list(run.controller.surroundings.meters.export_kw > 1) == list(has_panels)
     traces = run.trace, steered(short, tariff=FEES).trace
     ours, blind = (bill(trace, short).heating for trace in traces)
     exported, exported_blind = (-trace.grid_kw.clip(max=0).sum() for trace in traces)

@@ -17,6 +17,7 @@ from controller.ensemble.dispatch.commands import STEERED, Commands, Reason
 from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.hardware import Hardware
 from controller.ensemble.homes.intake import Intake
+from controller.ensemble.loads.tanks.load import Tanks
 from controller.formats.messages import device_values
 from controller.formats.stored.schema import DEVICE, Meta, by_attribute, by_key
 from controller.settings import HotWaterSettings, Settings
@@ -140,8 +141,8 @@ class Actuators:
                     actuator.record.wanted, actuator.record.valid_until_s = value, valid_until_s
         if not amending:
             self._release_tanks(ensemble)
-        if commands.hot_water:
-            self._command_tanks(ensemble, commands.hot_water, valid_until_s)
+        if tanks := commands.loads.get(Tanks.name):
+            self._command_tanks(ensemble, tanks, valid_until_s)
 
     def release(self, ensemble: str) -> None:
         for _, fitted in self.each(ensemble):

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats, Ints, rfc3339
-from controller.daemon.problems import AILMENTS, of_home
+from controller.daemon.problems import of_home
 from controller.ensemble.dispatch.commands import FAULTS, REASONS, Commands, Reason
 from controller.ensemble.homes.intake import QUANTITIES, Slot
 from controller.ensemble.homes.modes import MODES
 from controller.ensemble.planning.home_plans import HomePlans
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.savings.estimate import Estimate
+from controller.ensemble.watchdog.ailments import Findings
 from controller.formats.messages import outputs
 from controller.formats.messages.explanations import AHEAD_H, Circumstances, explanation
 
@@ -35,10 +36,12 @@ class HomesView:
     power_forecast: PowerForecast
     currency: str
     uses_surplus: bool
-    ailments: dict[str, Bools]  # the homes that have each
+    findings: Findings
+    nouns: dict[str, str]  # of the loads, by name
 
-    def has(self, ailment: str) -> Bools:
-        return self.ailments.get(ailment, np.broadcast_to(False, self.slot.known.shape))
+    def has(self, key: str) -> Bools:
+        found = (homes for ailment, homes in self.findings.items() if ailment.key == key)
+        return next(found, np.zeros_like(self.slot.known))
 
     def row(self, name: str) -> int | None:
         names = self.slot.roster.names
@@ -56,7 +59,7 @@ class HomesView:
     def summary(self, row: int) -> Body:
         """What a list of homes shows of one."""
         slot, commands, index = self.slot, self.commands, self._index[row]
-        now, tank = self._circumstances(row), self._tank_index(row)
+        now = self._circumstances(row)
         body: Body = {
             "indoor_c": outputs.number(slot.indoor_c[row]),
             "cold": bool(self._cold_k[row]),
@@ -64,10 +67,10 @@ class HomesView:
             "tank_c": outputs.number(slot.tank_c[row]),
             **self._decision("room", commands, index, now),
             "estimate": outputs.rounded(Estimate.of(*self.totals[:, row].tolist())),
-            "problems": [of_home(key) for key in AILMENTS if self.has(key)[row]],
+            "problems": of_home(each for each, homes in self.findings.items() if homes[row]),
         }
-        if commands.hot_water and tank is not None:
-            body["hot_water"] = self._decision("tank", commands.hot_water, tank, now)
+        for name, own in self._other_loads(row).items():
+            body[name] = self._decision(self.nouns[name], own, 0, now)
         return body
 
     def details(self, rows: Ints) -> list[Body]:
@@ -95,15 +98,11 @@ class HomesView:
         return np.asarray(np.minimum(roster.comfort_min_c[row], setback_c))
 
     def _detail(self, row: int) -> Body:
-        slot, roster, tank = self.slot, self.slot.roster, self._tank_index(row)
-        tanks = self.commands.hot_water
-        own = replace(
-            self.commands.at(self._index[row]),
-            hot_water=tanks.at(tank) if tanks and tank is not None else None,
-        )
+        slot, roster = self.slot, self.slot.roster
+        own = replace(self.commands.at(self._index[row]), loads=self._other_loads(row))
         command, summary = json.loads(next(outputs.command_payloads(own))[1]), self.summary(row)
-        if "hot_water" in command:
-            command["hot_water"] |= summary["hot_water"]
+        for name in own.loads:
+            command[name] |= summary[name]
         reading = {key: outputs.number(getattr(slot, key)[row]) for key in QUANTITIES}
         band = "comfort_min_c", "comfort_max_c", "normal_c"
         return {
@@ -143,13 +142,17 @@ class HomesView:
             heard=bool(np.isfinite(slot.age_s[row])),
         )
 
-    def _tank_index(self, row: int) -> int | None:
-        return self._tank_indices.get(self.slot.roster.names[row])
+    def _other_loads(self, row: int) -> dict[str, Commands]:
+        """One home's commands for them, by their names."""
+        home, loads = self.slot.roster.names[row], self.commands.loads
+        return {name: loads[name].at(at[home]) for name, at in self._indices.items() if home in at}
 
     @cached_property
-    def _tank_indices(self) -> dict[str, int]:
-        tanks = self.commands.hot_water
-        return {name: index for index, name in enumerate(tanks.names if tanks else ())}
+    def _indices(self) -> dict[str, dict[str, int]]:
+        return {
+            name: {home: index for index, home in enumerate(commands.names)}
+            for name, commands in self.commands.loads.items()
+        }
 
     @cached_property
     def _index(self) -> Ints:
@@ -175,7 +178,7 @@ class HomesView:
 
     @cached_property
     def _faulty(self) -> Bools:
-        return np.asarray(np.any([np.isin(self._reason, FAULTS), *self.ailments.values()], axis=0))
+        return np.asarray(np.any([np.isin(self._reason, FAULTS), *self.findings.values()], axis=0))
 
     @cached_property
     def _ranked(self) -> Ints:

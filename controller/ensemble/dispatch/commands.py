@@ -1,6 +1,6 @@
 """What is sent to the homes, and the reasons that can go with it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from itertools import compress
 
@@ -51,10 +51,9 @@ STEERED = (
     Reason.HYGIENE,
 )
 # Those that an operator should act on.
-FAULTS_OF_ONE_HOME = (Reason.STALE, Reason.FROZEN, Reason.SUSPECT, Reason.DEVICE, Reason.LOSS)
 FAULTS = (
-    *FAULTS_OF_ONE_HOME,
-    *(Reason.NO_PRICES, Reason.MODEL, Reason.SOLVER, Reason.CLOCK, Reason.FAULT),
+    *(Reason.STALE, Reason.FROZEN, Reason.SUSPECT, Reason.DEVICE, Reason.LOSS, Reason.FAULT),
+    *(Reason.NO_PRICES, Reason.MODEL, Reason.SOLVER, Reason.CLOCK),
 )
 
 
@@ -67,10 +66,11 @@ class Commands:
     setpoint_c: Floats
     probabilities: Floats  # (homes, modes): what the mode was really drawn from
     reason: Ints  # into REASONS
-    hot_water: "Commands | None" = None  # for those of the homes whose tanks are commanded
+    # Those of the other loads by name, each for the homes in which that load is commanded.
+    loads: dict[str, "Commands"] = field(default_factory=dict)
 
     def at(self, index: int) -> "Commands":
-        """One home's, without its tank's."""
+        """One home's, without its other loads'."""
         one = slice(index, index + 1)
         drawn = self.mode[one], self.setpoint_c[one], self.probabilities[one], self.reason[one]
         return Commands(self.time_s, self.valid_until_s, self.names[one], *drawn)
@@ -94,17 +94,19 @@ class Commands:
                 probabilities=np.where(changed[:, None], new.probabilities, self.probabilities),
                 reason=np.where(changed, new.reason, self.reason),
             )
-        tanks = None
-        if self.hot_water and new.hot_water:
-            tanks, their_changes = self.hot_water.amended(new.hot_water, time_s)
+        others = {}
+        for name in self.loads.keys() & new.loads.keys():
+            others[name], their_changes = self.loads[name].amended(new.loads[name], time_s)
             changed |= _among(self.names, their_changes.names)
-            whole = replace(whole, hot_water=tanks)
-            sent = tuple(compress(self.names, changed))
-            tanks = replace(tanks.only(_among(tanks.names, sent)), time_s=time_s)
-        return whole, replace(whole.only(changed), time_s=time_s, hot_water=tanks)
+        sent = tuple(compress(self.names, changed))
+        beside = {
+            n: replace(c.only(_among(c.names, sent)), time_s=time_s) for n, c in others.items()
+        }
+        whole = replace(whole, loads=self.loads | others)
+        return whole, replace(whole.only(changed), time_s=time_s, loads=beside)
 
     def only(self, homes: Bools) -> "Commands":
-        """`hot_water` has its own homes, and stays as it is."""
+        """The other loads have their own homes, and stay as they are."""
         if homes.all():
             return self
         return replace(

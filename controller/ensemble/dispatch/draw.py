@@ -21,6 +21,8 @@ from controller.markov.modal import LOWEST_LOG_ODDS
 from controller.markov.rationing import Target, softmax
 
 NEVER_LOG_ODDS = -1e9  # beyond what any price can make up for
+SCARCE_WRITES = 4  # the last so many of a device's writes make a change less likely
+SCARCITY_LOG_ODDS = 1.0  # for each of them
 
 
 @dataclass(frozen=True)
@@ -113,3 +115,8 @@ def _last_rule(options: Options, drawn: Ints) -> Ints:
     for rule, (before_c, after_c) in zip(RULES, pairwise(stages_c), strict=True):
         reason[after_c != before_c] = rule.reason
     return reason
+
+
+def scarcity_log_odds(writes_left: Floats | float) -> Floats:
+    """By how much less likely a change becomes as a device's writes run out."""
+    return np.asarray(np.clip(SCARCE_WRITES + 1 - writes_left, 0, None) * SCARCITY_LOG_ODDS)

@@ -17,6 +17,7 @@ MOST_TIMES_RATED = 10.0
 LEAST_PLAUSIBLE_LIMIT_KW, LEAST_PLAUSIBLE_GRID_LIMIT_KW = 30.0, 70.0  # the last is 3 × 100 A
 WITH_HEATERS_TIMES_RATED = 3.0  # what a unit is expected to draw with all of them on
 MOST_OTHER_LOADS_KW = 15.0  # an oven and a car's charger
+CHARGING_KW = 0.15  # for hot water, which is more than a pump or a standby draws
 MOST_READINGS_A_SLOT = 2000
 CROWDED_READINGS = 50_000
 # A name that was heard in few slots may be a slip, so it is not waited for as long as a home.

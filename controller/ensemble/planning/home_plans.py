@@ -96,24 +96,36 @@ class LoadPlan:
 
 
 @dataclass(frozen=True)
+class HomePlan:
+    """One load's part, under the names of its quantities."""
+
+    plan: LoadPlan | None
+    setpoint: str
+    temperature: str
+    usual_kw: Floats | None = None  # in each slot ahead, of a home that the plan does not cover
+
+    def expected(self, rows: Ints, slots: int) -> dict[str, Floats]:
+        found = {"power_kw": np.full((rows.size, slots), np.nan)}
+        if self.plan:
+            each = self.plan.expected(rows, slots)
+            found = {self.setpoint: each.setpoint_c, self.temperature: each.temperature_c}
+            found["power_kw"] = each.power_kw
+        if self.usual_kw is not None:
+            unplanned = np.isnan(found["power_kw"])
+            found["power_kw"] = np.where(unplanned, self.usual_kw[:slots], found["power_kw"])
+        return found
+
+
+@dataclass(frozen=True)
 class HomePlans:
-    rooms: LoadPlan
-    tanks: LoadPlan | None
-    usual_kw: Floats  # in each slot ahead, for the hot water of a home whose tank is not planned
+    loads: tuple[HomePlan, ...]
+    slots: int
 
     def expected(self, rows: Ints) -> dict[str, Floats]:
         """By the name of the quantity, (homes, slots)."""
-        rooms = self.rooms.expected(rows, self.usual_kw.size)
-        found = {"setpoint_c": rooms.setpoint_c, "indoor_c": rooms.temperature_c}
-        if self.tanks is None:
-            return found | {"power_kw": rooms.power_kw + self.usual_kw}
-        tanks = self.tanks.expected(rows, self.usual_kw.size)
-        hot_water_kw = np.where(np.isnan(tanks.power_kw), self.usual_kw, tanks.power_kw)
-        return found | {
-            "power_kw": rooms.power_kw + hot_water_kw,
-            "tank_setpoint_c": tanks.setpoint_c,
-            "tank_c": tanks.temperature_c,
-        }
+        parts = [each.expected(rows, self.slots) for each in self.loads]
+        power_kw = np.sum([part.pop("power_kw") for part in parts], axis=0)
+        return {key: each for part in parts for key, each in part.items()} | {"power_kw": power_kw}
 
     def saving_per_h(self) -> Floats:
-        return self.rooms.saving_per_h() + (self.tanks.saving_per_h() if self.tanks else 0.0)
+        return np.sum([each.plan.saving_per_h() for each in self.loads if each.plan], axis=0)  # type: ignore[no-any-return]

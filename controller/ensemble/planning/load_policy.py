@@ -93,7 +93,7 @@ class LoadPolicy(ABC):
         log_odds += 1e3 * LOWEST_LOG_ODDS * _repeated(options_c)
         return Preferences(log_odds, duty * scale_kw, pull, float(plan.shadow[step]))
 
-    def trajectory(self, now: Conditions, offers: bool = True) -> Trajectory:
+    def trajectory(self, now: Conditions, offers: bool) -> Trajectory:
         plan, ahead, rolled = self._main, slice(now.step, None), self._rolled
         end = now.step + ROLL_AGAIN_SLOTS
         if not rolled or np.mean(rolled.steered != now.steered) > FEW_SHARE:

@@ -1,31 +1,29 @@
 """Keeps an ensemble's plan current, and tells dispatch and the outside world what it holds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
-from controller.base import HOUR_S, Bools, Floats, Ints
-from controller.ensemble.dispatch.draw import Preferences
-from controller.ensemble.dispatch.hygiene import HEATER_KW
+from controller.base import HOUR_S, Floats
+from controller.ensemble.dispatch.commands import Reason
+from controller.ensemble.dispatch.hand_back import Doubts
 from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.intake import Slot
-from controller.ensemble.learning.learner import Learner
+from controller.ensemble.learning.surroundings import Surroundings
 from controller.ensemble.outside.limits import NO_LIMITS, Limits
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.tariff import Rates
 from controller.ensemble.outside.weather import SOLAR, WeatherForecast
 from controller.ensemble.planning.commitment import CommittedForecast
 from controller.ensemble.planning.flexibility import offers
-from controller.ensemble.planning.home_plans import HomePlans
-from controller.ensemble.planning.hot_water import HotWaterPlanner
 from controller.ensemble.planning.intervals import Intervals
+from controller.ensemble.planning.load import Ahead, Load, MainLoad
 from controller.ensemble.planning.meter_costs import Billing
-from controller.ensemble.planning.paper_policy import PaperPolicy
-from controller.ensemble.planning.physical_policy import PhysicalPolicy
-from controller.ensemble.planning.policy import Conditions, Policy, Standing
+from controller.ensemble.planning.policy import Conditions
 from controller.ensemble.planning.power_forecast import PowerForecast
-from controller.ensemble.planning.sharing import Claim, Share
+from controller.ensemble.planning.sharing import Share
+from controller.ensemble.planning.situation import Situation
 from controller.ensemble.state import Stateful
 from controller.settings import EnsembleSettings
 
@@ -35,7 +33,6 @@ RESOLVE_SLOTS = 8
 PLAN_SLOTS = HORIZON_SLOTS + RESOLVE_SLOTS - 1
 LEAST_REPORTING_SHARE = 0.9  # of the homes, for their total to count as the ensemble's
 FLAT_PER_MWH = 100.0
-UNDER_A_LIMIT_TIMES_PRICE = 100.0  # so that a disinfection goes round a limit wherever it can
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,6 @@ class _PlanInputs:
     prices: Prices | None  # None if a flat price stands in
     forecast: WeatherForecast
     roster: Roster
-    kinds: Ints  # of thermostat
 
 
 def may_bind(
@@ -62,12 +58,15 @@ def may_bind(
 
 
 class Planner(Stateful):
-    def __init__(self, settings: EnsembleSettings, slot_s: int, learner: Learner) -> None:
-        self._settings, self._slot_s, self._learner = settings, slot_s, learner
-        self.paper = PaperPolicy(slot_s)
-        physical = PhysicalPolicy(learner, slot_s, settings.max_lead_k)
-        self.policy: Policy = self.paper if settings.policy == "paper" else physical
-        self.hot_water = HotWaterPlanner(settings, slot_s, learner)
+    def __init__(
+        self,
+        settings: EnsembleSettings,
+        slot_s: int,
+        surroundings: Surroundings,
+        loads: tuple[Load, ...],
+    ) -> None:
+        self._settings, self._slot_s = settings, slot_s
+        self._surroundings, self._loads = surroundings, loads
         self.intervals = Intervals(HORIZON_SLOTS, slot_s)
         self._commitment = CommittedForecast(settings.firm_premium)
         self._limits = NO_LIMITS
@@ -76,7 +75,6 @@ class Planner(Stateful):
         self._shares: list[Share] = []
         self._slot: Slot | None = None
         self._inputs: _PlanInputs | None = None
-        self._now: Conditions | None = None
         self.solves = 0
 
     @property
@@ -122,19 +120,17 @@ class Planner(Stateful):
         self._most_kw = float(slot.most_kw @ slot.known)
         if limits is not self._limits:
             self._commitment.withdraw()
-        self._slot, self._limits, self._now = slot, limits, None
+        self._slot, self._limits = slot, limits
 
     def learn(self, slot: Slot) -> None:
-        self.policy.learn(slot)
-        self.hot_water.learn(slot)
         heard_kw, rated_kw = (slot.roster.rated_kw @ each for each in (slot.measured, slot.known))
         if heard_kw > LEAST_REPORTING_SHARE * rated_kw:
             total_kw = slot.power_kw[slot.measured].sum() * rated_kw / heard_kw
             self.intervals.learn(slot.time_s, total_kw)
 
-    def solve(self, prices: Prices, forecast: WeatherForecast, change_cost: float) -> None:
+    def solve(self, prices: Prices, forecast: WeatherForecast) -> None:
         """From the current slot on, unless the plan is recent and nothing has changed."""
-        slot, kinds = self._slot, self._learner.thermostats.kind
+        slot = self._slot
         if slot is None or not len(slot.roster):
             return
         known = (
@@ -149,120 +145,82 @@ class Planner(Stateful):
             rates = Rates.of(
                 self._settings, flat if known is None else known, start_s, self._slot_s
             )
-            drivers = self._learner.weather.ahead(start_s, forecast)
-            meters = self._learner.meters_in_use(slot.roster)
-            billing = Billing(start_s, rates, drivers[:, SOLAR], self._settings.tariff, meters)
-            self.policy.solve(slot, billing, drivers, change_cost)
-            self.hot_water.solve(slot, billing, drivers)
-            self._inputs = _PlanInputs(billing, known, forecast, slot.roster, kinds)
+            drivers = self._surroundings.weather.ahead(start_s, forecast)
+            meters = self._surroundings.meters
+            in_use = meters if meters.in_use else None
+            billing = Billing(start_s, rates, drivers[:, SOLAR], self._settings.tariff, in_use)
+            for load in self._loads:
+                load.solve(slot, billing, drivers)
+            self._inputs = _PlanInputs(billing, known, forecast, slot.roster)
             self.solves += 1
 
     def discard(self) -> None:
-        self._inputs = self._now = None
+        self._inputs = None
 
-    def conditions(
-        self, slot: Slot, rooms: Standing, tanks: Standing, reserve_kw: float
-    ) -> Conditions:
-        """The rooms and the caps as they are now. There must be a plan."""
-        self._now = now = self._of_the_rooms(slot, rooms, reserve_kw)
-        self.hot_water.make_room(now, tanks, self.policy.holding_kw(slot))
-        return now
+    def ahead(self) -> Ahead | None:
+        if not (self._inputs and self._slot):
+            return None
+        billing = self._inputs.billing
+        limited = self._limits.cap_kw(billing.start_s, self._slot_s, None) < self._most_kw
+        return Ahead(billing, billing.start_s.size - self.slots_left, limited)
 
-    def price_the_caps(self) -> None:
-        """Under the last `conditions`. A second call does nothing."""
-        if (now := self._now) and (inputs := self._inputs):
-            start_s = inputs.billing.start_s
-            self.hot_water.price_the_caps()
-            self.policy.price_the_caps(now, lambda: self.hot_water.planned_kw(now, start_s))
-
-    def claim(self, slot: Slot, rooms: Standing, reserve_kw: float) -> Claim:
-        """On a group's cap. There must be a plan."""
-        now = self._of_the_rooms(slot, rooms, reserve_kw)
-        if isinstance(self.policy, PhysicalPolicy):
-            return self.policy.claim(now)
-        holding_kw = (self.policy.holding_kw(slot) + now.other_kw)[now.step :]
-        return Claim(holding_kw, holding_kw + reserve_kw)
-
-    def _of_the_rooms(self, slot: Slot, rooms: Standing, reserve_kw: float) -> Conditions:
+    def situation(self, doubts: Doubts) -> Situation:
+        """The loads and the caps as they are now. There must be a plan."""
         assert self._inputs
-        start_s, rooms_kw = self._inputs.billing.start_s, self.policy.holding_kw(slot)
-        usual_kw = self.hot_water.holding_kw(slot, start_s)
-        recovery_s = self._settings.recovery_h * HOUR_S
+        slot, start_s, main = doubts.slot, self._inputs.billing.start_s, self._loads[-1]
+        assert isinstance(main, MainLoad)
+        holding_kw = tuple(load.holding_kw(slot, start_s) for load in self._loads)
+        withheld = [load.withheld(doubts) for load in self._loads]
+        reserve_kw = main.reserve_kw(slot)
+
         binding = self._limits.that_can_bind(self._most_kw)
-        recovery_kw = binding.recovery_kw(start_s, recovery_s, rooms_kw + usual_kw)
+        recovery_s = self._settings.recovery_h * HOUR_S
+        recovery_kw = binding.recovery_kw(start_s, recovery_s, np.sum(holding_kw, axis=0))
         # The recovery's cap has its own margin, so no reserve is kept under it.
         own_kw = np.minimum(self._limit_kw(start_s), recovery_kw + reserve_kw)
         shares_kw = (each.at(start_s) for each in self._shares)
         cap_kw, asked_kw = reduce(np.minimum, shares_kw, np.stack([own_kw, own_kw]))
-        rated_kw = slot.roster.rated_kw[rooms.steered]
+        rated_kw = slot.roster.rated_kw[withheld[-1] == Reason.PLAN]
         targets = self._commitment.targets(start_s, cap_kw - reserve_kw, rated_kw)
         step = int((slot.time_s - start_s[0]) // self._slot_s)
-        own_now_kw = float(own_kw[step]) - reserve_kw
-        return Conditions(
-            slot, step, *rooms, reserve_kw, own_now_kw, usual_kw, cap_kw, asked_kw, targets
+        conditions = tuple(
+            Conditions(
+                slot=slot,
+                step=step,
+                standing_c=load.standing_c(slot),
+                withheld=withheld[place],
+                has_limit=self.has_limit(slot.time_s),
+                reserve_kw=reserve_kw,
+                start_s=start_s,
+                other_kw=sum(holding_kw[:place] + holding_kw[place + 1 :], 0 * start_s),
+                cap_kw=cap_kw,
+                asked_kw=asked_kw,
+                targets=targets,
+            )
+            for place, load in enumerate(self._loads)
         )
+        own_now_kw = float(own_kw[step]) - reserve_kw
+        return Situation(self._loads, conditions, holding_kw, own_now_kw, HORIZON_SLOTS)
 
-    def nothing_to_gain(self, now: Conditions) -> Bools:
-        """A limit is held whatever it costs, so under one every home is worth steering."""
-        if self.has_limit(now.slot.time_s):
-            return np.zeros_like(now.steered)
-        free = now.steered & ~now.slot.capped
-        return free & ~self.policy.worthwhile(now.slot, now.step, now.standing_c)
-
-    def cost_of_a_run(self, rows: Ints) -> Floats:
-        """Per MWh, for these homes' tank heaters in each slot from now. There must be a plan."""
+    def publish(self, situation: Situation) -> PowerForecast:
+        """The forecast. A large ensemble is then held to it, and its interval is judged later."""
         assert self._inputs
-        assert self._slot
-        billing = self._inputs.billing
-        ahead = billing.start_s >= self._slot.time_s
-        start_s, billed = billing.start_s[ahead], billing.rates.billed[ahead]
-        cost = np.tile(billed, (rows.size, 1))
-        if billing.meters and billing.tariff.pays_for_export:
-            surplus_kw = billing.meters.surplus_kw(rows, start_s, billing.sun[ahead])[1]
-            cost -= (surplus_kw / HEATER_KW).clip(0, 1) * (billed - billing.rates.export[ahead])
-        limited = self._limits.cap_kw(start_s, self._slot_s, None) < self._most_kw
-        return np.asarray(cost + UNDER_A_LIMIT_TIMES_PRICE * billing.typical_per_mwh * limited)
-
-    def preferences(self, now: Conditions, options_c: Floats) -> Preferences:
-        return replace(self.policy.preferences(now, options_c), target=now.targets[now.step])
-
-    def power_forecast(self) -> PowerForecast:
-        now, inputs = self._now, self._inputs
-        if now is None or inputs is None:
-            return PowerForecast()
-        ahead, start_s = slice(now.step, now.step + HORIZON_SLOTS), inputs.billing.start_s
-        hot_water = self.hot_water.trajectory(now, start_s)
-        other_kw = np.pad(hot_water.planned_kw, (now.step, 0))
-        whole = self.policy.trajectory(replace(now, other_kw=other_kw)).plus(hot_water)
+        now, whole = situation.conditions[-1], situation.trajectory()
+        ahead, start_s = slice(now.step, now.step + HORIZON_SLOTS), now.start_s
         power_kw, limit_kw = whole.planned_kw[:HORIZON_SLOTS], self._limit_kw(start_s[ahead])
         self._commitment.make(start_s[ahead], power_kw)
         rated_kw = float(now.slot.roster.rated_kw @ now.slot.known)
         later = power_kw[1:], now.cap_kw[now.step + 1 :], now.reserve_kw
         return PowerForecast(
-            inputs.billing.rates.billed[ahead] * (np.nan if self.on_a_flat_price else 1),
+            self._inputs.billing.rates.billed[ahead] * (np.nan if self.on_a_flat_price else 1),
             power_kw,
             *self.intervals.around(now.slot.time_s, power_kw, rated_kw),
-            power_kw * self.hot_water.other_loads.kvar_per_kw,
+            power_kw * self._surroundings.kvar_per_kw,
             whole.baseline_kw[:HORIZON_SLOTS],
             limit_kw,
             (power_kw - limit_kw).clip(0),
             whole.shadow_per_mwh[:HORIZON_SLOTS],
             offers(whole.extremes, self._slot_s / HOUR_S, *later) if whole.extremes else (),
-        )
-
-    def by_home(
-        self, rooms_c: Floats, range_c: tuple[Floats, Floats], tanks_c: Floats
-    ) -> HomePlans | None:
-        """Given the setpoints that were just drawn. The paper's policy has no plan for a home."""
-        now, inputs = self._now, self._inputs
-        if now is None or inputs is None or not isinstance(self.policy, PhysicalPolicy):
-            return None
-        sent = Standing(rooms_c, now.steered & ~self.nothing_to_gain(now))
-        start_s = inputs.billing.start_s[now.step : now.step + HORIZON_SLOTS]
-        return HomePlans(
-            self.policy.by_home(now, sent, range_c),
-            self.hot_water.by_home(tanks_c),
-            self.hot_water.other_loads.hot_water_kw(start_s),
         )
 
     def _limit_kw(self, start_s: Floats) -> Floats:
@@ -275,7 +233,6 @@ class Planner(Stateful):
             and inputs.prices is prices
             and inputs.forecast is forecast
             and inputs.roster is slot.roster
-            and inputs.kinds is self._learner.thermostats.kind
-            and self.hot_water.covers_the_tanks(slot)
+            and all(load.plan_is_current(slot) for load in self._loads)
             and 0 <= slot.time_s - inputs.billing.start_s[0] < RESOLVE_SLOTS * self._slot_s
         )

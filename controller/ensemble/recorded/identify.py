@@ -5,13 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.base import HOUR_S, Floats, InputError
-from controller.ensemble.learning.droop import fit_droop
-from controller.ensemble.learning.fit import LEAST_STEERED_SHARE, at_limits, believable, fit_physics
-from controller.ensemble.learning.history import Record
-from controller.ensemble.learning.observer import ROOM_GAIN, STRUCTURE_SHARE
+from controller.ensemble.loads.rooms.droop import fit_droop
+from controller.ensemble.loads.rooms.efficiency import output_of
+from controller.ensemble.loads.rooms.fit import (
+    LEAST_STEERED_SHARE,
+    at_limits,
+    believable,
+    fit_physics,
+)
+from controller.ensemble.loads.rooms.history import Record
+from controller.ensemble.loads.rooms.observer import ROOM_GAIN, STRUCTURE_SHARE
+from controller.ensemble.loads.rooms.physics import TYPICAL_COP, Physics, cold_start
 from controller.ensemble.outside.weather import WeatherDrivers, WeatherForecast
-from controller.ensemble.physics.efficiency import output_of
-from controller.ensemble.physics.room import TYPICAL_COP, Physics, cold_start
 from controller.ensemble.recorded.recording import SLOT_S, Recording
 from controller.settings import EnsembleSettings
 

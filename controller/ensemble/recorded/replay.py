@@ -5,12 +5,13 @@ import numpy as np
 from controller.base import HOUR_S
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.intake import Intake, Reading
-from controller.ensemble.learning.learner import Learner
-from controller.ensemble.learning.model import Model
-from controller.ensemble.learning.sensors import Sensors
+from controller.ensemble.learning.surroundings import Surroundings
+from controller.ensemble.loads.rooms.learner import Learner
+from controller.ensemble.loads.rooms.model import Model
+from controller.ensemble.loads.rooms.paper_policy import PaperPolicy
+from controller.ensemble.loads.rooms.physics import Physics
+from controller.ensemble.loads.rooms.sensors import Sensors
 from controller.ensemble.outside.weather import WeatherForecast
-from controller.ensemble.physics.room import Physics
-from controller.ensemble.planning.paper_policy import PaperPolicy
 from controller.ensemble.recorded.recording import SLOT_S, Recording
 from controller.settings import EnsembleSettings
 
@@ -19,7 +20,8 @@ SLOTS = 21 * 96  # counts fade, so older ones would not matter
 
 def replay(recording: Recording, physics: Physics, settings: EnsembleSettings) -> Model:
     intake = Intake("recording", settings, SLOT_S)
-    learner, paper = Learner(settings, SLOT_S, physics, fits=False), PaperPolicy(SLOT_S)
+    surroundings, paper = Surroundings(settings, SLOT_S), PaperPolicy(SLOT_S)
+    learner = Learner(settings, SLOT_S, surroundings.weather, physics, fits=False)
     sensors = Sensors(SLOT_S / HOUR_S, settings.max_frozen_h)
     for home, setpoint_c in enumerate(recording.setpoint_c.T):
         intake.buildings.join(str(home))
@@ -43,10 +45,12 @@ def replay(recording: Recording, physics: Physics, settings: EnsembleSettings) -
             values = (a[index, home] for a in (recording.indoor_c, power_kw, recording.backup_kw))
             intake.record(str(home), Reading(time_s, *values))
         slot, setpoint_c = intake.close(time_s), recording.setpoint_c[index]
-        for each in sensors, paper:
+        for each in sensors, paper, learner:
             each.grow(len(slot.roster))
         sensors.update(slot, setpoint_c, setpoint_c)
-        learner.learn(slot, slot.measured, setpoint_c, sensors.step_k, forecast)
+        learner.take_roster(slot.roster)
+        drivers = surroundings.observe(slot, forecast)
+        learner.learn(slot, slot.measured, setpoint_c, sensors.step_k, drivers)
         paper.learn(slot)
     output, room = learner.chain.output_counts.table, learner.chain.temperature_counts.table
     rated_kw = float(recording.rated_kw.mean())

@@ -11,12 +11,8 @@ import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats, grown
 from controller.ensemble.homes.intake import Slot
-from controller.ensemble.learning.learner import Learner, Observation
 from controller.ensemble.outside.tariff import Rates
-from controller.ensemble.savings.tank_twins import TankTwins
-from controller.ensemble.savings.twins import Twins
 from controller.ensemble.state import Stateful, by_home, kept
-from controller.settings import EnsembleSettings, HotWaterSettings
 
 RECENT_H = 120.0
 # A home is handed back when its recent loss passes this share of its recent bill, and is steered
@@ -45,6 +41,15 @@ class Estimate:
         return cls(days, cost, saving, percent, observed_days, potential)
 
 
+@dataclass(frozen=True)
+class Twin:
+    """One load of each home in the last slot, against a twin that was never steered."""
+
+    spared_kw: Floats | float = 0.0  # that the twin drew more
+    had_kwh: Floats | float = 0.0  # that it needed to catch up before the slot, by today's model
+    held_kwh: Floats | float = 0.0  # and after it
+
+
 class Estimator(Stateful):
     key = "estimator"
     _totals: Floats = by_home("totals", 0.0, 3)  # cost, saving, and days
@@ -55,10 +60,8 @@ class Estimator(Stateful):
     losing: Bools = by_home("losing", False)
     _price_per_kwh: Floats = kept("price_per_kwh", np.zeros(2))  # a fading sum, and its weight
 
-    def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
+    def __init__(self, slot_s: int) -> None:
         self._slot_h = slot_s / HOUR_S
-        self.twins = Twins()
-        self.tank_twins = TankTwins((settings.hot_water or HotWaterSettings()).normal_c, slot_s)
         self.spared_kw = 0.0  # that all the twins drew more than their homes, in the last slot
 
     def totals(self, homes: int) -> Floats:
@@ -89,22 +92,12 @@ class Estimator(Stateful):
         forgone = np.column_stack([saving_per_h * hours, hours * HOUR_S / DAY_S])
         self._potential = self._potential + forgone
 
-    def observe(
-        self,
-        slot: Slot,
-        rates: Rates,
-        observed: Observation,
-        learner: Learner,
-        tanks_c: Floats | None = None,
-    ) -> None:
-        """Count the slot that has ended, unless its price is NaN. `tanks_c` is as in TankTwins."""
-        slot_h = self._slot_h
-        had_kwh = self.twins.behind_kwh(learner)
-        spared_kw, held_kwh = self.twins.advance(observed, learner, slot.roster.resting_c)
-        if tanks_c is not None:
-            had_kwh += self.tank_twins.owed_kwh
-            tank_kw, tank_kwh = self.tank_twins.advance(slot, learner.tanks, tanks_c)
-            spared_kw, held_kwh = spared_kw + tank_kw, held_kwh + tank_kwh
+    def observe(self, slot: Slot, rates: Rates, twins: Sequence[Twin], scale_kw: Floats) -> None:
+        """Count the slot that has ended, unless its price is NaN."""
+        slot_h, nothing = self._slot_h, np.zeros(len(slot.roster))
+        spared_kw = nothing + sum(each.spared_kw for each in twins)
+        had_kwh = nothing + sum(each.had_kwh for each in twins)
+        held_kwh = nothing + sum(each.held_kwh for each in twins)
         self.spared_kw = float(np.nansum(spared_kw[slot.measured]))
         keep, price = np.exp(-slot_h / RECENT_H), rates.billed.item() / 1000
         if np.isnan(price):
@@ -120,7 +113,7 @@ class Estimator(Stateful):
         earned = theirs - cost + held - had
         days = slot.measured * slot_h * HOUR_S / DAY_S
         self._totals += np.column_stack([cost, saving, days])
-        losing, scale_kw = self.losing, learner.sizes.scale_kw
+        losing = self.losing
         least = LEAST_DUTY * scale_kw * abs(price) * slot_h * slot.measured
         self._recent[losing, 1] *= np.exp(-slot_h / FORGIVEN_H)
         self._recent = keep * self._recent + np.column_stack(

@@ -19,7 +19,7 @@ from controller.formats.messages.outputs import command_texts, rounded
 TAG_ESCAPES = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\=", "\\": "%5C", "%": "%25"})
 NO_LIMIT_KW = -1.0
 COMMAND = 'mode="%s",setpoint_c=%r,p_coast=%r,p_normal=%r,p_boost=%r,reason="%s"'
-OF_TANKS, PROPOSED = "hot_water_", "proposed_"
+PROPOSED = "proposed_"
 Fields = Mapping[str, float | str]
 
 
@@ -67,8 +67,8 @@ def command_lines(ensemble: str, commands: Commands, prefix: str = "") -> Iterat
     for name, fields in command_texts(commands, COMMAND):
         tags = f"building={name.translate(TAG_ESCAPES)},ensemble={ensemble}"
         yield f"{prefix}command,{tags} {fields} {int(commands.time_s)}"
-    if commands.hot_water:
-        yield from command_lines(ensemble, commands.hot_water, prefix + OF_TANKS)
+    for load, own in commands.loads.items():
+        yield from command_lines(ensemble, own, f"{prefix}{load}_")
 
 
 def modes_lines(ensemble: str, commands: Commands, prefix: str = "") -> Iterator[str]:
@@ -77,8 +77,8 @@ def modes_lines(ensemble: str, commands: Commands, prefix: str = "") -> Iterator
     by_reason = zip(REASONS, np.bincount(commands.reason, minlength=len(REASONS)), strict=True)
     homes |= {f"reason_{reason}": count for reason, count in by_reason}
     yield line(series(f"{prefix}modes", ensemble=ensemble), homes, commands.time_s)
-    if commands.hot_water:
-        yield from modes_lines(ensemble, commands.hot_water, OF_TANKS)
+    for load, own in commands.loads.items():
+        yield from modes_lines(ensemble, own, f"{load}_")
 
 
 def plan_lines(

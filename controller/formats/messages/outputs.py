@@ -1,6 +1,7 @@
 """The messages that the daemon writes."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from math import isfinite
 from typing import Any
@@ -35,10 +36,12 @@ def command_texts(commands: Commands, template: str) -> Iterator[tuple[str, str]
 def command_payloads(commands: Commands) -> Iterator[tuple[str, str]]:
     """Each building's name and message."""
     head = f'"time":"{rfc3339(commands.time_s)}","valid_until":"{rfc3339(commands.valid_until_s)}"'
-    tanks = commands.hot_water
-    of_tanks = dict(command_texts(tanks, f',"hot_water":{{{COMMAND}}}')) if tanks else {}
-    for name, rooms in command_texts(commands, COMMAND):
-        yield name, f"{{{head},{rooms}{of_tanks.get(name, '')}}}"
+    others: dict[str, str] = defaultdict(str)
+    for load, own in commands.loads.items():
+        for name, text in command_texts(own, f',"{load}":{{{COMMAND}}}'):
+            others[name] += text
+    for name, main in command_texts(commands, COMMAND):
+        yield name, f"{{{head},{main}{others.get(name, '')}}}"
 
 
 def plan_payload(

@@ -8,9 +8,9 @@ Version 2 told an occupant's setting in its own way for each load, and had no wa
 import numpy as np
 
 from controller.base import Bools, Floats, grown
-from controller.ensemble.learning.room_chain import CELLS
-from controller.ensemble.physics.response import KINDS, MODULATING
-from controller.ensemble.physics.room import PESSIMISTIC_DROOP
+from controller.ensemble.loads.rooms.chain import CELLS
+from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP
+from controller.ensemble.loads.rooms.response import KINDS, MODULATING
 from controller.formats.stored.schema import GRID, STATE_VERSION, Meta, State
 
 GRID_1 = {

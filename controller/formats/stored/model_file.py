@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import AliasChoices, BaseModel, Field, ValidationError
 
 from controller.base import HOUR_S, Floats, InputError
-from controller.ensemble.learning.model import Model
-from controller.ensemble.learning.room_chain import CELLS, OUTPUT_STEPS, ROOM_STEPS_K
-from controller.ensemble.physics.response import KINDS
-from controller.ensemble.physics.room import PESSIMISTIC_DROOP, Physics
-from controller.ensemble.planning.paper_policy import BINS
+from controller.ensemble.loads.rooms.chain import CELLS, OUTPUT_STEPS, ROOM_STEPS_K
+from controller.ensemble.loads.rooms.model import Model
+from controller.ensemble.loads.rooms.paper_policy import BINS
+from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP, Physics
+from controller.ensemble.loads.rooms.response import KINDS
 from controller.formats.stored import schema
 from controller.formats.stored.atomic import write_atomically
 from controller.formats.stored.migrations import CELLS_1, counts_from_1

@@ -9,9 +9,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from controller.ensemble.learning.room_chain import CELLS, OUTPUT_STEPS, ROOM_STEPS_K
-from controller.ensemble.learning.tank_chain import DRAWS, HABITS, LEADS_K
-from controller.ensemble.planning.paper_policy import BINS
+from controller.ensemble.loads.rooms.chain import CELLS, OUTPUT_STEPS, ROOM_STEPS_K
+from controller.ensemble.loads.rooms.paper_policy import BINS
+from controller.ensemble.loads.tanks.chain import DRAWS, HABITS, LEADS_K
 
 Meta = dict[str, Any]
 State = dict[str, NDArray[Any]]

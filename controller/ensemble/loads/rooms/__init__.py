@@ -1,0 +1,1 @@
+"""A home's rooms, which are steered by their thermostat's setpoint."""

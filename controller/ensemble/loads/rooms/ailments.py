@@ -1,0 +1,46 @@
+"""What can be wrong with a home's rooms."""
+
+from controller.ensemble.watchdog.ailments import Ailment
+
+NO_POWER = Ailment(
+    "no_power",
+    "no_power",
+    "buildings that should run or stand by, and draw no power",
+    "The unit should run or stand by, and draws no power.",
+)
+COLD = Ailment(
+    "cold", "cold", "buildings that stay under their band", "The room stays under its comfort band."
+)
+FROZEN = Ailment(
+    "frozen", "frozen", "buildings whose temperature is stuck", "Its room sensor seems to be stuck."
+)
+SUSPECT = Ailment(
+    "suspect",
+    "suspect",
+    "buildings whose readings do not fit the others'",
+    "Its readings do not fit those of the other homes.",
+)
+OVERHEATED = Ailment(
+    "overheated",
+    "overheated",
+    "buildings that are heated far above their band",
+    "The room is far above its band, and the unit goes on heating.",
+)
+NOT_FOLLOWING = Ailment(
+    "not_following",
+    "not_following",
+    "buildings that report a setpoint which they were not sent",
+    "The thermostat does not take its setpoints.",
+)
+NO_SETPOINT = Ailment(
+    "no_setpoint_c",
+    "reading",
+    "buildings that have stopped sending setpoint_c",
+    "It no longer tells its setpoint, so a turn of the dial goes unseen.",
+)
+DEVICE = Ailment(
+    "device",
+    "device",
+    "buildings whose devices cannot be written to",
+    "Its device cannot be written to.",
+)

@@ -1,0 +1,64 @@
+"""Groups homes whose thermostats, bands and meters are alike, so that one plan serves them all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.base import Floats, Ints
+from controller.ensemble.homes.buildings import Roster
+from controller.ensemble.loads.rooms.response import KINDS
+
+MOST_GROUPS = 64
+FINEST_STEP_K = 0.2
+
+
+@dataclass(frozen=True)
+class Group:
+    """It has the narrowest band and the least setback of its homes."""
+
+    rows: Ints
+    kind: int  # of thermostat; their meters are of one class too
+    width_k: float
+    setback_k: Floats  # at the end of each slot
+
+
+def group_homes(
+    roster: Roster, thermostat: Ints, meter: Ints, start_s: Floats, slot_s: int
+) -> list[Group]:
+    kind = thermostat + len(KINDS) * meter
+    width_k = roster.comfort_max_c - roster.comfort_min_c
+    first, alike = _distinct(roster.schedules.number, roster.comfort_min_c, width_k, kind)
+    # A slot's end is also the next one's start, so it must suit both.
+    setback_c = roster.schedules.setback_c(np.append(start_s, start_s[-1] + slot_s))
+    setback_c = np.maximum(setback_c[:, :-1], setback_c[:, 1:])[roster.schedules.number[first]]
+    depth_k = (roster.comfort_min_c[first, None] - setback_c).clip(0)
+
+    step_k, block = FINEST_STEP_K, 1
+    while True:
+        coarse_k = np.minimum.reduceat(depth_k, np.arange(0, start_s.size, block), axis=1)
+        bins = np.floor(np.column_stack([width_k[first], coarse_k]) / step_k + 1e-6)
+        numbers: dict[bytes, int] = {}
+        keys = np.column_stack([kind[first], bins])
+        number = np.array([numbers.setdefault(key.tobytes(), len(numbers)) for key in keys])
+        if len(numbers) <= MOST_GROUPS:
+            break
+        step_k, block = 1.5 * step_k, 2 * block
+
+    return [
+        Group(
+            np.flatnonzero(members[alike]),
+            int(thermostat[first[members][0]]),
+            float(width_k[first[members]].min()),
+            depth_k[members].min(axis=0),
+        )
+        for members in number == np.arange(len(numbers))[:, None]
+    ]
+
+
+def _distinct(schedule: Ints, *temperatures: Floats | Ints) -> tuple[Ints, Ints]:
+    """One of each set of alike homes, and each home's set. Temperatures count to 0.02 K."""
+    key = schedule.astype(np.int64)
+    for values in temperatures:
+        key = key * 4096 + (values * 50).round().astype(np.int64) + 2048
+    _, first, alike = np.unique(key, return_index=True, return_inverse=True)
+    return first, alike

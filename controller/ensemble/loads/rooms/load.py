@@ -1,0 +1,205 @@
+"""The rooms as a load: it joins their learning, their plan, their guard and their checks."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from controller.base import Bools, Floats, Ints
+from controller.ensemble.dispatch.commands import Commands, Reason, release
+from controller.ensemble.dispatch.hand_back import Doubts, Rules, first_reason
+from controller.ensemble.homes.buildings import Roster
+from controller.ensemble.homes.intake import Slot
+from controller.ensemble.learning.health import Health
+from controller.ensemble.loads.rooms import ailments
+from controller.ensemble.loads.rooms.checks import RoomChecks
+from controller.ensemble.loads.rooms.dispatcher import Dispatcher
+from controller.ensemble.loads.rooms.learner import Learner
+from controller.ensemble.loads.rooms.model import Model
+from controller.ensemble.loads.rooms.paper_policy import PaperPolicy
+from controller.ensemble.loads.rooms.physical_policy import PhysicalPolicy
+from controller.ensemble.loads.rooms.policy import Policy
+from controller.ensemble.loads.rooms.twins import Twins
+from controller.ensemble.planning.home_plans import HomePlan
+from controller.ensemble.planning.load import Bid, Context, MainLoad, Taken, Wish
+from controller.ensemble.planning.meter_costs import Billing
+from controller.ensemble.planning.policy import Conditions, Standing, Trajectory
+from controller.ensemble.planning.sharing import Claim
+from controller.ensemble.savings.estimate import Twin
+from controller.ensemble.watchdog.ailments import Findings
+from controller.ensemble.watchdog.following import Asked
+from controller.ensemble.watchdog.missing import Missing
+
+
+class Rooms(MainLoad):
+    name, noun = "rooms", "room"
+
+    def __init__(self, context: Context, learner: Learner | None = None) -> None:
+        settings, slot_s = context.settings, context.slot_s
+        self._settings = settings
+        self.learner = learner or Learner(settings, slot_s, context.surroundings.weather)
+        self.dispatcher = Dispatcher(settings, slot_s, context.seed, self.learner)
+        self.paper, self.twins = PaperPolicy(slot_s), Twins()
+        physical = PhysicalPolicy(self.learner, slot_s, settings.max_lead_k)
+        self.policy: Policy = self.paper if settings.policy == "paper" else physical
+        self.checks = RoomChecks(slot_s)
+        self.no_setpoint = Missing("setpoint_c", settings, slot_s)
+        self._in_force_c: Floats  # in the slot that has ended
+        self._planned_kinds: Ints | None = None
+
+    def start_from(self, model: Model) -> None:
+        self.learner.start_from(model)
+        self.paper.counts = model.paper_counts.copy()
+
+    def review(self, slot: Slot, is_new: bool) -> None:
+        dispatcher = self.dispatcher
+        self.learner.take_roster(slot.roster)
+        self._in_force_c = dispatcher.review(slot)
+        if is_new:
+            asked = Asked(dispatcher.setpoints.sent_c, dispatcher.watch.manual)
+            self.checks.update(slot, self._fresh(slot), asked, dispatcher.sensors.hidden_k)
+            self.no_setpoint.update(slot)
+
+    def learn(self, slot: Slot, drivers: Floats) -> Twin:
+        sensors = self.dispatcher.sensors
+        live = self._fresh(slot) & slot.heating & ~sensors.frozen & ~self.checks.no_power
+        observed = self.learner.learn(slot, live, self._in_force_c, sensors.step_k, drivers)
+        self.policy.learn(slot)
+        self.dispatcher.next_power.learn(slot, self.believed)
+        return self.twins.advance(observed, self.learner, slot.roster.resting_c)
+
+    def prepare(self, slot: Slot) -> None:
+        dispatcher = self.dispatcher
+        self.policy.prepare(slot, dispatcher.margins.margin_k, dispatcher.sensors.hidden_k)
+
+    def plan_is_current(self, slot: Slot) -> bool:
+        return self._planned_kinds is self.learner.thermostats.kind
+
+    def solve(self, slot: Slot, billing: Billing, drivers: Floats) -> None:
+        self.policy.solve(slot, billing, drivers, self.dispatcher.pacing.change_cost)
+        self._planned_kinds = self.learner.thermostats.kind
+
+    def hand_back_rules(self, doubts: Doubts) -> Rules:
+        slot = doubts.slot
+        return {
+            Reason.OPT_OUT: slot.roster.opt_out,
+            Reason.MANUAL: self.dispatcher.watch.manual,
+            Reason.CLOCK: doubts.clock_was_stepped,
+            Reason.STALE: ~self._fresh(slot),
+            Reason.NO_HEATING: self.learner.idle(slot),  # what follows does not matter in summer
+            Reason.DEVICE: slot.unreachable,
+            Reason.FROZEN: self.dispatcher.sensors.frozen,
+            Reason.FAULT: self.checks.no_power,
+            Reason.SOLVER: doubts.solving_failed,
+            Reason.NO_PRICES: doubts.prices_are_missing,
+            Reason.MODEL: not self.health().trusted,
+            Reason.SUSPECT: ~self.believed,
+            Reason.HOLDOUT: doubts.held_out,
+            Reason.LOSS: doubts.losing,
+        }
+
+    def withheld(self, doubts: Doubts) -> Ints:
+        return first_reason(self.hand_back_rules(doubts))
+
+    def standing_c(self, slot: Slot) -> Floats:
+        return self.dispatcher.setpoints.standing_c(slot)
+
+    def holding_kw(self, slot: Slot, start_s: Floats) -> Floats:
+        return self.policy.holding_kw(slot)
+
+    def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
+        self.policy.price_the_caps(now, other_kw)
+
+    def reopen(self) -> None:
+        self.dispatcher.reopen()
+
+    def wish(self, now: Conditions) -> Wish:
+        options_c = self.dispatcher.options_c(now.slot, self.policy.candidates_c(now.slot))
+        wanted = replace(self.policy.preferences(now, options_c), target=now.targets[now.step])
+        return Wish(now, options_c, wanted)
+
+    def bid(self, wish: Wish, later_kw: float, taken: Taken) -> Bid | None:
+        if not (wish.preferences and self.health().trusted):
+            return None
+        now, slot = wish.now, wish.now.slot
+        withheld = np.where(self._nothing_to_gain(now), Reason.NO_GAIN, now.withheld)
+        ready = self.dispatcher.ready(slot, wish.options_c, wish.preferences, withheld, taken)
+
+        def commit(cap_kw: float) -> Commands:
+            return self.dispatcher.steer(slot, ready.under(cap_kw))
+
+        return Bid(taken, commit, ready.demand_kw, now.reserve_kw)
+
+    def hand_back(self, doubts: Doubts, cap_kw: float) -> Commands:
+        """A cap may shed the homes that lack a model or a plan, and nothing else."""
+        withheld = self.withheld(doubts)
+        unplanned = np.isin(withheld, (Reason.MODEL, Reason.SOLVER))
+        may_shed = unplanned & self.believed & ~doubts.held_out
+        return self.dispatcher.hand_back(doubts.slot, withheld, may_shed, cap_kw)
+
+    def trajectory(self, now: Conditions, offers: bool) -> Trajectory:
+        return self.policy.trajectory(now, offers)
+
+    def by_home(self, now: Conditions) -> HomePlan | None:
+        """The paper's policy has no plan for a single home."""
+        if not isinstance(self.policy, PhysicalPolicy):
+            return None
+        sent = Standing(self.standing_c(now.slot), now.steered & ~self._nothing_to_gain(now))
+        plan = self.policy.by_home(now, sent, self.dispatcher.setpoints.harmless_range_c(now.slot))
+        return HomePlan(plan, "setpoint_c", "indoor_c")
+
+    def findings(self, slot: Slot, reasons: Ints) -> Findings:
+        checks = self.checks
+        # A device may tell its setpoint only when that changes, so it is not waited for.
+        on_the_contract = ~slot.roster.devices.mapped & slot.heating
+        return {
+            ailments.NO_POWER: checks.no_power,
+            ailments.COLD: checks.cold.expired,
+            ailments.FROZEN: reasons == Reason.FROZEN,
+            # The model's doubt is enough to hand a home back. It takes more to call its operator.
+            ailments.SUSPECT: (reasons == Reason.SUSPECT) & self.learner.observer.suspects.far_out,
+            ailments.OVERHEATED: checks.overheated.expired,
+            ailments.NOT_FOLLOWING: checks.following.timer.expired,
+            ailments.NO_SETPOINT: self.no_setpoint.lately(slot) & on_the_contract,
+            ailments.DEVICE: reasons == Reason.DEVICE,
+        }
+
+    def release(self, roster: Roster, time_s: float) -> Commands:
+        return release(roster, time_s, self.dispatcher.slot_s, self.dispatcher.watch.dial_c)
+
+    def forget_commands(self) -> None:
+        self.dispatcher.forget_commands()
+
+    @property
+    def believed(self) -> Bools:
+        return ~self.learner.observer.suspects.suspect
+
+    @property
+    def commanded(self) -> Bools:
+        return ~np.isnan(self.dispatcher.setpoints.sent_c)
+
+    @property
+    def scale_kw(self) -> Floats:
+        return self.learner.sizes.scale_kw
+
+    def health(self) -> Health:
+        return self.policy.health()
+
+    def reserve_kw(self, slot: Slot) -> float:
+        return self.dispatcher.next_power.reserve_kw(slot)
+
+    def claim(self, now: Conditions) -> Claim:
+        if isinstance(self.policy, PhysicalPolicy):
+            return self.policy.claim(now)
+        holding_kw = (self.policy.holding_kw(now.slot) + now.other_kw)[now.step :]
+        return Claim(holding_kw, holding_kw + now.reserve_kw)
+
+    def _fresh(self, slot: Slot) -> Bools:
+        return slot.fresh(self._settings.max_data_age_s)
+
+    def _nothing_to_gain(self, now: Conditions) -> Bools:
+        """A limit is held whatever it costs, so under one every home is worth steering."""
+        if now.has_limit:
+            return np.zeros_like(now.steered)
+        free = now.steered & ~now.slot.capped
+        return free & ~self.policy.worthwhile(now.slot, now.step, now.standing_c)

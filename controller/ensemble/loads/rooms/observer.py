@@ -1,0 +1,140 @@
+"""Estimates each home's room and structure from readings that are noisy, and may be coarse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from controller.base import Bools, Floats
+from controller.ensemble.homes.intake import Slot
+from controller.ensemble.loads.rooms.physics import Physics, Weather
+from controller.ensemble.loads.rooms.sensors import Suspects
+from controller.ensemble.state import Stateful, by_home
+
+# Standard deviations: of the model's error in an hour, and of a reading before it is rounded.
+DRIFT_K, NOISE_K = 0.093, 0.04
+ROOM_GAIN = 0.6  # what these come to with a fine sensor
+STRUCTURE_SHARE = 0.25  # of each correction of the room
+NOISE_MEMORY_H = 24.0
+COARSE_K = 0.25
+# A miss this large is an open window or a moved sensor, not something to learn from.
+SURPRISE_K = 1.5
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """What each home did in one slot. Only the rows marked `sound` are fit to learn from."""
+
+    sound: Bools
+    surprised: Bools  # the reading was too far from its prediction to follow
+    state_c: Floats  # the room and the structure at the start, (2, homes)
+    next_room_c: Floats
+    corrected_k: Floats  # what the model had not foreseen of it
+
+
+@dataclass(frozen=True)
+class OutputHint:
+    """What a thermostat's output says of the room, which it sees more finely than we may."""
+
+    warmer_k: Floats  # than was thought
+    variance_k2: Floats
+
+
+class Observer(Stateful):
+    """A Kalman filter whose reading only says in which step of the sensor the room lies."""
+
+    key = "learner.observer"
+    room_c: Floats = by_home("room_c", np.nan)  # where the heat already sent has put it
+    structure_c: Floats = by_home("structure_c", np.nan)
+    indoor_c: Floats = by_home("indoor_c", np.nan)  # what a perfect sensor would read
+    variance_k2: Floats = by_home("variance_k2", 0.0)
+    # What the last miss left, the last unexplained step, and the steps' negative covariance.
+    _jitter: Floats = by_home("jitter", 0.0, 3)
+    _measured: Bools = by_home("measured", False)
+
+    def __init__(self) -> None:
+        self.suspects = Suspects()
+
+    @property
+    def state_c(self) -> Floats:
+        return np.stack([self.room_c, self.structure_c])
+
+    def coolest_c(self, slot: Slot, step_k: Floats) -> Floats:
+        """The least that each room can well be."""
+        likely_c = self.indoor_c - 1.5 * np.sqrt(self.variance_k2 + self.jitter_k**2)
+        return np.asarray(np.fmax(likely_c, slot.indoor_c - step_k / 2 - 2 * self.jitter_k))
+
+    @property
+    def jitter_k(self) -> Floats:
+        """How far readings stray, beyond a sensor's noise, with cycles too quick to follow."""
+        return np.asarray(np.sqrt((self._jitter[:, 2] - 2 * NOISE_K**2).clip(0)))
+
+    def update(
+        self,
+        slot: Slot,
+        live: Bools,
+        follows_on: bool,
+        physics: Physics,
+        weather: Weather,
+        heat: Floats,
+        step_k: Floats,
+        hint: OutputHint,
+    ) -> Transitions:
+        """`live` marks homes whose data is recent; `follows_on`, that no slot was skipped."""
+        coarse = step_k > COARSE_K
+        room_c, structure_c = state_c = self.state_c
+        next_c, structure_c = physics.step(
+            room_c, structure_c, heat - physics.load(room_c, weather)
+        )
+        sensed_c = physics.sensed(room_c, next_c)
+
+        variance_k2 = self.variance_k2 + DRIFT_K**2 * physics.slot_h
+        hinted = coarse & slot.measured & ~np.isnan(hint.warmer_k)
+        weight = hinted * variance_k2 / (variance_k2 + hint.variance_k2)
+        shift_k, variance_k2 = weight * np.nan_to_num(hint.warmer_k), variance_k2 * (1 - weight)
+
+        off_k = np.nan_to_num(slot.indoor_c - sensed_c - shift_k) * slot.measured
+        spread_k2 = variance_k2 + NOISE_K**2 + self.jitter_k**2
+        miss_k, unsure = _within_step(off_k, step_k, np.sqrt(spread_k2))
+        gain = slot.measured * variance_k2 / spread_k2
+        shift_k += gain * miss_k
+
+        expected = live & follows_on & ~np.isnan(room_c)
+        tracked = expected & (np.abs(miss_k) < SURPRISE_K)
+        anew_c = np.where(live, slot.indoor_c, np.nan)
+        self.room_c = np.where(tracked, next_c + shift_k, anew_c)
+        self.indoor_c = np.where(tracked, sensed_c + shift_k, anew_c)
+        self.structure_c = np.where(tracked, structure_c + STRUCTURE_SHARE * shift_k, anew_c)
+        self.variance_k2 = np.where(
+            tracked, variance_k2 * (1 - gain * (1 - unsure)), step_k**2 / 12
+        )
+        self._note_jitter(off_k, shift_k, tracked & slot.measured & ~coarse, physics.slot_h)
+
+        self.suspects.update(
+            miss_k.clip(-SURPRISE_K, SURPRISE_K), expected & slot.measured, physics.slot_h
+        )
+        believed = ~self.suspects.suspect
+        sound = believed & tracked & slot.measured & self._measured
+        self._measured = slot.measured
+        return Transitions(
+            sound, believed & expected & ~tracked, state_c, self.room_c, tracked * shift_k
+        )
+
+    def _note_jitter(self, off_k: Floats, shift_k: Floats, seen: Bools, slot_h: float) -> None:
+        """Noise takes back each step that it made. A model's error tends to go on."""
+        left_k, last_k, jitter_k2 = self._jitter.T
+        step_k = seen * (off_k - left_k)
+        jitter_k2 = jitter_k2 + seen * slot_h / NOISE_MEMORY_H * (-step_k * last_k - jitter_k2)
+        self._jitter = np.column_stack([seen * (off_k - shift_k), step_k, jitter_k2])
+
+
+def _within_step(off_k: Floats, step_k: Floats, spread_k: Floats) -> tuple[Floats, Floats]:
+    """The mean, and the share left of the variance, of a normal miss that lies in this step."""
+    # Further out the density underflows, and the mean only follows the step's edge.
+    near_k = off_k.clip(-step_k / 2 - 4 * spread_k, step_k / 2 + 4 * spread_k)
+    low, high = (near_k - step_k / 2) / spread_k, (near_k + step_k / 2) / spread_k
+    at_low, at_high = np.exp(-np.square([low, high]) / 2) / np.sqrt(2 * np.pi)
+    chance = ndtr(high) - ndtr(low)
+    mean = (at_low - at_high) / chance
+    unsure = 1 + (low * at_low - high * at_high) / chance - mean**2
+    return mean * spread_k + off_k - near_k, unsure.clip(0, 1)

@@ -1,0 +1,40 @@
+"""What the rooms ask of either of their policies."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from controller.base import Bools, Floats
+from controller.ensemble.dispatch.draw import Preferences
+from controller.ensemble.homes.intake import Slot
+from controller.ensemble.learning.health import Health
+from controller.ensemble.planning.meter_costs import Billing
+from controller.ensemble.planning.policy import Conditions, Trajectory
+
+
+class Policy(Protocol):
+    def learn(self, slot: Slot) -> None: ...
+
+    def prepare(self, slot: Slot, margin_k: Floats, hidden_k: Floats) -> None:
+        """Before a slot is planned, with what past cold and a coarse sensor add to each margin."""
+
+    def solve(self, slot: Slot, billing: Billing, drivers: Floats, change_cost: float) -> None:
+        """Plan the slots of `billing`, whose weather has these drivers."""
+
+    def holding_kw(self, slot: Slot) -> Floats:
+        """The power for the rooms in each step of the plan, had there never been any control."""
+
+    def worthwhile(self, slot: Slot, step: int, standing_c: Floats) -> Bools:
+        """The homes from whose steering there is something to gain."""
+
+    def candidates_c(self, slot: Slot) -> Floats:
+        """The setpoints to choose among, (rungs, homes), from the lowest to the highest."""
+
+    def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
+        """`other_kw` works out what the other loads plan to draw, which takes time."""
+
+    def preferences(self, now: Conditions, options_c: Floats) -> Preferences:
+        """`options_c` are those of `Setpoints.options`."""
+
+    def trajectory(self, now: Conditions, offers: bool) -> Trajectory: ...
+
+    def health(self) -> Health: ...

@@ -1,0 +1,149 @@
+"""Learns which kind of control each home has, and where its setpoint holds the room."""
+
+import numpy as np
+
+from controller.base import Bools, Floats, Ints
+from controller.ensemble.homes.modes import SAME_K
+from controller.ensemble.loads.rooms.physics import Weather
+from controller.ensemble.loads.rooms.response import (
+    CURVE,
+    CURVE_GAIN_PER_K,
+    CYCLING,
+    MODULATING,
+    Response,
+)
+from controller.ensemble.loads.rooms.signatures import (
+    SATURATED,
+    Deadband,
+    PartLoad,
+    RampUp,
+    Sample,
+    StepGain,
+)
+from controller.ensemble.state import Stateful, by_home
+
+# A home cycles if it is seldom at part load, or in mild weather shows a deadband; but not if it
+# ramps up.
+CYCLING_BELOW_SHARE, DEADBAND_SWING_K, RAMPS_UP_BY = 0.18, 0.15, 1.35
+LEAST_CYCLES, CYCLES_FOR_A_SWING = 2, 4
+# It is on a curve if a step of the setpoint moves its output by less than this for each K, and a
+# curve leaves only this share of the squared misses that a thermostat would.
+LEAST_THERMOSTAT_GAIN_PER_K, CURVE_MISSES_SHARE = {"floor": 0.5, "radiator": 0.27}, 0.33
+HYSTERESIS = 1.15
+SETTLED_H, WIDEST_OFFSET_K, REACHES = 4.0, 4.0, (0.5, 5.0)
+MISSES_MEMORY_H, OFFSET_MEMORY_H, CURVE_OFFSET_MEMORY_H = 48.0, 24.0, 10.0
+
+
+class Thermostats(Stateful):
+    """A home counts as modulating, which is the careful guess, until it is shown not to be."""
+
+    key = "learner.thermostats"
+    kind: Ints = by_home("kind", MODULATING)
+    # These two are kept both ways: were the home modulating, and were it on a curve.
+    _misses: Floats = by_home("misses", 0.0, 2)
+    _offsets_k: Floats = by_home("offsets_k", 0.0, 2)
+    _last: Floats = by_home("last", np.nan, 3)  # the setpoint, the output, and the setpoint's hours
+
+    def __init__(self, emitter: str) -> None:
+        self._emitter, self._least_gain_per_k = emitter, LEAST_THERMOSTAT_GAIN_PER_K[emitter]
+        self.part_load, self.ramp_up, self.deadband = PartLoad(), RampUp(), Deadband()
+        self.step_gain = StepGain(1.3 * self._least_gain_per_k)
+
+    @property
+    def may_cycle(self) -> Bools:
+        """It does, or the weather has not yet let that be ruled out."""
+        return np.asarray((self.kind == CYCLING) | (self.kind == MODULATING) & ~self.part_load.told)
+
+    @property
+    def swing_k(self) -> Floats:
+        """How far a deadband lets the room stray to either side of its aim."""
+        return self.deadband.swing_k * self.may_cycle
+
+    @property
+    def offset_k(self) -> Floats:
+        """How far the aim lies above the setpoint, when that is the normal one."""
+        of_thermostat = np.where(
+            self.kind == CYCLING, self.deadband.centre_k, self._offsets_k[:, 0]
+        )
+        return np.where(self.kind == CURVE, self._offsets_k[:, 1], of_thermostat)
+
+    @property
+    def reach(self) -> Floats:
+        """How far the aim moves for each K of the setpoint."""
+        return np.where(self.kind == CURVE, self._curve_reach, 1.0)
+
+    def aim_c(self, setpoint_c: Floats, normal_c: Floats) -> Floats:
+        return normal_c + self.offset_k + self.reach * (setpoint_c - normal_c)
+
+    def learn(
+        self,
+        response: Response,
+        weather: Weather,
+        setpoint_c: Floats,
+        normal_c: Floats,
+        state_c: Floats,
+        output: Floats,
+        diverted: Bools,
+    ) -> None:
+        """From one slot. `state_c` is at its start, and `setpoint_c` NaN for homes to pass by.
+
+        `diverted` marks those whose heat went to the tank. The stop and the restart of the rooms'
+        heat are then the valve's doing, and not the thermostat's.
+        """
+        slot_h, (room_c, structure_c) = response.physics.slot_h, state_c
+        last_c, last_output, held_h = self._last.T
+        held_h = np.where(np.abs(setpoint_c - last_c) < SAME_K, held_h + slot_h, 0.0)
+        load = response.physics.load(room_c, weather) / weather.cop_ratio
+        passed_by = diverted | np.isnan(last_output)
+        self._last = np.column_stack([setpoint_c, np.where(diverted, np.nan, output), held_h])
+        setpoint_c, held_h = np.where(passed_by, np.nan, setpoint_c), held_h * ~passed_by
+        now = Sample(
+            slot_h,
+            room_c - setpoint_c,
+            setpoint_c - last_c,
+            held_h,
+            output,
+            np.nan_to_num(last_output),
+            load,
+        )
+        self.part_load.learn(now, self.kind != CURVE)
+        for signature in self.ramp_up, self.deadband, self.step_gain:
+            signature.learn(now)
+
+        shifted_c = normal_c + self._curve_reach * (setpoint_c - normal_c)
+        aims_c = self._offsets_k.T + np.stack([setpoint_c, shifted_c])
+        both = np.array([[MODULATING], [CURVE]])
+        misses = output - response.wanted(both, aims_c, room_c, structure_c, weather).clip(0, 1)
+        self._misses += np.nan_to_num(misses.T**2 - self._misses) * slot_h / MISSES_MEMORY_H
+
+        # A thermostat has had time to settle, unless the sun or the cold holds it at a stop.
+        settled = (held_h >= SETTLED_H) & now.runs & (output < SATURATED)
+        drifts_k_h = (
+            settled * (now.above_k - self._offsets_k[:, 0]) / OFFSET_MEMORY_H,
+            misses[1] / response.gain_per_k[CURVE] / CURVE_OFFSET_MEMORY_H,
+        )
+        offsets_k = self._offsets_k + slot_h * np.nan_to_num(np.column_stack(drifts_k_h))
+        self._offsets_k = offsets_k.clip(-WIDEST_OFFSET_K, WIDEST_OFFSET_K)
+
+    def sort(self) -> None:
+        """Give each home the kind that its record suggests. A verdict is slow to be undone."""
+        cycling, curve = (
+            np.where(self.kind == k, HYSTERESIS, 1 / HYSTERESIS) for k in (CYCLING, CURVE)
+        )
+        seldom_steady = self.part_load.share < CYCLING_BELOW_SHARE * cycling
+        swings = self.deadband.swing_k * cycling > DEADBAND_SWING_K
+        swings &= self.deadband.cycles >= CYCLES_FOR_A_SWING
+        cycles = np.where(self.part_load.told, seldom_steady, swings)
+        cycles &= self.deadband.cycles >= LEAST_CYCLES
+        cycles &= self.ramp_up.factor <= RAMPS_UP_BY * cycling
+        gain = self.step_gain.per_k / self._least_gain_per_k
+        misses = self._misses[:, 1] / (self._misses[:, 0] * CURVE_MISSES_SHARE + 1e-12)
+        # Both signs must point to a curve, but a clear one makes up for a faint one.
+        weak = (np.maximum(gain, misses) < curve.clip(1)) & (gain * misses < curve**2)
+        kind = np.select([cycles, weak], [CYCLING, CURVE], MODULATING)
+        if (kind != self.kind).any():
+            self.kind = kind  # a new array, by which the plan knows that it is out of date
+
+    @property
+    def _curve_reach(self) -> Floats:
+        return (self.step_gain.per_k / CURVE_GAIN_PER_K[self._emitter]).clip(*REACHES)

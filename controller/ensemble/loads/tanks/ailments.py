@@ -1,0 +1,41 @@
+"""What can be wrong with a home's tank."""
+
+from controller.ensemble.watchdog.ailments import Ailment
+
+NOT_WARMING = Ailment(
+    "tank_not_warming",
+    "hot_water",
+    "tanks that do not get warm",
+    "The tank does not get warm, or its sensor has fallen out.",
+)
+DEVICE = Ailment(
+    "tank_device",
+    "hot_water",
+    "tanks whose devices cannot be written to",
+    "The tank cannot be written to.",
+)
+STALE = Ailment("tank_stale", "hot_water", "silent tanks", "The tank's readings have stopped.")
+FROZEN = Ailment(
+    "tank_frozen",
+    "hot_water",
+    "tanks whose temperature is stuck",
+    "The tank's sensor seems to be stuck.",
+)
+NOT_FOLLOWING = Ailment(
+    "tank_not_following",
+    "hot_water",
+    "tanks that report a setpoint which they were not sent",
+    "The tank does not take its setpoints.",
+)
+HYGIENE = Ailment(
+    "hygiene",
+    "hygiene",
+    "tanks that have not been seen at hygiene_c within hygiene_days",
+    "The tank is overdue for a disinfection.",
+)
+NO_SETPOINT = Ailment(
+    "no_tank_setpoint_c",
+    "reading",
+    "buildings that have stopped sending tank_setpoint_c",
+    "It no longer tells the tank's setpoint, so a change of that goes unseen.",
+)

@@ -1,0 +1,163 @@
+"""Turns the plan's preferences into each tank's command, under the rooms' own safety rules."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from controller.base import DAY_S, Bools, Floats, Ints, grown
+from controller.ensemble.dispatch.commands import Commands, Reason, on_normal
+from controller.ensemble.dispatch.draw import (
+    Draw,
+    Preferences,
+    draw,
+    lowering_only,
+    scarcity_log_odds,
+)
+from controller.ensemble.dispatch.rules import NORMAL_OPTION, Options
+from controller.ensemble.homes.draws import uniform_draws
+from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.modes import BOOST, MODES
+from controller.ensemble.loads.tanks.hygiene import HEATER_KW, Hygiene
+from controller.ensemble.loads.tanks.learner import TankLearner
+from controller.ensemble.loads.tanks.watch import TankWatch
+from controller.ensemble.planning.load import Taken
+from controller.ensemble.state import Stateful, by_home, kept
+from controller.settings import EnsembleSettings, HotWaterSettings
+from controller.settings.ensembles import MOST_TANK_WRITES
+
+STREAM = 2  # apart from the rooms' draws and the holdout's
+
+
+class TankDispatcher(Stateful):
+    key = "tanks"
+    sent_c: Floats = by_home("sent_c", np.nan)
+    _writes_s: Floats = by_home("writes_s", -np.inf, MOST_TANK_WRITES)  # the latest, newest last
+    _time_s: float = kept("time_s", -np.inf)  # of the last commands
+    _split: Bools = by_home("split", False)
+    # The tanks that had two setpoints in the slot that has ended.
+    was_split: Bools = by_home(None, False)
+
+    def __init__(
+        self, settings: EnsembleSettings, slot_s: int, seed: int, tanks: TankLearner
+    ) -> None:
+        self._settings = settings.hot_water or HotWaterSettings()
+        self._slot_s, self._seed, self._tanks = slot_s, seed, tanks
+        self.watch = TankWatch(settings, slot_s)
+        self.hygiene = Hygiene(self._settings, slot_s)
+        self._reopened = False
+
+    @property
+    def standing_c(self) -> Floats:
+        return np.where(np.isnan(self.sent_c), self._settings.normal_c, self.sent_c)
+
+    def review(self, slot: Slot) -> Floats:
+        """Take note of how the last commands went. Returns the setpoint that was in force."""
+        # The clock may have been set back.
+        self._writes_s = self._writes_s.clip(max=slot.time_s)
+        self.watch.update(slot, self.standing_c)
+        self.hygiene.update(slot, self.watch.heard)
+        self.sent_c = np.where(self.watch.dials.given_back, slot.tank_setpoint_c, self.sent_c)
+        self.was_split = self._split
+        self._reopened, self._split = False, np.zeros_like(self.was_split)
+        return np.where(np.isnan(slot.tank_setpoint_c), self.standing_c, slot.tank_setpoint_c)
+
+    def forget_commands(self) -> None:
+        """The tanks are back on their own setpoints, and what was not sent was no write."""
+        self.sent_c = np.full_like(self.sent_c, np.nan)
+        self._writes_s = np.sort(np.where(self._writes_s == self._time_s, -np.inf, self._writes_s))
+
+    def reopen(self) -> None:
+        """The next draw is a second one in this slot."""
+        self._reopened = True
+
+    def options_c(self) -> Floats:
+        settings, standing_c = self._settings, self.standing_c
+        ladder_c = np.tile(self._tanks.chain.ladder_c[:, None], standing_c.size)
+        top_c = np.floor(settings.max_c - self.watch.heater_k + 0.5).clip(
+            settings.normal_c, settings.max_c
+        )
+        options_c = np.vstack([np.full(standing_c.size, settings.normal_c), standing_c, ladder_c])
+        return np.asarray(options_c.clip(settings.min_c, top_c))
+
+    def steer(self, slot: Slot, wanted: Preferences, withheld: Ints) -> tuple[Commands, Taken]:
+        options = self._options(slot, self.options_c(), withheld)
+        scarcity = scarcity_log_odds(self._writes_to_spend(slot))
+        log_odds: Floats = wanted.log_odds - scarcity * options.changes
+        allocation = wanted.allocation(wanted.power_kw, np.zeros(withheld.size))
+        if self._reopened:
+            log_odds = lowering_only(options, log_odds)
+            allocation = (
+                replace(allocation, shadow=0.0) if allocation and not wanted.staggers else None
+            )
+        drawn = draw(options, log_odds, self._uniform(slot), allocation)
+        if wanted.staggers:
+            drawn = replace(drawn, reason=np.where(drawn.limited, Reason.STAGGER, drawn.reason))
+        power_kw = wanted.power_kw[drawn.option, np.arange(withheld.size)]
+        power_kw = np.where(withheld == Reason.HYGIENE, HEATER_KW, power_kw)
+        share = (power_kw / self._tanks.scale_kw).clip(0, 1)
+        return self._send(slot, options, drawn), Taken(power_kw, share)
+
+    def hand_back(self, slot: Slot, withheld: Ints) -> Commands:
+        """Every tank gets its own setpoint. This needs no plan, and nothing that was learned."""
+        options = self._options(
+            slot, np.full((2, withheld.size), self._settings.normal_c), withheld
+        )
+        return self._send(slot, options, draw(options, 0 * options.setpoint_c, self._uniform(slot)))
+
+    def release(self, names: tuple[str, ...], time_s: float) -> Commands:
+        """For a stop. It changes nothing, so it may run beside a slot."""
+        manual, cycle, present = (
+            grown(each, len(names), False)
+            for each in (self.watch.manual, self.watch.own_cycle, self._tanks.present)
+        )
+        reason = np.select([cycle, manual], [Reason.LEGIONELLA, Reason.MANUAL], Reason.RELEASED)
+        return on_normal(names, time_s, self._slot_s, self._own_c(len(names)), reason).only(present)
+
+    def _own_c(self, homes: int) -> Floats:
+        settings, dial_c = self._settings, grown(self.watch.dial_c, homes, np.nan)
+        return np.nan_to_num(dial_c, nan=settings.normal_c).clip(settings.min_c, settings.max_c)
+
+    def _options(self, slot: Slot, options_c: Floats, withheld: Ints) -> Options:
+        settings = self._settings
+        runs = withheld == Reason.HYGIENE
+        options_c[NORMAL_OPTION] = np.where(runs, settings.hygiene_c, self._own_c(withheld.size))
+        return Options(
+            setpoint_c=options_c,
+            normal_c=np.full(withheld.size, settings.normal_c),
+            standing_c=self.standing_c,
+            cold=self.watch.cool,
+            warm=slot.tank_c > settings.max_c + 2,
+            changed_lately=np.broadcast_to(slot.tank_devices.write_too_soon, withheld.shape),
+            last_write=self._writes_to_spend(slot) < 2,
+            withheld=withheld,
+            must_stay_warm=self.hygiene.must_stay_warm,
+        )
+
+    def _send(self, slot: Slot, options: Options, drawn: Draw) -> Commands:
+        changed = options.changes[drawn.option, np.arange(drawn.option.size)] & ~self.watch.manual
+        self._writes_s[changed] = np.roll(self._writes_s[changed], -1, axis=1)
+        self._writes_s[changed, -1] = self._time_s = slot.time_s
+        if self._reopened:
+            self._split |= changed
+            self.watch.dials.expect_late(changed, options.standing_c)
+        self.sent_c = drawn.setpoint_c
+        runs = options.withheld == Reason.HYGIENE
+        drawn = replace(
+            drawn,
+            mode=np.where(runs, BOOST, drawn.mode),
+            probabilities=np.where(runs[:, None], np.eye(len(MODES))[BOOST], drawn.probabilities),
+        )
+        present = self._tanks.present
+        has_one = present & slot.known & ~np.asarray(slot.tank_devices.read_only)
+        return drawn.commands(slot, self._slot_s).only(has_one)
+
+    def _writes_to_spend(self, slot: Slot) -> Floats:
+        return self.writes_left(slot) - self.hygiene.writes_to_keep(slot.time_s)
+
+    def writes_left(self, slot: Slot) -> Floats:
+        made = (self._writes_s > slot.time_s - DAY_S).sum(axis=1)
+        left: Floats = self._settings.writes_per_day - made
+        return np.minimum(left, slot.tank_devices.writes_left)
+
+    def _uniform(self, slot: Slot) -> Floats:
+        return uniform_draws(slot.roster.keys, self._seed, slot.time_s, STREAM)

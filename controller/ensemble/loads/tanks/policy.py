@@ -1,0 +1,116 @@
+"""The tanks' policy: homes with like habits and meters share a plan."""
+
+import numpy as np
+
+from controller.base import Bools, Floats, Ints
+from controller.ensemble.homes.intake import Slot
+from controller.ensemble.loads.tanks import physics as tank
+from controller.ensemble.loads.tanks.learner import TankLearner
+from controller.ensemble.outside.week import hours_of_day
+from controller.ensemble.planning.anchors import Anchors
+from controller.ensemble.planning.horizon import Horizon, Load, Problem, binned
+from controller.ensemble.planning.load_policy import LoadPolicy
+from controller.ensemble.planning.meter_costs import Billing
+from controller.markov.grid import Spread
+
+CHANGE_COST = 0.002  # about half a hundredth of a day's hot water
+COOL_COST_PER_KH, COOL_BELOW_C = 0.02, 41.0  # of the water at the outlet
+TYPICAL_POWER = 0.8  # over a whole charge
+HABIT_STEP = 0.002  # the width of a bin, as a share of the volume in a slot
+USE_BOUNDS = (0.2, 0.32, 0.5)  # between the groups, as shares of the volume a day
+OTHER_HOURS_SHARE = 0.25  # of a home's draws; beyond it, its habit is not the ensemble's
+RARE_SHARE = 0.1  # of the tanks: the smallest groups are forecast on the plan of the largest
+NEARBY_HOURS = (0.25, 0.5, 0.25)
+
+
+class TankPolicy(LoadPolicy):
+    def __init__(self, tanks: TankLearner, normal_c: float, slot_h: float) -> None:
+        super().__init__()
+        self._tanks, self._normal_c, self._slot_h = tanks, normal_c, slot_h
+        self.planned: Bools = np.empty(0, dtype=bool)  # the homes whose tanks the plan covers
+        chain = tanks.chain
+        self._load = Load(
+            temperature_k=chain.outlet_c - COOL_BELOW_C,
+            sensed_k=chain.guard_k,
+            cold_cost=COOL_COST_PER_KH,
+            warm_cost=0.0,
+            doubt_cost=0.0,
+            rewarming_k_h=chain.rise_k_h,
+        )
+
+    def prepare(self) -> None:
+        self._places = None
+
+    def solve(self, slot: Slot, planned: Bools, billing: Billing, cop_ratio: Floats) -> None:
+        self.planned, zeros = planned, np.zeros(planned.size)
+        self._anchors = Anchors(
+            zeros + self._normal_c, zeros + self._normal_c, zeros, zeros + 1, zeros
+        )
+        rows = np.flatnonzero(planned)
+        kinds = np.column_stack([billing.classes(slot)[rows], *_habits(self._tanks.habit[rows])])
+        group = np.unique(kinds @ [12, 3, 1], return_inverse=True)[1]
+        problems = [
+            self._problem(slot, rows[group == each], billing, cop_ratio)
+            for each in range(group.max() + 1)
+        ]
+        self._solve(Horizon(problems, billing.typical_per_mwh), billing, _stand_ins(group))
+
+    def _problem(self, slot: Slot, rows: Ints, billing: Billing, cop_ratio: Floats) -> Problem:
+        chain, slot_h = self._tanks.chain, self._slot_h
+        by_hour = self._tanks.habit[rows].mean(axis=0).clip(0)
+        by_hour = np.convolve(np.pad(by_hour, 1, "wrap"), NEARBY_HOURS, "valid")
+        habit = by_hour[hours_of_day(billing.start_s)] * slot_h
+        price = billing.rates.billed / billing.typical_per_mwh
+        hours_k = TYPICAL_POWER / chain.rise_k_h
+        lost_k = self._normal_c - tank.cooled_c(np.array(self._normal_c), slot_h)
+        needed_k = habit * (tank.DRAWS_AT_C - tank.MAINS_C) + lost_k
+        heat_price = max(float(np.quantile(price / cop_ratio, 0.25)), 0)
+        # Where the guard ends a coast, the tank's setpoint changes twice.
+        guarded = np.outer(chain.ladder_c < self._normal_c, self._load.sensed_k < 0)
+        return Problem(
+            load=self._load,
+            rows=rows,
+            aims_k=chain.ladder_c - self._normal_c,
+            steps=[chain.step(round(each, 6)) for each in binned(habit, HABIT_STEP)],
+            slot_h=slot_h,
+            duty_factor=1 / cop_ratio,
+            price=price,
+            low_k=np.zeros(price.size),
+            high_k=float(chain.states.axes[1][-1]),
+            rung_cost=2 * CHANGE_COST / slot_h * guarded,
+            terminal=(heat_price * hours_k * (self._normal_c - chain.mean_c)).astype(np.float32),
+            holding_duty=needed_k * hours_k / slot_h / cop_ratio,
+            change_cost=CHANGE_COST,
+            margin_k=np.zeros(price.size),
+            meter=billing.of_group(slot, rows, self._tanks.scale_kw),
+        )
+
+    def _scale_kw(self, slot: Slot) -> Floats:
+        return self._tanks.scale_kw * (self.planned & slot.known)
+
+    def _reading_k(self) -> Floats:
+        return self._tanks.chain.sensor_c - self._normal_c
+
+    def _place(self, rows: list[Ints]) -> list[Spread]:
+        tanks = self._tanks
+        hot_c = np.nan_to_num(tanks.hot_c, nan=self._normal_c)
+        state = np.stack([tanks.charging, hot_c, np.nan_to_num(tanks.drawn)])
+        return [tanks.chain.states.spread(*state[:, each]) for each in rows]
+
+
+def _stand_ins(group: Ints) -> list[int]:
+    sizes = np.bincount(group)
+    order, stand_ins = np.argsort(sizes, kind="stable"), np.arange(sizes.size)
+    stand_ins[order[sizes[order].cumsum() <= RARE_SHARE * group.size]] = order[-1]
+    return list(stand_ins.tolist())
+
+
+def _habits(habit: Floats) -> tuple[Ints, Ints]:
+    """How much each home draws; and whether it does so earlier or later in the day than most."""
+    habit = habit.clip(0)
+    daily = habit.sum(axis=1).clip(1e-6)
+    when = habit @ np.exp(2j * np.pi * np.arange(24) / 24) / daily
+    later = (when * np.exp(-1j * np.angle(when.mean()))).imag
+    return np.digitize(daily, USE_BOUNDS), np.digitize(
+        later, [-OTHER_HOURS_SHARE, OTHER_HOURS_SHARE]
+    )

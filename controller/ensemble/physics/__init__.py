@@ -1,1 +1,0 @@
-"""The equations behind the prior. They hold no state."""
