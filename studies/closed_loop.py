@@ -21,7 +21,7 @@ from controller.ensemble.outside.limits import Limits
 from controller.ensemble.outside.prices import KEEP_DAYS, Prices
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.ensemble.planning import commitment
-from controller.ensemble.planning.load import Context, Load
+from controller.ensemble.planning.load import Context, Load, Loads
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.formats.messages.inputs import parse_profile
 from simulator.fleet import Fleet, SlotRecord
@@ -118,7 +118,7 @@ class Loop:
         return commands
 
 
-def learning(prior: Physics, fits: bool, counts: bool) -> Callable[[Context], Sequence[Load]]:
+def learning(prior: Physics, fits: bool, counts: bool) -> Loads:
     """The usual loads, whose rooms start from this prior and learn only in these ways."""
 
     def loads(context: Context) -> Sequence[Load]:

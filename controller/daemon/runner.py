@@ -21,8 +21,9 @@ from controller.ensemble.controller import Committed, Controller, Outside, Plann
 from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.homes.buildings import Buildings, Roster
 from controller.ensemble.homes.intake import Intake, Slot
-from controller.ensemble.loads.standard import rooms_of
+from controller.ensemble.loads.standard import rooms_of, tanks_and_rooms
 from controller.ensemble.outside.limits import NO_LIMITS, Limits
+from controller.ensemble.planning.load import Loads
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.savings.holdout import Saving
 from controller.ensemble.savings.limit_records import Usage
@@ -49,8 +50,10 @@ class Served:
 
 
 class Runner:
-    def __init__(self, name: str, settings: Settings, store: Store | None) -> None:
-        self.name, self._settings, self._store = name, settings, store
+    def __init__(
+        self, name: str, settings: Settings, store: Store | None, loads: Loads = tanks_and_rooms
+    ) -> None:
+        self.name, self._settings, self._store, self._loads = name, settings, store, loads
         self.report: dict[str, object] = {}  # of the last slot, for the status
         self.plan = ""  # likewise, as its message
         self.view: HomesView | None = None  # likewise; None during a slot, to free its memory
@@ -264,14 +267,14 @@ class Runner:
     def _fresh(self) -> tuple[Intake, Controller]:
         settings, own = self._settings, self._settings.ensembles[self.name]
         intake = Intake(self.name, own, settings.slot_s)
-        return intake, Controller(own, settings.slot_s, settings.seed)
+        return intake, Controller(own, settings.slot_s, settings.seed, self._loads)
 
     def _restored(self, meta: Meta, arrays: State) -> tuple[Intake, Controller]:
         for key, value in self._fixed().items():
             if meta[key] != value:
                 raise InputError(f"was learned with {key} = {meta[key]!r}, not {value!r}")
         intake, controller = self._fresh()
-        meta, arrays = ensemble_state.without_departed(meta, arrays)
+        meta, arrays = ensemble_state.without_departed(meta, arrays, controller.keys_by_home())
         with intake.buildings.without_limit():
             _rejoin(intake.buildings, meta)
         ensemble_state.resume(intake, meta, arrays)

@@ -6,7 +6,7 @@ committed = bidding.commit()                  # its commands go out
 report = committed.report()                   # the forecast, once they are out
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -25,7 +25,7 @@ from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.tariff import Rates
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.ensemble.planning.home_plans import HomePlans
-from controller.ensemble.planning.load import Bid, Context, Load, MainLoad
+from controller.ensemble.planning.load import Bid, Context, Load, Loads, MainLoad
 from controller.ensemble.planning.planner import Planner
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.planning.sharing import Claim
@@ -57,7 +57,7 @@ class Controller(Stateful):
         settings: EnsembleSettings,
         slot_s: int = 900,
         seed: int = 0,
-        loads: Callable[[Context], Sequence[Load]] = tanks_and_rooms,
+        loads: Loads = tanks_and_rooms,
     ) -> None:
         self._settings, self._slot_s = settings, slot_s
         self.surroundings = Surroundings(settings, slot_s)

@@ -79,7 +79,7 @@ def test_a_varied_history_gives_a_model_that_the_daemon_starts_from(rows, tmp_pa
     controllers = {name: runner.controller for name, runner in runners.items()}
     assert controllers["a"].loads[-1].learner.chain.physics.rise_k == result["physics"]["rise_k"]
     assert controllers["a"].loads[-1].learner.chain.output_counts.table.sum() > 50
-    assert controllers["b"].planner.paper.counts.sum() > 50
+    assert controllers["b"].loads[-1].paper.counts.sum() > 50
 
 
 @pytest.mark.parametrize("columns", [6, 4], ids=["with setpoint", "without"])

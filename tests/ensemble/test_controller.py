@@ -10,12 +10,12 @@ from controller.ensemble.dispatch.draw import Preferences
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.intake import Intake, Reading
 from controller.ensemble.learning.surroundings import Surroundings
+from controller.ensemble.loads.rooms.anchoring import anchors, unseen_k
 from controller.ensemble.loads.rooms.dispatcher import Dispatcher
 from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.loads.rooms.thermostats import Thermostats
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
-from controller.ensemble.planning.anchors import anchors, unseen_k
 from controller.ensemble.planning.load import Taken
 from controller.formats.messages.inputs import parse_profile
 from controller.settings import EnsembleSettings
@@ -193,7 +193,7 @@ def test_behind_a_coarse_sensor_no_learned_offset_or_swing_lowers_a_setpoint_far
     thermostats = Thermostats("floor")
     thermostats.grow(2)
     thermostats._offsets_k[:] = 0.4
-    thermostats._deadband._above_k[:] = 0
+    thermostats.deadband._above_k[:] = 0
     bench = Bench(normal_c=21.5)
     bench.step([21.0, 21.0])
     margin_k = unseen_k(thermostats, np.array([0, 0.45]))

@@ -124,7 +124,10 @@ def test_the_occupants_setpoint_stands_until_they_return_it_to_normal():
     bench = coasting()
     for tank_c in 46.1, 46.2, 46.3:
         assert said(tank(bench, tank_c, tank_setpoint_c=54)) == (54, "manual")
-    assert bench.controller.release(bench.intake.buildings.roster(), T0).hot_water.setpoint_c == 54
+    assert (
+        bench.controller.release(bench.intake.buildings.roster(), T0).loads["hot_water"].setpoint_c
+        == 54
+    )
     assert reasons(tank(bench, 46.0, tank_setpoint_c=50)) != ["manual"]
 
 

@@ -21,7 +21,7 @@ GUARD_BELOW_K, GUARD_BLUR_K, FEARED_K = 0.12, 0.04, 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Load:
+class LoadCosts:
     """What a plan needs to know of a kind of load. Costs are for each K·h."""
 
     temperature_k: Floats  # in each state, of the part that the band applies to
@@ -36,7 +36,7 @@ class Load:
 class Problem:
     """One group's horizon, before any limit has put a price on it. Arrays go by the slot."""
 
-    load: Load
+    load: LoadCosts
     rows: Ints  # of the group's homes
     aims_k: Floats  # of the rungs
     steps: list[Step]
@@ -196,5 +196,5 @@ def binned(values: Floats | float, width: float) -> list[float]:
 
 
 @lru_cache(maxsize=256)
-def _guard(load: Load, guard_k: float) -> Floats:
+def _guard(load: LoadCosts, guard_k: float) -> Floats:
     return np.asarray(expit((guard_k - load.sensed_k) / GUARD_BLUR_K).round(4), np.float32)

@@ -5,7 +5,7 @@ planned, and around what those after it would draw without control. The last one
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -162,6 +162,9 @@ class Load(Stateful, ABC):
     @abstractmethod
     def forget_commands(self) -> None:
         """The last commands were not sent, or were taken back."""
+
+
+Loads = Callable[[Context], Sequence[Load]]  # builds an ensemble's, in their order
 
 
 class MainLoad(Load):

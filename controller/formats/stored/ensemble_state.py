@@ -4,12 +4,10 @@ from itertools import compress
 
 import numpy as np
 
-from controller.ensemble.controller import Controller
 from controller.ensemble.homes.buildings import Profile, Roster
 from controller.ensemble.homes.intake import Intake, Reading, Slot, worth_keeping
 from controller.formats.stored import schema
 from controller.formats.stored.schema import Meta, State
-from controller.settings import EnsembleSettings
 from controller.settings.ensembles import Setback
 
 _READING_COLUMNS = [Reading._fields.index(name) for name in schema.READING.values()]
@@ -26,12 +24,12 @@ def resume(intake: Intake, meta: Meta, state: State) -> None:
     intake.resume(meta["time_s"], newest, state["activity"])
 
 
-def without_departed(meta: Meta, state: State) -> tuple[Meta, State]:
+def without_departed(meta: Meta, state: State, by_home: set[str]) -> tuple[Meta, State]:
     """A building keeps its row while the daemon runs, so a start is when places are freed."""
     keep = worth_keeping(meta["time_s"] - state["newest"][:, 0], state["activity"])
     if keep.all():
         return meta, state
-    by_building = Controller(EnsembleSettings()).keys_by_home() | {"newest", "activity"}
+    by_building = by_home | {"newest", "activity"}
     kept = {key: state[key][keep[: len(state[key])]] for key in by_building & state.keys()}
     new_row = np.append(np.where(keep, keep.cumsum() - 1, -1), -1)
     kept[schema.SAMPLED_ROWS] = new_row[state[schema.SAMPLED_ROWS]]

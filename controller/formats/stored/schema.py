@@ -1,8 +1,8 @@
 """The stored formats: their versions, their grids, and what each key holds.
 
-Each table maps a stored key to the attribute that holds it today. When code is renamed or moved,
-only the right-hand side changes. A change to a left-hand side, or to a grid, needs a new version
-and an entry in `migrations`.
+The engine declares its own fields; see `ensemble/state.py`. Each table here maps a stored key
+to the attribute that holds it today. When code is renamed or moved, only the right-hand side
+changes. A change to a key, or to a grid, needs a new version and an entry in `migrations`.
 """
 
 from typing import Any
@@ -31,7 +31,7 @@ def _same(*keys: str) -> dict[str, str]:
     return {key: key for key in keys}
 
 
-# An ensemble's file has an array for each field that the engine declares; see `ensemble/state.py`.
+# An ensemble's file has an array for each field that the engine declares. One of them is this:
 SAMPLED_ROWS = "learner.history.rows"  # which holds rows of buildings, or −1
 
 # It also has `activity`, with each building's slots heard and highest kW, and

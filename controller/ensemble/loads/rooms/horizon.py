@@ -11,10 +11,10 @@ from controller.ensemble.loads.rooms.grouping import Group
 from controller.ensemble.loads.rooms.physics import Weather
 from controller.ensemble.loads.rooms.response import CURVE
 from controller.ensemble.planning.anchors import Anchors
-from controller.ensemble.planning.horizon import Horizon, Load, Problem, binned
+from controller.ensemble.planning.horizon import Horizon, LoadCosts, Problem, binned
 from controller.ensemble.planning.meter_costs import Billing, MeterCosts
 
-ROOMS = Load(
+ROOMS = LoadCosts(
     temperature_k=STATES.coordinates()[0],
     sensed_k=STATES.coordinates()[0],
     cold_cost=0.32,  # the guard and the margin add to this

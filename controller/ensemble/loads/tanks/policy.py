@@ -8,7 +8,7 @@ from controller.ensemble.loads.tanks import physics as tank
 from controller.ensemble.loads.tanks.learner import TankLearner
 from controller.ensemble.outside.week import hours_of_day
 from controller.ensemble.planning.anchors import Anchors
-from controller.ensemble.planning.horizon import Horizon, Load, Problem, binned
+from controller.ensemble.planning.horizon import Horizon, LoadCosts, Problem, binned
 from controller.ensemble.planning.load_policy import LoadPolicy
 from controller.ensemble.planning.meter_costs import Billing
 from controller.markov.grid import Spread
@@ -29,7 +29,7 @@ class TankPolicy(LoadPolicy):
         self._tanks, self._normal_c, self._slot_h = tanks, normal_c, slot_h
         self.planned: Bools = np.empty(0, dtype=bool)  # the homes whose tanks the plan covers
         chain = tanks.chain
-        self._load = Load(
+        self._load = LoadCosts(
             temperature_k=chain.outlet_c - COOL_BELOW_C,
             sensed_k=chain.guard_k,
             cold_cost=COOL_COST_PER_KH,
