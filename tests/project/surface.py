@@ -71,12 +71,17 @@ def _paths(body, path):
         yield from _paths(body[0], path)
 
 
-def on_the_wire(mosquitto, influxd, folder):
+WHOLE_HOMES = '[ensembles.homes.hot_water]\n[groups.feeder]\nensembles = ["homes"]\nmax_kw = 90\n'
+
+
+def on_the_wire(mosquitto, influxd, folder, whole_homes=False):
     """Every input is used, and must show in what is published or logged."""
     sections = (
         f"[ensembles.homes]\nholdout_share = 0.5\nholdout_days = 2\n[home_assistant]\n"
         f'[influx]\nurl = "{influxd.url}"\napi = "v1"'
     )
+    sections = WHOLE_HOMES * whole_homes + sections
+    reading = READING | ({"tank_setpoint_c": 50, "grid_kw": 2} if whole_homes else {})
     with (
         Probe(mosquitto.port) as probe,
         Probe(mosquitto.port) as home_assistant,
@@ -91,12 +96,15 @@ def on_the_wire(mosquitto, influxd, folder):
         probe.send("weather", {"forecast": mild})
         span = {"start": rfc3339(T0), "end": rfc3339(T0 + 4 * 86_400)}
         probe.send("limit/homes", {"id": "a", "max_kw": 1} | span)
+        brief = {"start": rfc3339(T0), "end": rfc3339(T0 + 2 * 86_400 + 900)}
+        if whole_homes:
+            probe.send("limit/homes", {"id": "brief", "max_kw": 50} | brief)
         probe.send("profile/homes/h0", {"opt_out": True, "normal_c": 21})
         probe.send("opt_out/homes/h1", b"ON")
         # The holdout has its first figure once it has settled for two days.
         for time_s in T0, T0 + 2 * 86_400, T0 + 2 * 86_400 + 900:
             for number, home in enumerate(HOMES):
-                probe.report(home, time_s, power_kw=1 + number / 10, setpoint_c=20.2, **READING)
+                probe.report(home, time_s, power_kw=1 + number / 10, setpoint_c=20.2, **reading)
             plan = probe.tick(time_s)
         status = probe.status(lambda status: status["slots"] == 3)
         assert (status["bad_messages"], plan["limit_kw"][0]) == (0, 1)
@@ -105,6 +113,9 @@ def on_the_wire(mosquitto, influxd, folder):
 
     topics = {"heatflock/command/homes/h0": probe.bodies("command/homes/h0")[0]}
     topics |= {"heatflock/plan/homes": plan, "heatflock/status/main": status}
+    if whole_homes:
+        for topic in "command/homes/h2", "building/homes/h2", "plan/feeder", "limit_report/homes":
+            topics[f"heatflock/{topic}"] = probe.bodies(topic)[-1]
     found = {path for topic, body in topics.items() for path in _paths(body, topic)}
     found = {path for path in found if ".reasons." not in path and ".estimates." not in path}
     for message in home_assistant.seen:
