@@ -113,7 +113,7 @@ def learned_chain(chain: RoomChain) -> Figure:
     origins = shown * STATES.shape[1] + np.abs(structures_k - 0.3).argmin()
     step = chain.step(MODULATING, Weather(load=0.48, free=0.0, cop_ratio=1.0))
     for rung, matrix, duty in zip(SHOWN_RUNGS, matrices, duties, strict=True):
-        moves = step.kernel.block(rung, STATES.size).matrix.toarray()
+        moves = step.staying_on(rung).matrix.toarray()
         reached = np.linalg.matrix_power(moves, round(1 / chain.physics.slot_h))[origins]
         by_room = reached.reshape(shown.size, *STATES.shape).sum(axis=2)[:, shown].T
         axis_k = rooms_k[shown]

@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from controller.base import Floats
+from controller.base import Floats, Ints
 from controller.markov.grid import Spread
 
 # Odds and masses below these count for nothing, and denormal floats are slow to compute with.
@@ -44,10 +44,11 @@ class Kernel:
     def _transposed(self) -> csc_array:
         return self.matrix.T
 
-    def block(self, action: int, states: int) -> "Kernel":
-        """Q for one action."""
-        rows = slice(action * states, (action + 1) * states)
-        return Kernel(self.matrix[rows, rows])
+    def following(self, action: Ints) -> "Kernel":
+        """Q over the states alone, if each takes its own action."""
+        states = action.size
+        rows = self.matrix[action * states + np.arange(states)]
+        return Kernel(csr_array((rows.data, rows.indices % states, rows.indptr), (states, states)))
 
     def expect(self, value: Floats) -> Floats:
         """The mean value after one step, from each (action, state)."""

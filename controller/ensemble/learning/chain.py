@@ -7,11 +7,10 @@ neighbouring states and rungs pool their counts without blurring the physics.
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
-from controller.base import Bools, Floats
+from controller.base import Bools, Floats, Ints
 from controller.ensemble.learning.health import PRIOR_WEIGHTS, ModelScore
 from controller.ensemble.state import Stateful, kept
 from controller.markov.counts import Counts
@@ -31,6 +30,7 @@ class Step:
     next_k: Floats  # the temperature that the guard looks at, likewise
     doubted_duty: Floats  # what the plan pays for
     _last_within: dict[float, Floats] = field(default_factory=dict, init=False)
+    _following: dict[bytes, Kernel] = field(default_factory=dict, init=False)
 
     def duty_within(self, floor_k: float) -> Floats:
         """The duty, but that of holding wherever a coast would end below `floor_k`."""
@@ -41,9 +41,14 @@ class Step:
             self._last_within[floor_k] = np.where(short, self.duty[self.hold], self.duty)
         return self._last_within[floor_k]
 
-    @cached_property
-    def holding(self) -> Kernel:
-        return self.kernel.block(self.hold, self.duty.shape[1])
+    def following(self, rung: Ints) -> Kernel:
+        """Over the states alone, if each takes its own rung. Few such rules occur."""
+        if (key := rung.tobytes()) not in self._following:
+            self._following[key] = self.kernel.following(rung.astype(np.intp))
+        return self._following[key]
+
+    def staying_on(self, rung: int) -> Kernel:
+        return self.following(np.full(self.duty.shape[1], rung, np.int8))
 
 
 class Chain(Stateful):

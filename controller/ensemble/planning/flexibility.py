@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.base import Floats
-from controller.ensemble.planning.horizon import Plan
+from controller.base import Floats, Ints
+from controller.ensemble.planning.horizon import Plan, Problem
 from controller.ensemble.planning.rollout import Masses
+from controller.markov.modal import Kernel
 
 HOURS = (1, 2, 4)
 # Homes run out of stored heat one by one, so a flat cap must lie this far from the mean of their
@@ -40,36 +41,54 @@ class Extreme:
 Extremes = tuple[Extreme, Extreme]  # the least power, and the most
 
 
-def extremes(plan: Plan, first_step: int, masses: Masses, planned_kw: Floats) -> Extremes:
-    """`planned_kw` is that of the steered homes, from `first_step` on."""
-    slots = min(round(HOURS[-1] / plan.horizon.problems[0].slot_h), planned_kw.size - 1)
-    steps = range(first_step, first_step + slots)
-    least, most = (
-        _extreme(plan, steps, masses, planned_kw[:slots], more) for more in (False, True)
-    )
-    return least, most
+class Pushes:
+    """Rolls homes forward with the least power, or the most, that keeps each in its band.
+
+    What that does in a step is worked out once for a plan, since each slot asks for it again.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._known: dict[tuple[int, int, bool], tuple[Kernel, Floats]] = {}
+
+    def extremes(self, first_step: int, masses: Masses, planned_kw: Floats) -> Extremes:
+        """`planned_kw` is that of the steered homes, from `first_step` on."""
+        slots = min(round(HOURS[-1] / self._plan.horizon.problems[0].slot_h), planned_kw.size - 1)
+        given = range(first_step, first_step + slots), masses, planned_kw[:slots]
+        return self._extreme(*given, more=False), self._extreme(*given, more=True)
+
+    def _extreme(self, steps: range, masses: Masses, planned_kw: Floats, more: bool) -> Extreme:
+        sums = np.zeros((len(steps), 3))
+        for group, by_rung in enumerate(masses):
+            mass = by_rung.sum(axis=0)
+            sums[:, 2] -= mass @ self._plan.policies[group].q[steps.start].min(axis=0)
+            for index, step in enumerate(steps):
+                kernel, by_state = self._push(group, step, more)
+                sums[index] += by_state @ mass
+                mass = kernel.carry(mass)
+        power_kw, spent, dearer_later = sums.T
+        cost = (spent.cumsum() + dearer_later).clip(0)
+        return Extreme(power_kw - planned_kw, cost * self._plan.horizon.typical_per_mwh / 1000)
+
+    def _push(self, group: int, step: int, more: bool) -> tuple[Kernel, Floats]:
+        """Where each state goes; and its duty, its cost, and the plan's cost from there on."""
+        if (key := (group, step, more)) not in self._known:
+            problem, policy = self._plan.parts[group]
+            rung = _furthest_rung(problem, step, more)
+            kernel, taken = problem.steps[step].following(rung), (rung, np.arange(rung.size))
+            cost = problem.stage(step, self._plan.shadow[step]).cost
+            later = kernel.expect(policy.q[step + 1].min(axis=0))
+            self._known[key] = kernel, np.stack([problem.duty(step)[taken], cost[taken], later])
+        return self._known[key]
 
 
-def _extreme(plan: Plan, steps: range, masses: Masses, planned_kw: Floats, more: bool) -> Extreme:
-    """Every home takes the rung with the least power, or the most, that keeps it in its band."""
-    power_kw, cost = -planned_kw, np.zeros(len(steps))
-    for (problem, policy), by_rung in zip(plan.parts, masses, strict=True):
-        mass, states = by_rung.sum(axis=0), np.arange(problem.terminal.size)
-        spent = -float(mass @ policy.q[steps.start].min(axis=0))
-        for index, step in enumerate(steps):
-            next_k, stage = problem.steps[step].next_k, problem.stage(step, plan.shadow[step])
-            if more:
-                fits = (next_k <= problem.high_k) & (problem.rung_cost == 0)
-                rung = problem.hold + fits[problem.hold + 1 :].sum(axis=0)
-            else:
-                rung = np.minimum((next_k < problem.floor_k[step]).sum(axis=0), problem.hold)
-            chosen = np.zeros_like(by_rung)
-            chosen[rung, states] = mass
-            power_kw[index] += np.vdot(problem.duty(step), chosen)
-            spent += float(np.vdot(stage.cost, chosen))
-            mass = stage.kernel.carry(chosen).sum(axis=0)
-            cost[index] += spent + float(mass @ policy.q[step + 1].min(axis=0))
-    return Extreme(power_kw, cost.clip(0) * plan.horizon.typical_per_mwh / 1000)
+def _furthest_rung(problem: Problem, step: int, more: bool) -> Ints:
+    next_k = problem.steps[step].next_k
+    if more:
+        fits = (next_k <= problem.high_k) & (problem.rung_cost == 0)
+        return np.asarray(problem.hold + fits[problem.hold + 1 :].sum(axis=0), np.int8)
+    too_low = next_k < problem.floor_k[step]
+    return np.asarray(too_low.sum(axis=0).clip(max=problem.hold), np.int8)
 
 
 def offers(

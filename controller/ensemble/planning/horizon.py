@@ -108,8 +108,8 @@ class Problem:
         value = np.empty((len(self.steps) + 1, self.terminal.size), np.float32)
         value[-1] = self.terminal
         for step, now in reversed(list(enumerate(self.steps))):
-            later = now.holding.expect(value[step + 1] + self._arrival_costs[step][self.hold])
-            value[step] = later + self._cost(step, self.hold)
+            later = value[step + 1] + self._arrival_costs[step][self.hold]
+            value[step] = now.staying_on(self.hold).expect(later) + self._cost(step, self.hold)
         return value
 
     def spared_h(self, policy: Policy) -> Floats:

@@ -36,6 +36,8 @@ class _Rolled:
 class LoadPolicy(ABC):
     def __init__(self) -> None:
         self._plan: Plan
+        self._main: Plan  # the part of it that is rolled forward
+        self._pushes: flexibility.Pushes
         self._billing: Billing
         self._anchors: Anchors
         self._places: list[Spread] | None = None  # of each group's homes on the grid, in this slot
@@ -61,11 +63,15 @@ class LoadPolicy(ABC):
     ) -> None:
         """`stand_ins` has, for each group, the one whose plan its homes are rolled forward on."""
         caps = self._next.shifted(self._start_s, billing.start_s)
-        self._plan = horizon.with_margin(caps.margin_k).solve(caps.shadow)
-        self._billing, self._start_s, self._next = billing, billing.start_s, caps
         self._stand_ins = stand_ins or list(range(len(horizon.problems)))
-        self._rolled, self._places = None, None
+        self._take(horizon.with_margin(caps.margin_k).solve(caps.shadow))
+        self._billing, self._start_s, self._next = billing, billing.start_s, caps
+        self._places = None
         self._plans_since_a_round += 1
+
+    def _take(self, plan: Plan) -> None:
+        self._plan, self._main = plan, plan.only(sorted(set(self._stand_ins)))
+        self._pushes, self._rolled = flexibility.Pushes(self._main), None
 
     def holding_kw(self, slot: Slot) -> Floats:
         scale_kw, problems = self._scale_kw(slot), self._plan.horizon.problems
@@ -112,8 +118,8 @@ class LoadPolicy(ABC):
         planned_kw, left_kw, baseline_kw = by_step[:, ahead]
         shadow_per_mwh = plan.shadow[ahead] * plan.horizon.typical_per_mwh
         # This slot's commands are out, so an offer can only be called for the next.
-        later = plan, now.step + 1, planned.second, planned_kw[1:]
-        extremes = flexibility.extremes(*later) if offers else None
+        later = now.step + 1, planned.second, planned_kw[1:]
+        extremes = self._pushes.extremes(*later) if offers else None
         return Trajectory(planned_kw + left_kw, baseline_kw, shadow_per_mwh, extremes)
 
     def by_home(self, now: Conditions, sent: Standing, range_c: tuple[Floats, Floats]) -> LoadPlan:
@@ -150,16 +156,11 @@ class LoadPolicy(ABC):
         search, main = Search(now.step, self._steered_masses(now), headroom_kw), self._main
         if is_new:
             shadow = search.settled(main.horizon.with_margin(margin_k).solve(plan.shadow)).shadow
-            self._plan, self._rolled = plan.horizon.with_margin(margin_k).solve(shadow), None
+            self._take(plan.horizon.with_margin(margin_k).solve(shadow))
             self._next = CapPrices(now.asked_kw, shadow, margin_k)
         else:
             shadow = search.moved(main, search.forward(main))
             self._next = replace(self._next, shadow=shadow, margin_k=margin_k)
-
-    @property
-    def _main(self) -> Plan:
-        """The part of the plan that is rolled forward."""
-        return self._plan.only(sorted(set(self._stand_ins)))
 
     def _on_normal_kw(self, now: Conditions, steps: range, homes: Bools) -> Floats:
         masses = self._masses(now, homes, self._anchors.normal_k)

@@ -41,11 +41,13 @@ def distribution(problem: Problem, place: Spread, aim_k: Floats, scale_kw: Float
 def unchanged(plan: Plan, steps: range, masses: Masses) -> Floats:
     """The power in each step if every home stayed on its rung."""
     power_kw = np.zeros(len(steps))
-    for problem, mass in zip(plan.horizon.problems, masses, strict=True):
-        for index, step in enumerate(steps if mass.any() else ()):
-            now = problem.steps[step]
-            power_kw[index] += np.vdot(now.duty, mass) * problem.duty_factor[step]
-            mass = now.kernel.carry(mass)
+    for problem, by_rung in zip(plan.horizon.problems, masses, strict=True):
+        for rung in np.flatnonzero(by_rung.any(axis=1)).tolist():
+            mass = by_rung[rung]
+            for index, step in enumerate(steps):
+                now = problem.steps[step]
+                power_kw[index] += (now.duty[rung] @ mass) * problem.duty_factor[step]
+                mass = now.staying_on(rung).carry(mass)
     return power_kw
 
 
