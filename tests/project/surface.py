@@ -14,6 +14,7 @@ from tests.servers import eventually
 from tests.wire import T0, Probe, daemon, prices_message, write_config
 
 READING = {"backup_kw": 0.1, "hot_water_kw": 0.2, "reactive_kvar": 0.3, "tank_c": 48}
+PUBLISHED = "command/#", "plan/#", "status/#", "building/#", "limit_report/#"
 HOMES = [f"h{number}" for number in range(12)]
 
 
@@ -83,7 +84,7 @@ def on_the_wire(mosquitto, influxd, folder, whole_homes=False):
     sections = WHOLE_HOMES * whole_homes + sections
     reading = READING | ({"tank_setpoint_c": 50, "grid_kw": 2} if whole_homes else {})
     with (
-        Probe(mosquitto.port) as probe,
+        Probe(mosquitto.port, topics=PUBLISHED) as probe,
         Probe(mosquitto.port) as home_assistant,
         daemon(write_config(folder, mosquitto.port, rest=sections)),
     ):
@@ -115,7 +116,7 @@ def on_the_wire(mosquitto, influxd, folder, whole_homes=False):
     topics |= {"heatflock/plan/homes": plan, "heatflock/status/main": status}
     if whole_homes:
         for topic in "command/homes/h2", "building/homes/h2", "plan/feeder", "limit_report/homes":
-            topics[f"heatflock/{topic}"] = probe.bodies(topic)[-1]
+            topics[f"heatflock/{topic}"] = probe.wait(topic)
     found = {path for topic, body in topics.items() for path in _paths(body, topic)}
     found = {path for path in found if ".reasons." not in path and ".estimates." not in path}
     for message in home_assistant.seen:
