@@ -10,7 +10,8 @@ from controller.base import Floats, Ints
 from controller.markov.rationing import Target, clearing_price, softmax
 
 # Each hour for which a home has been held back more than the others lowers the price that it meets.
-RELIEF_PER_H, MOST_RELIEF_H = 0.05, 8.0
+RELIEF_PER_H = 0.05
+MOST_RELIEF_H = 8.0  # so that an old burden cannot outweigh any price
 HIGHEST_PRICE = 1000.0
 RESERVE_DEVIATIONS = 2.0  # of the draw
 TOLERANCE = 1e-4  # like homes all give way within a narrow range of the price

@@ -19,7 +19,8 @@ from controller.settings.ensembles import Setback, check_setbacks
 
 LONGEST_NAME = 128
 # A stated size is doubted while it is this many times both the ensemble's and what was drawn.
-TIMES_USUAL_SIZE, TIMES_PEAK = 4.0, 8.0
+TIMES_USUAL_SIZE = 4.0  # the ensemble's rated_kw
+TIMES_PEAK = 8.0  # the most that the home has drawn
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,14 +14,16 @@ from controller.settings import EnsembleSettings
 
 # Back-up heaters and tanks add to the rated power, but not this much.
 MOST_TIMES_RATED = 10.0
-LEAST_PLAUSIBLE_LIMIT_KW, LEAST_PLAUSIBLE_GRID_LIMIT_KW = 30.0, 70.0  # the last is 3 × 100 A
+LEAST_PLAUSIBLE_LIMIT_KW = 30.0  # a heating power below this is never refused
+LEAST_PLAUSIBLE_GRID_LIMIT_KW = 70.0  # 3 × 100 A
 WITH_HEATERS_TIMES_RATED = 3.0  # what a unit is expected to draw with all of them on
 MOST_OTHER_LOADS_KW = 15.0  # an oven and a car's charger
 CHARGING_KW = 0.15  # for hot water, which is more than a pump or a standby draws
 MOST_READINGS_A_SLOT = 2000
 CROWDED_READINGS = 50_000
 # A name that was heard in few slots may be a slip, so it is not waited for as long as a home.
-PATIENCE_S_A_SLOT, ONE_OFF_SLOTS = 3 * HOUR_S, 4
+PATIENCE_S_A_SLOT = 3 * HOUR_S  # for each slot in which it was heard
+ONE_OFF_SLOTS = 4  # a name that was heard no oftener loses its place after a day
 SLOTS_HEARD, PEAK_KW = range(2)  # the columns of a building's activity
 REMOVED = -1  # in place of the slots heard
 
@@ -47,7 +49,9 @@ class Reading(NamedTuple):
 
 HVAC_MODES = {"heat": 1.0, "off": 0.0, "cool": -1.0}
 QUANTITIES = Reading._fields[1:-1]  # that are numbers
-TIME, INDOOR, WIDTH = 0, 1, len(Reading._fields)
+TIME = 0  # a column of a reading
+INDOOR = 1
+WIDTH = len(Reading._fields)
 POWERS = [index for index, key in enumerate(Reading._fields) if key.endswith(("_kw", "_kvar"))]
 
 

@@ -11,7 +11,10 @@ MEMORY_H = 24.0
 PRIOR_WEIGHTS = (20.0, 100.0, 500.0, 1e9)  # in transitions a cell; the last is the prior alone
 # A model is not trusted if it errs by more than a sensor's noise and by more than "no change"
 # would; if it errs a lot, whatever "no change" would do; or if readings keep jumping.
-TOLERABLE_K, TIMES_PERSISTENCE, INTOLERABLE_K, MOST_SURPRISES = 0.12, 1.25, 0.5, 0.25
+TOLERABLE_K = 0.12  # a sensor's noise
+TIMES_PERSISTENCE = 1.25  # the error of "no change"
+INTOLERABLE_K = 0.5
+MOST_SURPRISES = 0.25  # as a share of the readings
 TRUSTED_AGAIN_BELOW = 0.8  # of these limits
 SLOTS_TO_JUDGE = 8
 LEAST_EVIDENCE = 7.0  # in transitions, which fade; so distrust fades too, if no more come

@@ -14,14 +14,21 @@ from controller.ensemble.homes.intake import Slot
 from controller.ensemble.outside.week import hours_of_day
 from controller.ensemble.state import Stateful, by_home, kept
 
-MEMORY_DAYS, FIRST_DAYS = 14.0, 0.5
+MEMORY_DAYS = 14.0  # of a home's usual other loads
+FIRST_DAYS = 0.5  # that the first guess of them counts for
 FAINT_SUN = 0.02  # kW/m²; with no forecast this is all, and a yield is then the hour's mean
 POOLED_SUN = 0.05  # an hour with less than this leans on the yield of the whole day
-LEAST_EXPORT_KW, EXPORT_FADES_DAYS = 0.2, 30.0
-CLEARNESS_KEEP, CLEARNESS_FADES_H, CLEARNESS_KW = 0.5, 2.5, 0.3
-FIRST_LOAD_KW, FIRST_SPREAD_KW = 0.4, 0.5
+LEAST_EXPORT_KW = 0.2  # a home that has exported more has panels
+EXPORT_FADES_DAYS = 30.0  # so that panels outlast a dull spell
+CLEARNESS_KEEP = 0.5  # of the smoothed solar power, from slot to slot
+CLEARNESS_FADES_H = 2.5  # over which today's sky gives way to the forecast
+CLEARNESS_KW = 0.3  # keeps the ratio to the expected power sane at dawn
+FIRST_LOAD_KW = 0.4  # a new home's other loads
+FIRST_SPREAD_KW = 0.5  # their standard deviation
 # A month's peak is expected to come this near to the last weeks' highest. None is billed lower.
-NEAR_THE_PEAK, PEAK_FADES_DAYS, LEAST_PEAK_KW = 0.9, 90.0, 2.5
+NEAR_THE_PEAK = 0.9  # as a share
+PEAK_FADES_DAYS = 90.0
+LEAST_PEAK_KW = 2.5
 LOAD, SQUARE, SOLAR, SUN = range(4)
 FIRST_HOUR = (FIRST_LOAD_KW, FIRST_LOAD_KW**2 + FIRST_SPREAD_KW**2, 0, 0)
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Floats, nothing
 
-KEEP_DAYS, MOST_KEPT = 9, 100_000
+KEEP_DAYS = 9  # of past prices, from which unknown ones are forecast
+MOST_KEPT = 100_000  # intervals, which bounds the memory
 WEIGHT_OF_EACH_DAY_BACK = 0.7
 # Fitted to the Belgian prices of the winter months of 2024.
-LAST_HOURS_S, UNUSUAL_FADES_S = 3 * HOUR_S, 18 * HOUR_S
+LAST_HOURS_S = 3 * HOUR_S  # of the known prices, which show how unusual they are
+UNUSUAL_FADES_S = 18 * HOUR_S  # over which the forecast returns to the usual
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,12 @@ from controller.ensemble.state import Stateful, kept
 ASSUMED_OUTDOOR_C = 5.0
 LONGEST_FORECAST_GAP_S = 6 * HOUR_S
 FORECAST_ERROR_FADES_H = 10.0
-SENSORS_TO_OUTVOTE_ONE, NEAR_THE_FORECAST_K = 3, 8.0
+SENSORS_TO_OUTVOTE_ONE = 3  # with fewer, each is checked against the forecast
+NEAR_THE_FORECAST_K = 8.0  # one that is further off is not believed
 MOST_KEPT_POINTS = 20_000
 # Cold and sunshine reach the room partly at once, and partly through the structure.
-SLOW_OUTDOOR_H, SLOW_SOLAR_H = 12.0, 5.0
+SLOW_OUTDOOR_H = 12.0
+SLOW_SOLAR_H = 5.0
 DRIVERS = ("outdoor", "slow outdoor", "solar", "slow solar", "1", "sin", "cos", "sin 2", "cos 2")
 OUTDOOR, SOLAR, CONSTANT = (DRIVERS.index(name) for name in ("outdoor", "solar", "1"))
 

@@ -16,8 +16,9 @@ from controller.ensemble.planning.meter_costs import MeterCosts
 from controller.markov.modal import Policy, Stage, backward_induction, sticky_default
 
 CHANGE_LOG_ODDS = 7.5  # how sticky π̄ is; γ is the cost of a change divided by this
-# Where the guard steps in, and how unsure that is. The last is added where it is feared.
-GUARD_BELOW_K, GUARD_BLUR_K, FEARED_K = 0.12, 0.04, 0.15
+GUARD_BELOW_K = 0.12  # the band's edge, where the guard steps in
+GUARD_BLUR_K = 0.04  # how unsure that is
+FEARED_K = 0.15  # by which it steps in earlier in a wary rollout
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,14 @@ import numpy as np
 from controller.base import Floats, Ints
 from controller.ensemble.state import Stateful, kept
 
-MISS_SHARE, GAIN = 0.1, 0.05
-FIRST_FACTOR, LEAST_FACTOR, MOST_FACTOR = 0.15, 0.002, 2.0
+MISS_SHARE = 0.1  # of the slots, whose power may lie outside the interval
+GAIN = 0.05  # of the factor's logarithm, for each slot
+FIRST_FACTOR = 0.15  # the interval's width, as a share of the scale
+LEAST_FACTOR = 0.002
+MOST_FACTOR = 2.0
 # Much of the error is in when a step comes, so the scale grows with the plan's swing nearby.
-NEARBY_SLOTS, SWING_WEIGHT = 3, 3.0
+NEARBY_SLOTS = 3
+SWING_WEIGHT = 3.0
 
 
 class Intervals(Stateful):

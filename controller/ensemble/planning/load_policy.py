@@ -24,7 +24,8 @@ from controller.markov.modal import LOWEST_LOG_ODDS
 
 # Between solves only so many slots are rolled again, unless this share of the homes has been
 # handed back or taken up. In a large fleet a few always have.
-ROLL_AGAIN_SLOTS, FEW_SHARE = 20, 0.05
+ROLL_AGAIN_SLOTS = 20  # five hours, which covers the offers and the firm forecast
+FEW_SHARE = 0.05
 
 
 @dataclass(frozen=True)

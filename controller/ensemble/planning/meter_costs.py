@@ -18,7 +18,10 @@ CLASSES = 6  # three sizes of surplus, each with and without a cap
 SAMPLED_HOMES = 32  # of a group, for its means
 OVER_THE_CAP_H = 30.0  # what a kW over a home's cap costs, in kWh at the typical price
 # The scales of logistic distributions.
-SOLAR_SPREAD, LOAD_SPREAD, HEATING_SPREAD, LEAST_SPREAD_KW = 0.2, 0.7, 0.07, 0.1
+SOLAR_SPREAD = 0.2  # as a share of the panels' power
+LOAD_SPREAD = 0.7  # as a share of the other loads' standard deviation
+HEATING_SPREAD = 0.07  # as a share of the unit's size
+LEAST_SPREAD_KW = 0.1
 LOAD_PERSISTS = 0.6  # of what was unusual about the other loads, into the next slot
 
 

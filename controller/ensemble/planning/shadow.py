@@ -10,11 +10,14 @@ from controller.ensemble.planning.horizon import Plan
 from controller.markov.rationing import Target
 
 ROUNDS_FOR_A_NEW_CAP = 12
-DAMPING, LARGEST_RISE, SETTLED = 0.5, 0.3, 0.01
+DAMPING = 0.5  # the share of the gap to the clearing price that a round closes
+LARGEST_RISE = 0.3  # of that gap, as a share of the price
+SETTLED = 0.01  # a smaller gap ends the search
 # A price that stands alone only moves the peak to the slot beside it.
 SMOOTHING = (0.2, 0.6, 0.2)
 # Where the thermostats alone would come this near to a cap, homes keep heat in hand for dispatch.
-TIGHT_SHARES, TIGHT_MARGIN_K = (0.6, 0.9), 0.25
+TIGHT_SHARES = (0.6, 0.9)
+TIGHT_MARGIN_K = 0.25
 
 
 def tight_margin_k(holding_kw: Floats, cap_kw: Floats) -> Floats:

@@ -17,7 +17,9 @@ from controller.ensemble.state import Stateful, by_home, kept
 RECENT_H = 120.0
 # A home is handed back when its recent loss passes this share of its recent bill, and is steered
 # again once that has faded to half. A young record is judged as if it were whole.
-LOSS_SHARE, FORGIVEN_SHARE, FORGIVEN_H = 0.02, 0.5, 72.0
+LOSS_SHARE = 0.02
+FORGIVEN_SHARE = 0.5
+FORGIVEN_H = 72.0
 LEAST_DAYS = 5.0  # of a record, before its first guesses of the stored heat have worn off
 LEAST_DUTY = 0.08  # that a bill is taken to be for, since a share of nothing proves nothing
 

@@ -8,7 +8,9 @@ from controller.ensemble.state import Stateful, by_home
 
 # No home is assumed to warm faster than this, whatever the model says.
 RECOVERY_K_H = {"floor": 1.0, "radiator": 3.0}
-MARGIN_PER_KH, MARGIN_FADES_H, WIDEST_MARGIN_K = 0.5, 48.0, 0.6
+MARGIN_PER_KH = 0.5  # kelvin of margin for each K·h that a room was cold
+MARGIN_FADES_H = 48.0  # so that one cold night is not paid for all winter
+WIDEST_MARGIN_K = 0.6  # so that most of the band is left to steer in
 
 
 def too_cold_to_coast(slot: Slot, coolest_c: Floats, hidden_k: Floats, emitter: str) -> Bools:

@@ -16,9 +16,13 @@ from controller.ensemble.loads.rooms.physics import Physics
 from controller.ensemble.outside.weather import OUTDOOR
 
 DROOPS = np.array([0, 0.15, 0.3, 0.42, 0.52, 0.6, 0.68, 0.75])
-PRIOR_SPREAD, BETWEEN_HOMES, CAUTION = 0.22, 0.1, 0.35  # the last in standard deviations
+PRIOR_SPREAD = 0.22  # the standard deviation of the droop before any evidence
+BETWEEN_HOMES = 0.1  # and that between homes
+CAUTION = 0.35  # in standard deviations, by which the plan overstates the droop
 # A flow temperature says nothing of the compressor's own loss. This is that of a steep one, as b.
-COMPRESSOR_STEEPNESS, STEEPNESS_PER_K, FLOW_SPREAD = 0.5, 0.045, 0.12
+COMPRESSOR_STEEPNESS = 0.5
+STEEPNESS_PER_K = 0.045  # for each K by which the flow rises with the output
+FLOW_SPREAD = 0.12  # the standard deviation of a droop that is found so
 HOURS_A_SAMPLE = 3.0
 
 Evidence = tuple[float, float]

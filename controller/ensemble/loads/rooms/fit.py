@@ -30,7 +30,8 @@ LEAST_STEERED_SHARE = 0.05
 # Homes share their weather, so each adds less than a fresh sample would.
 INDEPENDENT_PER_DAY = 8.0
 RESIDUAL = 0.06
-TIMES_TYPICAL_RESIDUAL, LEAST_TO_COMPARE = 2.5, 3  # a home beyond this is left out
+TIMES_TYPICAL_RESIDUAL = 2.5  # a home beyond this is left out
+LEAST_TO_COMPARE = 3  # homes; fewer have no typical residual
 GAINS_SPREAD = (0.01, 0.3, 0.3, 0.15, 0.03, 0.03, 0.02, 0.02)
 # Of 1/k, the room's capacity in hours, the loss, and the gains.
 LOWEST = (0.05, 0.02, 0.004, 0.0, 0.0, 0.0, -0.5, -0.2, -0.2, -0.2, -0.2)

@@ -24,7 +24,9 @@ ROOMS = LoadCosts(
 )
 HEATER_COST_PER_KH = 1.0  # of a lead that would call the back-up heater in
 SLACK_K = 0.05  # below the anchor, which no thermostat holds exactly
-LOAD_STEP, FREE_STEP, COP_STEP = 0.04, 0.06, 0.08  # the width of a weather bin
+LOAD_STEP = 0.04  # the width of a weather bin, in the load
+FREE_STEP = 0.06  # in the free heat
+COP_STEP = 0.08  # and in the COP's ratio
 
 
 def lay_out(

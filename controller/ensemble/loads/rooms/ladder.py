@@ -7,8 +7,12 @@ from controller.ensemble.loads.rooms.response import CURVE_GAIN_PER_K
 from controller.settings import EnsembleSettings
 
 # A step just above the room asks for a little more heat, so the rungs are closest at the anchor.
-BELOW_K, OFF_BELOW_K = (-0.6, -0.3, -0.12), 1.1
-FIRST_RUNG_K, RUNGS_ABOVE, WIDENING, LOWEST_TOP_K = 0.12, 7, 2.3, 1.2
+BELOW_K = (-0.6, -0.3, -0.12)
+OFF_BELOW_K = 1.1  # the lowest rung, at which any thermostat stops
+FIRST_RUNG_K = 0.12  # the narrowest step above the anchor
+RUNGS_ABOVE = 7
+WIDENING = 2.3  # the power by which the steps grow towards the top
+LOWEST_TOP_K = 1.2  # for a narrow band
 # A curve's rungs are steps of output.
 CURVE_OUTPUTS = (-0.5, -0.3, -0.16, -0.07, 0, 0.05, 0.1, 0.16, 0.22, 0.3, 0.38, 0.48)
 HOLD = CURVE_OUTPUTS.index(0)

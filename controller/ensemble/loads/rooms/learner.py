@@ -30,7 +30,10 @@ REFIT_SLOTS = 24
 CURVE_MOST_OUTPUT = 0.9
 HINT_K = np.array([0.25, 0.6, np.inf])  # how well each kind's output tells the room
 # There is nothing to heat on a day this warm, or in a home that has drawn this little for a day.
-HEATING_LIMIT_C, IDLE_DUTY, IDLE_MEMORY_H, FIRST_DUTY = 16.0, 0.03, 24.0, 0.07
+HEATING_LIMIT_C = 16.0
+IDLE_DUTY = 0.03
+IDLE_MEMORY_H = 24.0
+FIRST_DUTY = 0.07  # a new home starts above IDLE_DUTY, and so is steered
 
 
 @dataclass(frozen=True)

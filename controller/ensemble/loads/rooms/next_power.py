@@ -26,11 +26,15 @@ FEATURES = (
 PRIOR = np.tile([1.0, 0, 1, 0, 0, 0, 0], (len(MODES), len(MODES), 1))
 PRIOR[:, BOOST] = [0, 1, 0.5, 0, 0, 0, 0]
 MOST_DUTY = 3.0
-PRIOR_WEIGHT, MEMORY_S, MOST_LEARNED_HOMES = 2.0, 3 * DAY_S, 2000
+PRIOR_WEIGHT = 2.0  # of the ridge that draws the regression towards its prior
+MEMORY_S = 3 * DAY_S
+MOST_LEARNED_HOMES = 2000  # a larger fleet is sampled, to bound the cost
 # The fleet's error, as a share of its rated power, and how many of them are kept free. In a small
 # fleet each one is about 4 % of the cap, so fewer are kept, and the cap is passed a little oftener.
-FIRST_ERROR, ERROR_MEMORY_SLOTS = 0.04, 96
-HOMES, RESERVE_ERRORS = (30, 100), (1.7, 2.5)
+FIRST_ERROR = 0.04
+ERROR_MEMORY_SLOTS = 96
+HOMES = (30, 100)  # between which RESERVE_ERRORS is interpolated
+RESERVE_ERRORS = (1.7, 2.5)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from controller.ensemble.loads.rooms.sensors import Suspects
 from controller.ensemble.state import Stateful, by_home
 
 # Standard deviations: of the model's error in an hour, and of a reading before it is rounded.
-DRIFT_K, NOISE_K = 0.093, 0.04
+DRIFT_K = 0.093
+NOISE_K = 0.04
 ROOM_GAIN = 0.6  # what these come to with a fine sensor
 STRUCTURE_SHARE = 0.25  # of each correction of the room
 NOISE_MEMORY_H = 24.0

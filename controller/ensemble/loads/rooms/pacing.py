@@ -9,7 +9,8 @@ from controller.settings import EnsembleSettings
 
 # What a change of setpoint must save, in the planner's unit of cost. The least is what the model's
 # errors could account for. It rises only while homes get more changes than they are allowed.
-LEAST_CHANGE_COST, MOST_CHANGE_COST = 0.003, 0.2
+LEAST_CHANGE_COST = 0.003
+MOST_CHANGE_COST = 0.2
 CHANGE_COST_GAIN = 0.15
 WRITES_SHARE = 0.65  # of a device's writes, that the mean home aims at
 RUNNING_DUTY = 0.1

@@ -30,7 +30,8 @@ ROOM, DUTY = range(2)
 GAMMA = 0.003  # in hours at rated power and the typical price
 SAME_DUTY = 0.1
 LEAST_PROBABILITY = 1e-12
-COAST_BELOW_K, BOOST_ABOVE_K = 1.0, 0.5  # the band
+COAST_BELOW_K = 1.0  # the band's lower edge
+BOOST_ABOVE_K = 0.5  # its upper edge
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,8 @@ from controller.markov.grid import Spread
 JITTER_MARGIN = 1.7  # standard deviations, by which a room that cycles quickly swings
 # A plan that saves less than this over the horizon, in the planner's unit, may be all error.
 # In mild weather the sun may make stored heat useless, so more is asked as the mean duty falls.
-MILD_DUTIES, LEAST_GAINS = (0.05, 0.16), (0.4, 0.06)
+MILD_DUTIES = (0.05, 0.16)
+LEAST_GAINS = (0.4, 0.06)
 
 
 class PhysicalPolicy(LoadPolicy):

@@ -6,14 +6,18 @@ from controller.base import Bools, Floats
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.state import Stateful, by_home
 
-FINE_STEP_K, COARSE_STEPS_K = 0.1, (0.5, 1.0)
+FINE_STEP_K = 0.1  # the finest step that a sensor is taken to have
+COARSE_STEPS_K = (0.5, 1.0)  # the others that are in use
 COARSER_BY_K = 0.02  # at each change of the reading, in case the sensor has been replaced
 # A room at its setpoint may read the same for long, and on a coarse sensor for good. One that is
 # away from it should move.
-AT_SETPOINT_K, SLOWER_AT_SETPOINT, SLOWER_PER_K_OF_STEP = 0.5, 6.0, 6.0
+AT_SETPOINT_K = 0.5  # a room within this is at its setpoint
+SLOWER_AT_SETPOINT = 6.0  # times as long, which it may then stand still
+SLOWER_PER_K_OF_STEP = 6.0  # likewise, for one that is away from it behind a coarse sensor
 UNSEEN_DOUBT = 0.5  # a round reading that has never changed is as likely stuck as coarse
 MISSES_FADE_H = 12.0
-TOLERABLE_MISS_K, TIMES_TYPICAL_MISS = 0.25, 3.0
+TOLERABLE_MISS_K = 0.25  # a home whose forecast misses by less is never suspect
+TIMES_TYPICAL_MISS = 3.0  # nor one within this of the ensemble's other homes
 FAULTY_MISS_K = 2 * TOLERABLE_MISS_K
 
 

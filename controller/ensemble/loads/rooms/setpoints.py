@@ -13,10 +13,14 @@ from controller.ensemble.homes.modes import BOOST, mode_of
 from controller.ensemble.state import Stateful, by_home
 from controller.settings import EnsembleSettings
 
-BELOW_BAND_K, ABOVE_BAND_K = 3.0, 0.5
-NARROWEST_LEAD_K, NARROWING_K, WIDENING_K_H = 0.5, 0.1, 0.002
+BELOW_BAND_K = 3.0  # the furthest that a setpoint goes under the band
+ABOVE_BAND_K = 0.5  # and over it
+NARROWEST_LEAD_K = 0.5  # of a setpoint over its room, however often the heater comes in
+NARROWING_K = 0.1  # for each slot in which it does
+WIDENING_K_H = 0.002  # so that the limit is tried again
 LEAD_NOISE_K = 0.1
-BACKUP_SHARE, BACKUP_SUSPECTED_TIMES_SCALE = 0.05, 1.5
+BACKUP_SHARE = 0.05  # of the unit's scale; a heater that draws more has been called in
+BACKUP_SUSPECTED_TIMES_SCALE = 1.5  # so much power betrays a heater that is not metered
 SAME_SETPOINT_K = 0.3
 
 

@@ -9,7 +9,8 @@ from controller.base import Bools, Floats
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import SAME_K
 
-ABOVE_THE_EDGE_K, LEAST_IN_HAND_K = 0.1, 0.2
+ABOVE_THE_EDGE_K = 0.1  # of the band, to which a home is shed
+LEAST_IN_HAND_K = 0.2  # a room with less warmth to spare is not shed
 STAYS_SHED_K = 0.2  # counted as in hand, so that homes do not swap places in every slot
 USED_SHARE = 0.9  # of the cap, since nothing tells what the other homes will draw next
 

@@ -9,13 +9,24 @@ from controller.ensemble.homes.modes import SAME_K
 from controller.ensemble.loads.rooms.efficiency import LOWEST_OUTPUT
 from controller.ensemble.state import Stateful, by_home
 
-RUNNING, SATURATED = 0.08, 0.95  # outputs
+RUNNING = 0.08  # the output above which a compressor runs
+SATURATED = 0.95  # and that above which it cannot answer a step
 STEADY_SHARE = 0.1  # by which a steady output may move in a slot
-LOW_LOAD, HIGH_LOAD, NEAR_K, HELD_H = 0.36, 0.8, 0.5, 0.5
-AT_LOAD_SHARE, HOURS_TO_TELL, STEADY_MEMORY_H = 1.12, 8.0, 120.0
-PRESSED_K, PRESSED_H_TO_TELL, LEVELS_MEMORY_H = 0.4, 1.0, 24.0
-WIDEST_SWING_K, FLIP_GAIN = 0.5, 0.12
-GAIN_PRIOR_K2, GAIN_MEMORY_K2, LARGEST_STEP_K = 0.08, 8.0, 0.5
+LOW_LOAD = 0.36  # between these two loads, a unit that modulates runs steadily
+HIGH_LOAD = 0.8
+NEAR_K = 0.5  # the room must be this near its setpoint for that
+HELD_H = 0.5  # and the setpoint this old
+AT_LOAD_SHARE = 1.12  # an output under this times the load just holds the room
+HOURS_TO_TELL = 8.0  # of such chances, before the share of steady ones is believed
+STEADY_MEMORY_H = 120.0
+PRESSED_K = 0.4  # a room this far under its setpoint makes a unit ramp up
+PRESSED_H_TO_TELL = 1.0  # of that, before its output there is believed
+LEVELS_MEMORY_H = 24.0
+WIDEST_SWING_K = 0.5  # of a deadband to either side, which is also the first guess
+FLIP_GAIN = 0.12  # the least weight of a new start or stop in the deadband's edges
+GAIN_PRIOR_K2 = 0.08  # the first guess counts like steps whose squares sum to this
+GAIN_MEMORY_K2 = 8.0  # and old steps fade as new ones sum to this
+LARGEST_STEP_K = 0.5  # a larger one counts for no more
 
 
 @dataclass(frozen=True)

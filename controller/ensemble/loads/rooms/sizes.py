@@ -14,7 +14,8 @@ PRIOR_H = 3.0  # of full output, that the first guess is worth
 OVERSIZED = (
     0.15  # a load this far from the prior's is put down to sizing, and not to a wrong rating
 )
-MOST_OUTPUT, MOST_TIMES_RATED = 3.0, 4.0
+MOST_OUTPUT = 3.0  # a reading is cut off at this, so that a spike cannot move the scale far
+MOST_TIMES_RATED = 4.0  # the learned scale stays within this factor of the stated one
 
 
 class Sizes(Stateful):

@@ -24,14 +24,22 @@ from controller.ensemble.state import Stateful, by_home
 
 # A home cycles if it is seldom at part load, or in mild weather shows a deadband; but not if it
 # ramps up.
-CYCLING_BELOW_SHARE, DEADBAND_SWING_K, RAMPS_UP_BY = 0.18, 0.15, 1.35
-LEAST_CYCLES, CYCLES_FOR_A_SWING = 2, 4
+CYCLING_BELOW_SHARE = 0.18
+DEADBAND_SWING_K = 0.15
+RAMPS_UP_BY = 1.35
+LEAST_CYCLES = 2  # before a home can be taken to cycle
+CYCLES_FOR_A_SWING = 4  # before its deadband alone is evidence of that
 # It is on a curve if a step of the setpoint moves its output by less than this for each K, and a
 # curve leaves only this share of the squared misses that a thermostat would.
-LEAST_THERMOSTAT_GAIN_PER_K, CURVE_MISSES_SHARE = {"floor": 0.5, "radiator": 0.27}, 0.33
+LEAST_THERMOSTAT_GAIN_PER_K = {"floor": 0.5, "radiator": 0.27}
+CURVE_MISSES_SHARE = 0.33
 HYSTERESIS = 1.15
-SETTLED_H, WIDEST_OFFSET_K, REACHES = 4.0, 4.0, (0.5, 5.0)
-MISSES_MEMORY_H, OFFSET_MEMORY_H, CURVE_OFFSET_MEMORY_H = 48.0, 24.0, 10.0
+SETTLED_H = 4.0  # on one setpoint, before the room's distance from it counts as an offset
+WIDEST_OFFSET_K = 4.0
+REACHES = (0.5, 5.0)  # the range of a curve's gain, as a multiple of the usual one
+MISSES_MEMORY_H = 48.0  # of the evidence for a curve or a thermostat
+OFFSET_MEMORY_H = 24.0
+CURVE_OFFSET_MEMORY_H = 10.0
 
 
 class Thermostats(Stateful):

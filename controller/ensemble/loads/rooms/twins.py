@@ -15,10 +15,12 @@ from controller.ensemble.loads.rooms.response import CURVE, MODULATING
 from controller.ensemble.savings.estimate import Twin
 from controller.ensemble.state import Stateful, by_home
 
-ALIKE_K, APART_FADES_H = 0.05, 4.0
+ALIKE_K = 0.05  # a twin within this of its home is as good as the same
+APART_FADES_H = 4.0  # so that the two are alike again some hours after the steering
 RESET_H = {"floor": 3.0, "radiator": 1.2}  # of a typical PI thermostat
 # This share of a steered home's quick surprises is put down to errors in the model's mass.
-OWN_SURPRISES, USUAL_SURPRISE_H = 0.5, 24.0
+OWN_SURPRISES = 0.5
+USUAL_SURPRISE_H = 24.0  # a surprise that lasts so long is no quick one
 CURVE_KEEPS = 0.88  # of its first answer to a step, once the emitter has cooled
 TYPICAL_OUTPUT = np.array(0.4)
 

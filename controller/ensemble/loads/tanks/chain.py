@@ -21,15 +21,20 @@ from controller.markov.grid import Grid
 from controller.markov.modal import Kernel
 from controller.settings import HotWaterSettings
 
-HOT_NODES, HOT_BEYOND_K = 18, 4.0
+HOT_NODES = 18  # of the grid over the hot part's temperature
+HOT_BEYOND_K = 4.0  # by which that grid passes the tank's own range
 # Finest where the sensor falls through the temperatures at which a unit starts.
 DRAWN = (0, 0.05, 0.1, 0.14, 0.18, 0.22, 0.26, 0.3, 0.35, 0.42, 0.52, 0.66, 0.82, 1)
-LEADS_K, STARTED = Grid([0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 13, 20]), Grid([0, 1])
-USUAL_HYSTERESIS_K, HYSTERESIS_SPREAD_K = 5.0, 0.6
+LEADS_K = Grid([0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 13, 20])  # of the setpoint over the sensor
+STARTED = Grid([0, 1])
+USUAL_HYSTERESIS_K = 5.0  # the lead at which a unit is first taken to start
+HYSTERESIS_SPREAD_K = 0.6  # how unsure that is
 # Of the volume, in a quarter of an hour. The shares of taps, showers and baths follow StROBe.
-HABITS, DRAWS = Grid([0, 0.002, 0.005, 0.012, 0.03]), Grid([0, 0.02, 0.06, 0.15, 0.45])
+HABITS = Grid([0, 0.002, 0.005, 0.012, 0.03])
+DRAWS = Grid([0, 0.02, 0.06, 0.15, 0.45])
 SHARES_OF_THE_WATER = (0.55, 0.2, 0.1, 0.15)
-STARTS_PRIOR_WEIGHT, DRAWS_PRIOR_WEIGHT = 10.0, 500.0
+STARTS_PRIOR_WEIGHT = 10.0  # in transitions; a unit's rule is soon seen
+DRAWS_PRIOR_WEIGHT = 500.0  # a bath is rare, so draws need far more
 
 
 class TankChain(Stateful):

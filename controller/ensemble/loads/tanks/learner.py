@@ -18,9 +18,15 @@ SENSOR_ERROR_K = 0.55
 FIRST_BELOW_K = 2.0  # the setpoint, where a tank is first taken to be
 KWH_K_RANGE = (0.03, 0.6)  # of electricity
 # A draw during a charge makes the tank seem larger, so the evidence for that counts for less.
-SIZE_GAIN, SIZE_STEPS, LEAST_RISE_K = 0.25, (-0.12, 0.3), 3.0
-FIRST_DRAWN_A_DAY, FIRST_HABIT_DAYS, HABIT_DAYS = 0.35, 2.0, 14.0
-PEAK_FADES_H, GONE_AFTER_H, REFRESH_SLOTS = 14 * 24.0, 7 * 24.0, 24
+SIZE_GAIN = 0.25  # the share of a charge's evidence that is taken up
+SIZE_STEPS = (-0.12, 0.3)  # the range of that evidence, as a logarithm
+LEAST_RISE_K = 3.0  # a smaller charge says nothing of the size
+FIRST_DRAWN_A_DAY = 0.35  # as a share of the volume
+FIRST_HABIT_DAYS = 2.0  # that this guess counts for
+HABIT_DAYS = 14.0  # that a habit is remembered for
+PEAK_FADES_H = 14 * 24.0  # of the highest power that a charge has drawn
+GONE_AFTER_H = 7 * 24.0  # without a reading, a home no longer counts as having a tank
+REFRESH_SLOTS = 24  # after which the chain takes up the counts
 
 
 class TankLearner(Stateful):

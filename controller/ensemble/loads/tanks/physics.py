@@ -12,13 +12,19 @@ from scipy.special import expit, logit
 from controller.base import Floats
 from controller.settings import HotWaterSettings
 
-MAINS_C, USEFUL_C, SURROUNDINGS_C = 10.0, 40.0, 20.0
+MAINS_C = 10.0  # of the cold water
+USEFUL_C = 40.0  # the least that a tap must give
+SURROUNDINGS_C = 20.0  # of the room that the tank stands in
 DRAWS_AT_C = 50.0
 DRAINED_C = 35.0  # at the sensor; so much has then been drawn that the guard ends any coast
 COOLS_IN_H = 150.0
-SENSOR_HEIGHT, OUTLET_HEIGHT, THERMOCLINE = 0.38, 0.95, 0.1  # as shares of the volume
-COIL_HEIGHT, RATING_C = 0.5, 55.0
-RUNGS_BELOW, RUNGS_ABOVE = 3, 2
+SENSOR_HEIGHT = 0.38  # as a share of the volume
+OUTLET_HEIGHT = 0.95  # likewise
+THERMOCLINE = 0.1  # the thickness of the layer between hot and cold, likewise
+COIL_HEIGHT = 0.5  # up to which the coil reaches, likewise
+RATING_C = 55.0  # of the coil, at which a charge's power is stated
+RUNGS_BELOW = 3  # the normal setpoint
+RUNGS_ABOVE = 2
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from controller.ensemble.outside.week import hours_of_day
 from controller.ensemble.savings.estimate import Twin
 from controller.ensemble.state import Stateful, by_home
 
-ALIKE_AFTER_H, LAG_H = 24.0, 12.0
+ALIKE_AFTER_H = 24.0  # without steering, a tank and its twin are the same again
+LAG_H = 12.0  # over which a twin makes up the heat that it owes
 LOSS_SHARE = 0.25  # of the heat, which goes all day
 
 

@@ -10,9 +10,12 @@ from controller.ensemble.state import Stateful, by_home
 from controller.settings import EnsembleSettings, HotWaterSettings
 
 OVERSHOOT_K = 3.0  # a charge that goes further past its setpoint is not the one that we model
-FROZEN_H, CHARGING_COUNTS_TIMES = 16.0, 16.0  # a charge must move the sensor within the hour
+FROZEN_H = 16.0  # a sensor that stands still for so long is stuck
+CHARGING_COUNTS_TIMES = 16.0  # a charge must move the sensor within the hour
 FASTEST_COOLING_K_H = 0.3
-HEATER_KW, NARROWING_K, WIDENING_K_H = 0.2, 1.0, 0.003
+HEATER_KW = 0.2  # more than this in the tank is its immersion heater
+NARROWING_K = 1.0  # by which the top setpoint falls whenever a boost calls that in
+WIDENING_K_H = 0.003  # so that the limit is tried again
 
 
 class TankWatch(Stateful):
