@@ -125,7 +125,7 @@ def test_the_page_opens_a_home_and_follows_new_slots(mosquitto, probe, browser, 
             probe.slot(number, ["a", "b"])
         page.get_by_text("Silent buildings: 1").wait_for()
         assert "Check their devices" in page.locator("#notices").inner_text()
-        assert page.locator("#state").inner_text() == "stale"
+        assert page.locator("#state").inner_text() == "cold"  # as it was last heard, and worse
 
         assert (tab.errors, [url for url in tab.requests if not url.startswith(site.url)]) == (
             [],

@@ -30,7 +30,7 @@ def test_a_tank_is_commanded_as_the_contract_says_and_its_silence_shows(mosquitt
         status = probe.status(lambda status: status["slots"] == 6)
         assert (status["state"], status["problems"][0]["detail"]) == (
             "hot_water",
-            "silent tanks: 1",
+            "silent tanks: 1 ('a')",
         )
 
 

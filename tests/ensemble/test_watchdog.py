@@ -139,6 +139,12 @@ def test_a_tank_that_recovers_slowly_from_a_bath_is_not_named():
         assert live(bench, 1, 20.4, 3.0, tank_c=tank_c, hot_water_kw=2.0 * (tank_c < 49)) == {}
 
 
+def test_a_stuck_sensor_is_handed_back_an_hour_before_it_is_named():
+    bench = Bench(FLAT)
+    seen = [(reasons(bench.step([21.9], 0.0)), "frozen" in bench.ailments()) for _ in range(24)]
+    assert [named for reason, named in seen if reason == ["frozen"]][:5] == [0, 0, 0, 1, 1]
+
+
 def test_a_room_in_whole_degrees_near_its_setpoint_is_never_frozen():
     bench = Bench(FLAT)
     for _ in range(40):
@@ -147,7 +153,7 @@ def test_a_room_in_whole_degrees_near_its_setpoint_is_never_frozen():
 
 
 @pytest.mark.parametrize(
-    ("saving", "days", "named"), [(-2, 6, {"loss": [0]}), (-2, 3, {}), (-0.5, 6, {})]
+    ("saving", "days", "named"), [(-6, 6, {"loss": [0]}), (-6, 3, {}), (-3, 6, {})]
 )
 def test_a_loss_is_named_only_by_a_record_that_is_long_enough_to_show_it(saving, days, named):
     bench = Bench(FLAT)

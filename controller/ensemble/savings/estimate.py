@@ -20,6 +20,7 @@ RECENT_H = 120.0
 LOSS_SHARE = 0.02
 FORGIVEN_SHARE = 0.5
 FORGIVEN_H = 72.0
+SURE_LOSS_SHARE = 0.05  # twice the largest bias that the estimate has shown in a backtest
 LEAST_DAYS = 5.0  # of a record, before its first guesses of the stored heat have worn off
 LEAST_DUTY = 0.08  # that a bill is taken to be for, since a share of nothing proves nothing
 
@@ -86,7 +87,7 @@ class Estimator(Stateful):
     def has_lost(self) -> Bools:
         """Over its whole record, which is long enough to judge."""
         cost, saving, days = self._totals.T
-        return np.asarray((days >= LEAST_DAYS) & (-saving > FORGIVEN_SHARE * LOSS_SHARE * cost))
+        return np.asarray((days >= LEAST_DAYS) & (-saving > SURE_LOSS_SHARE * cost))
 
     def forgo(self, slot: Slot, saving_per_h: Floats | float) -> None:
         """Count a slot whose commands are not sent, since the daemon only observes."""

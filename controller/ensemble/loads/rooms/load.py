@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.base import Bools, Floats, Ints
+from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.dispatch.commands import Commands, Reason, release
 from controller.ensemble.dispatch.hand_back import Doubts, Rules, first_reason
 from controller.ensemble.homes.buildings import Roster
@@ -29,6 +29,7 @@ from controller.ensemble.savings.estimate import Twin
 from controller.ensemble.watchdog.ailments import Findings
 from controller.ensemble.watchdog.following import Asked
 from controller.ensemble.watchdog.missing import Missing
+from controller.ensemble.watchdog.timer import Timer
 
 
 class Rooms(MainLoad):
@@ -43,6 +44,7 @@ class Rooms(MainLoad):
         physical = PhysicalPolicy(self.learner, slot_s, settings.max_lead_k)
         self.policy: Policy = self.paper if settings.policy == "paper" else physical
         self.checks = RoomChecks(slot_s)
+        self.frozen = Timer("watchdog.rooms.frozen", slot_s / HOUR_S)
         self.no_setpoint = Missing("setpoint_c", settings, slot_s)
         self._in_force_c: Floats  # in the slot that has ended
         self._planned_kinds: Ints | None = None
@@ -59,6 +61,7 @@ class Rooms(MainLoad):
             asked = Asked(dispatcher.setpoints.sent_c, dispatcher.watch.manual)
             self.checks.update(slot, self._fresh(slot), asked, dispatcher.sensors.hidden_k)
             self.no_setpoint.update(slot)
+            self.frozen.count(dispatcher.sensors.frozen, ~dispatcher.sensors.frozen)
 
     def learn(self, slot: Slot, drivers: Floats) -> Twin:
         sensors = self.dispatcher.sensors
@@ -155,7 +158,7 @@ class Rooms(MainLoad):
         return {
             ailments.NO_POWER: checks.no_power,
             ailments.COLD: checks.cold.expired,
-            ailments.FROZEN: reasons == Reason.FROZEN,
+            ailments.FROZEN: (reasons == Reason.FROZEN) & self.frozen.expired,
             # The model's doubt is enough to hand a home back. It takes more to call its operator.
             ailments.SUSPECT: (reasons == Reason.SUSPECT) & self.learner.observer.suspects.far_out,
             ailments.OVERHEATED: checks.overheated.expired,
