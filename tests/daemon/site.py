@@ -282,4 +282,4 @@ class TankSite(Site):
         setpoint_c = np.array([float(self.plan_c)])
         mode, reason = mode_of(setpoint_c, np.array([TANK_C])), np.array([self.reason])
         tanks = replace(rooms, mode=mode, setpoint_c=setpoint_c, reason=reason)
-        return replace(rooms, hot_water=tanks)
+        return replace(rooms, loads={"hot_water": tanks})

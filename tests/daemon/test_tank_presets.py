@@ -79,7 +79,9 @@ def command_the_tank(house, slot, setpoint_c=55.0):
     rooms = release(slot.roster, slot.time_s, 900, np.empty(0))
     how = {"mode": BOOST, "setpoint_c": setpoint_c, "reason": Reason.PLAN}
     tanks = replace(rooms, **{key: np.full(len(slot.roster), value) for key, value in how.items()})
-    return house._written(house.outbox.commands("homes", replace(rooms, hot_water=tanks)))
+    return house._written(
+        house.outbox.commands("homes", replace(rooms, loads={"hot_water": tanks}))
+    )
 
 
 @pytest.mark.parametrize("preset", TANKS)

@@ -23,11 +23,9 @@ MARCH_S = T0 + 66 * DAY_S
 FEES = {"fee_per_kwh": 0.15}
 
 
-def whole(start_s=T0, days=4, learn_days=2, homes=6, panels_kw=0.0, own_cycles=1.0, **keys):
+def whole(start_s=T0, days=4, learn_days=2, homes=6, panels_kw=0.0, **keys):
     world = load_world(start_s, start_s + (days + learn_days) * DAY_S, None, None, Hints(), 0)
-    spec = FleetSpec(
-        homes, whole_home=True, panels_kw=panels_kw, panels_share=0.5, own_cycles=own_cycles
-    )
+    spec = FleetSpec(homes, whole_home=True, panels_kw=panels_kw, panels_share=0.5)
     return Scenario(build_homes(spec), world, EnsembleSettings(hot_water={}, **keys), learn_days)
 
 
@@ -88,8 +86,9 @@ def test_homes_with_panels_are_found_and_use_their_own_surplus():
 @pytest.mark.slow
 def test_a_peak_charge_and_a_cap_each_keep_a_homes_own_peaks_down():
     # Six days bear 6/31 of a month's charge. The controller is told what they really bear.
-    # A unit's own cycle is a peak that no plan can move. Only 90 of 312 surveyed units run one.
-    short = whole(tariff=FEES | {"peak_per_kw_month": 10 * 31 / 6}, days=6, own_cycles=90 / 312)
+    short = whole(tariff=FEES | {"peak_per_kw_month": 10 * 31 / 6}, days=6)
+    # A unit's own cycle is a peak that no plan can move, so only two of these homes have one.
+    short.homes.tanks.legionella_slot[:] = 244, 488, -1, -1, -1, -1
     blind = steered(short, tariff=FEES).trace
     charged = steered(short, tariff=FEES | {"peak_per_kw_month": 10}).trace
     assert bill(charged, short).peak.sum() < 0.9 * bill(blind, short).peak.sum()
