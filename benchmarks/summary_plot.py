@@ -1,4 +1,4 @@
-"""Draws docs/savings.png from the table of the whole bill in docs/results.md."""
+"""Draws docs/savings.png from the table of the whole bill in docs/measurements.md."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,7 +14,7 @@ BARS = {
 }
 
 if __name__ == "__main__":
-    section = (ROOT / "docs/results.md").read_text().split("## The whole bill")[1].split("\n#")[0]
+    section = (ROOT / "docs/measurements.md").read_text().split("## The whole bill")[1].split("\n#")[0]
     rows = [line.strip("| ").split(" | ") for line in section.splitlines() if line.startswith("| ")]
     rows = [row for name in SHOWN for row in rows if row[0] == name]
     savings = np.array([row[4].split(" / ") for row in rows], dtype=float)
