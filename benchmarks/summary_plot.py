@@ -14,7 +14,8 @@ BARS = {
 }
 
 if __name__ == "__main__":
-    section = (ROOT / "docs/measurements.md").read_text().split("## The whole bill")[1].split("\n#")[0]
+    page = (ROOT / "docs/measurements.md").read_text()
+    section = page.split("## The whole bill")[1].split("\n#")[0]
     rows = [line.strip("| ").split(" | ") for line in section.splitlines() if line.startswith("| ")]
     rows = [row for name in SHOWN for row in rows if row[0] == name]
     savings = np.array([row[4].split(" / ") for row in rows], dtype=float)
