@@ -263,14 +263,12 @@ class Committed:
         found = controller.checks.findings(slot)
         # A young estimate is enough to hand a home back. It takes more to call its operator.
         lost = controller.estimator.has_lost | controller.holdout.shows_a_loss(slot.time_s)
-        found[LOSS] = lost & (self._reasons(self.commands) == Reason.LOSS)
-        for load in controller.loads:
-            own = (
-                self.commands
-                if load is controller.loads[-1]
-                else self.commands.loads.get(load.name)
-            )
-            found |= load.findings(slot, self._reasons(own))
+        *others, main = controller.loads
+        reasons = self._reasons(self.commands)
+        found[LOSS] = lost & (reasons == Reason.LOSS)
+        for load in others:
+            found |= load.findings(slot, self._reasons(self.commands.loads.get(load.name)))
+        found |= main.findings(slot, reasons)
         return {key: homes & slot.known for key, homes in found.items() if homes[slot.known].any()}
 
     def _reasons(self, commands: Commands | None) -> Ints:

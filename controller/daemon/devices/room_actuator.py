@@ -39,7 +39,7 @@ class RoomActuator(Actuator):
         seen = self.record.seen
         if seen is None or self.switched_off or not self.in_range:
             return nan
-        return (seen - 32) / 1.8 if self.writing.unit == "F" else seen
+        return device_values.in_celsius(self.writing, seen)
 
     def adopt(self, normal_c: float) -> None:
         """Its setting is its own normal value from now on. `normal_c` is the home's."""

@@ -14,7 +14,6 @@ from controller.ensemble.learning.meters import LEAST_EXPORT_KW, Meters
 from controller.ensemble.outside.tariff import Rates
 from controller.settings import TariffSettings
 
-CLASSES = 6  # three sizes of surplus, each with and without a cap
 SAMPLED_HOMES = 32  # of a group, for its means
 OVER_THE_CAP_H = 30.0  # what a kW over a home's cap costs, in kWh at the typical price
 # The scales of logistic distributions.

@@ -114,8 +114,8 @@ def hardware_of(writing: Writing) -> Hardware:
             (each - (writing.normal_offset or 0)) / writing.offset_per_k for each in bounds(writing)
         )
         return Hardware(writing.step / writing.offset_per_k, 0, lowest_k, highest_k, *limits)
-    zero, lowest, highest = (_celsius(writing, each) for each in (0, *bounds(writing)))
-    step_k = _celsius(writing, writing.step) - zero
+    zero, lowest, highest = (in_celsius(writing, each) for each in (0, *bounds(writing)))
+    step_k = in_celsius(writing, writing.step) - zero
     return Hardware(step_k, zero, lowest, highest, *limits, relative=False)
 
 
@@ -146,7 +146,7 @@ def bounds(writing: Writing) -> tuple[float, float]:
     return -inf if writing.min is None else writing.min, inf if writing.max is None else writing.max
 
 
-def _celsius(writing: Writing, value: float) -> float:
+def in_celsius(writing: Writing, value: float) -> float:
     return (value - 32) / 1.8 if writing.unit == "F" else value
 
 
