@@ -103,7 +103,7 @@ class Loop:
         self.committed, commands = committed, committed.commands
         # A small ensemble's commands do not depend on what it forecast.
         if self._observing or len(self._names) >= commitment.LEAST_HOMES:
-            report = committed.report()
+            report = committed.publish()
             self.power_forecast = report.forecast
             if self._observing:
                 committed.forgo(report)

@@ -57,7 +57,7 @@ class Bench:
         return self.committed.commands
 
     def power_forecast(self):
-        return self.committed.report().forecast
+        return self.committed.publish().forecast
 
     def ailments(self):
         """The rows of the homes that have each."""

@@ -9,6 +9,7 @@ from controller.base import rfc3339
 from controller.daemon import report
 from controller.daemon.runner import Runner, Served
 from controller.daemon.storage.market import Market
+from controller.daemon.storage.store import Store
 from controller.daemon.view.past_day import PastDay
 from controller.ensemble.controller import Committed
 from controller.ensemble.dispatch.commands import Commands
@@ -26,9 +27,13 @@ log = logging.getLogger(__name__)
 
 
 class GroupRunner:
-    def __init__(self, name: str, settings: Settings, runners: dict[str, Runner]) -> None:
-        self.name, self._slot_s = name, settings.slot_s
+    def __init__(
+        self, name: str, settings: Settings, runners: dict[str, Runner], store: Store | None = None
+    ) -> None:
+        self.name, self._slot_s, self._store = name, settings.slot_s, store
         self.group = Group(name, settings.groups[name], settings.slot_s)
+        if store:
+            store.load(f"group-{name}", lambda _, arrays: self.group.restore(arrays))
         self.members = [runners[each] for each in self.group.settings.ensembles]
         self.report: dict[str, object] = {}
         self.served: Served | None = None
@@ -52,6 +57,10 @@ class GroupRunner:
         }
         if group.failure:
             log.error("sharing the cap of %s failed", self.name, exc_info=group.failure)
+
+    def save(self) -> None:
+        if self._store:
+            self._store.save(f"group-{self.name}", {}, self.group.snapshot())
 
     def note_plan(self, time_s: float, more: dict[str, object]) -> str:
         each = [member.controller.estimator.of_ensemble() for member in self.members]

@@ -140,7 +140,7 @@ class Runner:
     def conclude_again(self) -> None:
         assert self.view
         assert self.committed
-        self._show(self.view.commands, self.committed.report())
+        self._show(self.view.commands, self.committed.publish())
 
     def release(self, now_s: float) -> Commands:
         """For a stop. Unlike the rest, this runs on the event loop, and changes nothing."""
@@ -153,10 +153,11 @@ class Runner:
             self.controller.planner.solve(market.prices, market.forecast)
         except Exception:
             log.debug("solving for %s failed; its next slot will say so", self.name, exc_info=True)
+        self.save()
 
     def conclude(self, sent: int, steering: bool = True) -> PowerForecast:
         assert self.committed
-        found, self.sent, self._steering = self.committed.report(), sent, steering
+        found, self.sent, self._steering = self.committed.publish(), sent, steering
         if self._settings.observe_only:
             self.committed.forgo(found)
         elif not sent:

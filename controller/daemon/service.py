@@ -54,7 +54,9 @@ class Daemon:
         """Without a store, nothing outlives the process."""
         self._settings, self._watch = settings, watch or Watch()
         self.runners = {name: Runner(name, settings, store) for name in settings.ensembles}
-        self.groups = {name: GroupRunner(name, settings, self.runners) for name in settings.groups}
+        self.groups = {
+            name: GroupRunner(name, settings, self.runners, store) for name in settings.groups
+        }
         ticks = TickClock(settings.slot_s, self._close_slot)
         wall = WallClock(settings.slot_s, ticks, self._clock_stepped)
         self._wall = wall if settings.clock == "wall" else None

@@ -120,6 +120,7 @@ class SlotServer:
             try:
                 await self.off_loop(group.conclude, time_s)
                 await self._log(group.members[0].name, group.points(time_s))
+                await self.off_loop(group.save)
                 if is_new:
                     await self._report_limits(group, time_s)
                 await self._publish_plan(group, time_s)

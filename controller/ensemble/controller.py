@@ -3,7 +3,7 @@
 planned = controller.observe(slot, outside)   # learns from the slot that ended, and plans
 bidding = planned.bid()                       # a group clears its members' bids here
 committed = bidding.commit()                  # its commands go out
-report = committed.report()                   # the forecast, once they are out
+report = committed.publish()                  # the forecast, once they are out
 """
 
 from collections.abc import Iterator, Sequence
@@ -230,8 +230,8 @@ class Committed:
     situation: Situation | None
     commands: Commands
 
-    def report(self) -> Report:
-        """It publishes the forecast, which a large ensemble then keeps to."""
+    def publish(self) -> Report:
+        """A large ensemble then keeps to this forecast, and its interval is judged later."""
         planner = self.planned.controller.planner
         if not (self.situation and planner.has_plan):
             return Report(PowerForecast(), None)

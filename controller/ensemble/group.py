@@ -14,22 +14,26 @@ from controller.ensemble.planning.flexibility import Offer
 from controller.ensemble.planning.planner import FLAT_PER_MWH, HORIZON_SLOTS, PLAN_SLOTS, may_bind
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.planning.sharing import Claim, Share, shares_kw
+from controller.ensemble.state import Stateful, digest, kept
 from controller.settings.ensembles import GroupSettings
 
 SUMMED = ("power_kw", "power_low_kw", "power_high_kw", "reactive_kvar", "baseline_kw")
 
 
-class Group:
+class Group(Stateful):
+    _start_s: Floats = kept("start_s", np.empty(0))  # of the slots that these are for:
+    _cap_kw: Floats = kept("cap_kw", np.empty(0))
+    _shadow: Floats = kept("shadow", np.empty(0))
+    _shares_kw: Floats = kept("shares_kw", np.empty((0, 0)))
+    # Digests of what they were worked out for. The first is 0 while there are no shares.
+    _for_caps: int = kept("for_caps", 0)
+    _for_plans: int = kept("for_plans", 0)
+
     def __init__(self, name: str, settings: GroupSettings, slot_s: int) -> None:
         self.name, self.settings, self._slot_s = name, settings, slot_s
         self.limits = NO_LIMITS
         self.most_kw = np.inf  # that its homes can draw
         self.failure: Exception | None = None
-        self._start_s: Floats = np.empty(0)  # of the slots that these are for:
-        self._cap_kw: Floats = np.empty(0)
-        self._shadow: Floats = np.empty(0)
-        self._shares_kw: Floats = np.empty((0, 0))
-        self._shared_for: tuple[object, ...] = ()
 
     def has_limit(self, time_s: float) -> bool:
         own = self.settings.max_kw, self.settings.recovery_h, self.most_kw
@@ -41,27 +45,24 @@ class Group:
         `at_once` leaves the long search for a new cap's prices to the next slot.
         """
         if not self.has_limit(time_s):
-            self._shared_for = ()
+            self._for_caps = 0
             return
         planners = [each.controller.planner for each in members]
         if len({each.solved_s for each in planners if each.has_plan}) > 1:
             for each in members:
                 each.anew()
-        inputs = (
-            *(self.limits, self.settings, at_once),
-            *(each.solves for each in planners),
-            *(each.controller.health().trusted for each in members),
-        )
-        if inputs != self._shared_for or not all(each.has_plan for each in planners):
-            is_new = inputs[:3] != self._shared_for[:3]
+        caps = digest(self.limits.digest, self.settings.model_dump_json(), at_once)
+        trusted = [each.controller.health().trusted for each in members]
+        plans, is_new = digest([each.digest for each in planners], trusted), caps != self._for_caps
+        if is_new or plans != self._for_plans or not all(each.has_plan for each in planners):
             self._share_anew(members, time_s, is_new and not at_once)
-            self._shared_for = inputs
+            self._for_caps, self._for_plans = caps, plans
         for row, planner in enumerate(planners):
             planner.take_share(Share(self._start_s, self._shares_kw[row], self._cap_kw))
 
     def clear(self, members: Sequence[Bidding], time_s: float) -> Floats:
         """Each member's cap in the slot that begins, at the one price at which all of them fit."""
-        cap_kw = float(self._cap_kw[self._place(time_s)]) if self._shared_for else np.inf
+        cap_kw = float(self._cap_kw[self._place(time_s)]) if self._for_caps else np.inf
         caps_kw, bids = np.full(len(members), np.inf), [each.open_bid for each in members]
         if np.isfinite(cap_kw) and any(bids):
             # One that has no plan sheds towards its share by itself, but may not get there.
@@ -92,7 +93,7 @@ class Group:
         limit_kw = self.limits.cap_kw(start_s, self._slot_s, self.settings.max_kw)
         weights = [each.baseline_kw.sum() + 1e-9 for each in forecasts]
         price = np.average([each.price for each in forecasts], axis=0, weights=weights)
-        shadow = self._shadow[self._place(start_s)] if self._shared_for else 0 * start_s
+        shadow = self._shadow[self._place(start_s)] if self._for_caps else 0 * start_s
         typical_per_mwh = np.abs(np.nan_to_num(price, nan=FLAT_PER_MWH)).mean()
         offers = zip(*(each.flexibility for each in forecasts), strict=False)
         return PowerForecast(
@@ -120,7 +121,7 @@ class Group:
         )
         shadow = (
             self._shadow[self._place(start_s)] * np.isfinite(cap_kw)
-            if self._shared_for
+            if self._for_caps
             else 0 * start_s
         )
         try:

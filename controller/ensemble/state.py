@@ -6,7 +6,8 @@ state, after its owner's `key`, and must never change: attributes can be renamed
 
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
-from typing import Any, Protocol, Self, runtime_checkable
+from hashlib import blake2b
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +15,6 @@ from numpy.typing import NDArray
 from controller.base import grown
 
 Arrays = dict[str, NDArray[Any]]
-
-
-@runtime_checkable
-class Storable(Protocol):
-    """A value that is neither a number nor an array, but can be stored as one."""
-
-    def as_array(self) -> NDArray[Any]: ...
-
-    def with_array(self, array: NDArray[Any]) -> Self: ...
 
 
 class Field:
@@ -43,8 +35,19 @@ def by_home(key: str | None, fill: Any, *shape: int, dtype: type | None = None) 
 
 
 def kept(key: str, first: Any = None) -> Any:
-    """One value for the whole ensemble. Without `first`, its owner sets it at the start."""
+    """One value for the whole ensemble. Without `first`, its owner sets it at the start.
+
+    An axis that starts empty may later have any length.
+    """
     return Field(key, first)
+
+
+def digest(*values: object) -> int:
+    """Tells whether arrays, or values with a full `repr`, have changed, also across a restart."""
+    found = blake2b(digest_size=7)
+    for value in values:
+        found.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
+    return int.from_bytes(found.digest())
 
 
 class Stateful:
@@ -109,15 +112,16 @@ class Stateful:
 
 
 def _as_array(value: Any) -> NDArray[Any]:
-    return np.asarray(value.as_array() if isinstance(value, Storable) else value)
+    """A value that is neither a number nor an array has `as_array` and `with_array`."""
+    return np.asarray(value.as_array() if hasattr(value, "as_array") else value)
 
 
 def _like(fresh: Any, stored: NDArray[Any], key: str) -> Any:
-    """The stored value, in the type of a fresh one. An empty array may come back with rows."""
+    """The stored value, in the type of a fresh one."""
     shape = _as_array(fresh).shape
-    free = int(shape[:1] == (0,))
-    if stored.ndim != len(shape) or stored.shape[free:] != shape[free:]:
+    lengths = zip(shape, stored.shape, strict=False)
+    if stored.ndim != len(shape) or any(first not in (0, now) for first, now in lengths):
         raise ValueError(f"{key} has shape {stored.shape}")
-    if isinstance(fresh, Storable):
+    if hasattr(fresh, "with_array"):
         return fresh.with_array(stored)
     return stored.astype(fresh.dtype) if shape else stored.item()

@@ -10,7 +10,7 @@ import pytest
 from controller.base import InputError
 from controller.daemon.devices.record import Record
 from controller.daemon.runner import Runner
-from controller.daemon.storage.market import Market, StoredMarket
+from controller.daemon.storage.market import StoredMarket
 from controller.daemon.storage.store import LockedError, Store
 from controller.ensemble.dispatch.commands import STEERED, Reason
 from controller.ensemble.homes.buildings import Profile
@@ -18,15 +18,11 @@ from controller.ensemble.homes.intake import Reading
 from controller.ensemble.loads.rooms.model import Model
 from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP, Physics
 from controller.ensemble.outside.limits import Limit, Limits
-from controller.ensemble.outside.weather import WeatherForecast
-from controller.formats.messages.inputs import parse_profile
 from controller.formats.stored import schema
 from controller.formats.stored.state_file import decode
 from controller.settings import Settings
-from studies.world import as_prices
 from tests.bench import step_alone
 from tests.daemon.test_devices import House
-from tests.studies.test_backtest import scenario
 from tests.wire import T0
 
 STORED_STATE = Path(__file__).parents[1] / "stored" / "state-1"
@@ -43,52 +39,6 @@ WHOLE_HOMES = {
 
 def settings(slot_s=900, **ensemble):
     return Settings(clock="mqtt", slot_s=slot_s, ensembles={"homes": ensemble})
-
-
-def serve(folder, slots, restart_at=None, **ensemble):
-    """Three simulated homes with schedules. Returns every slot's setpoints and probabilities."""
-    whole = {"whole_home": True, "panels_kw": 12.0} if "hot_water" in ensemble else {}
-    short = scenario(days=2, learn_days=0, homes=3, schedules=True, **whole)
-    fleet, prices, sent = short.fleet(np.full(3, 20.2)), as_prices(short.world.market), []
-    forecast = WeatherForecast(**vars(short.world.weather))
-    with Store(folder) as store:
-        StoredMarket(store).save(market := Market(prices, forecast, {"homes": LIMITS}))
-        runner = Runner("homes", settings(**ensemble), store)
-        for row, name in enumerate(short.homes.names):
-            profile = json.dumps(short.homes.profile(row, 20.2)).encode()
-            runner.intake.buildings.set_profile(name, parse_profile(profile))
-        for number in range(slots):
-            if number == restart_at:
-                runner.save()
-                runner = Runner("homes", settings(**ensemble), store)
-                market = StoredMarket(store).load()
-            record = fleet.advance()
-            for name, telemetry in zip(short.homes.names, record.telemetry(), strict=True):
-                runner.intake.record(name, Reading(record.time_s, **telemetry))
-            commands = step_alone(runner, runner.intake.close(record.time_s), market)
-            fleet.command(commands.setpoint_c, commands.valid_until_s)
-            sent.append([*commands.setpoint_c, *commands.probabilities.ravel()])
-            if tanks := commands.loads.get("hot_water"):
-                fleet.command_tanks(tanks.setpoint_c, tanks.valid_until_s)
-                sent[-1] += [*tanks.setpoint_c, *tanks.probabilities.ravel()]
-            if number >= slots - 2:
-                runner.save()
-    return np.array(sent)
-
-
-@pytest.mark.parametrize(
-    "keys", [{}, {"policy": "paper"}, WHOLE_HOMES], ids=["rooms", "paper", "all"]
-)
-def test_a_restart_changes_nothing_that_follows(tmp_path, keys):
-    # In slot 72 a solve is due anyway, and the chain has just been refreshed.
-    unbroken = serve(tmp_path / "a", 110, **keys)
-    assert serve(tmp_path / "b", 110, restart_at=72, **keys) == pytest.approx(unbroken, abs=1e-6)
-    first, second = (decode((tmp_path / each / FILE).read_bytes()) for each in "ab")
-    assert first[0] == second[0]
-    for key, array in first[1].items():
-        # A restart only costs the forecast of the next slot's power one lesson.
-        if not key.startswith("next_power"):
-            np.testing.assert_allclose(second[1][key], array, rtol=1e-6, atol=1e-9, err_msg=key)
 
 
 @pytest.fixture

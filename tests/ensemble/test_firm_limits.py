@@ -65,7 +65,9 @@ def test_in_mid_slot_the_commands_do_not_wait_for_the_search_but_the_forecast_ha
     bench = Bench()
     bench.step([20.8] * 40)
     bench.redraw(Limits((("now", Limit(T0, T0 + 6 * 3600, 30)),)))
-    assert not bench.committed.situation.trajectory().shadow_per_mwh.any()
+    assert not bench.committed.situation.trajectory(
+        committed.situation.steps_left
+    ).shadow_per_mwh.any()
     assert bench.power_forecast().shadow_price[:24].min() > 0
 
 
@@ -103,7 +105,7 @@ def test_in_a_group_the_warm_ensemble_gives_way_to_the_cool_one():
         outside = Outside(CHEAP_NOW, bench.forecast, shared=True)
         planned[name] = bench.controller.observe(slot, outside)
     committed = commit_together(planned, [group]).values()
-    warm_kw, cool_kw = (each.report().forecast.power_kw for each in committed)
+    warm_kw, cool_kw = (each.publish().forecast.power_kw for each in committed)
     assert group.failure is None
     assert cool_kw[0] > 1.5 * warm_kw[0]
     assert 70 < (warm_kw + cool_kw)[:8].max() <= 100

@@ -34,7 +34,7 @@ class TowelRails(Load):
     def learn(self, slot, drivers):
         return Twin(spared_kw=-POWER_KW * self.on)
 
-    def solve(self, slot, billing, drivers):
+    def solve(self, billing, drivers):
         self._cheap = billing.rates.billed < billing.rates.billed.mean()
 
     def withheld(self, doubts):
@@ -66,8 +66,8 @@ class TowelRails(Load):
         slot = doubts.slot
         return self._commands(slot.roster, slot.time_s, self.on, self.withheld(doubts))
 
-    def trajectory(self, now, offers):
-        power_kw = POWER_KW * self.on.sum() * self._cheap[now.step :]
+    def trajectory(self, now, steps, offers):
+        power_kw = POWER_KW * self.on.sum() * self._cheap[steps]
         return Trajectory(power_kw, 0 * power_kw, 0 * power_kw)
 
     def findings(self, slot, reasons):

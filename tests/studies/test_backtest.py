@@ -138,7 +138,7 @@ def test_the_forecast_foresees_the_fleets_power():
     slots_kw, ahead_kw = [], []
     for _ in short.world.slot_starts_s:
         slots_kw.append(loop.advance()[0].power_kw.sum())
-        ahead_kw.append(loop.committed.report().forecast.power_kw)
+        ahead_kw.append(loop.committed.publish().forecast.power_kw)
     foreseen_kw = np.array([power_kw[0] for power_kw in ahead_kw[191:-1]])
     measured_kw = np.array(slots_kw[192:])
     assert np.abs(foreseen_kw - measured_kw).mean() < 0.15 * measured_kw.mean()
@@ -172,5 +172,5 @@ def test_the_papers_policy_follows_prices_behind_the_guard():
     assert np.corrcoef(boosting, short.spot_per_mwh)[0, 1] < -0.3
     assert (run.modes[1:][run.trace.indoor_c[:-1] < 19.8] != 0).all()
     assert run.trace.indoor_c.min() > 19.5
-    assert run.last.report().forecast.power_kw.size == 144
+    assert run.last.publish().forecast.power_kw.size == 144
     assert controller.health().transitions == 12 * (6 * 96 - 1)

@@ -14,6 +14,7 @@ from controller.base import Bools, Floats, InputError, grown
 from controller.ensemble.homes import bands
 from controller.ensemble.homes.hardware import DeviceLimits, Hardware, with_step
 from controller.ensemble.homes.schedules import Schedule, Schedules
+from controller.ensemble.state import digest
 from controller.settings import EnsembleSettings
 from controller.settings.ensembles import Setback, check_setbacks
 
@@ -60,6 +61,12 @@ class Roster:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def digest(self) -> int:
+        """Of all that a plan rests on."""
+        bands_c = self.comfort_min_c, self.comfort_max_c, self.normal_c, self.resting_c
+        return digest(self.keys, *bands_c, self.rated_kw, self.home_max_kw, self.schedules.digest)
 
     @cached_property
     def deepest_setback_k(self) -> float:
@@ -119,8 +126,8 @@ class Buildings:
         if row is None:
             self._make_room(len(self._rows))
             row = self._rows[name] = len(self._rows)
-            digest = blake2b(f"{self._ensemble}/{name}".encode(), digest_size=8).digest()
-            self._keys.append(int.from_bytes(digest))
+            key = blake2b(f"{self._ensemble}/{name}".encode(), digest_size=8).digest()
+            self._keys.append(int.from_bytes(key))
             self._roster = None
         return row
 

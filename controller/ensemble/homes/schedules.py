@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.base import Floats, Ints
 from controller.ensemble.outside import week
+from controller.ensemble.state import digest
 from controller.settings.ensembles import Setback
 
 
@@ -36,6 +37,7 @@ class Schedules:
         self._weeks_c = np.array([each.week_c for each in numbers]).reshape(-1, week.QUARTERS)
         self.lowest_c = self._weeks_c.min(axis=1).astype(float).round(3)
         self._zones, self._zone = np.unique([each.zone for each in numbers], return_inverse=True)
+        self.digest = digest(self.number, self._weeks_c, self._zones, self._zone)
 
     def setback_c(self, time_s: Floats) -> Floats:
         """Each schedule's lower bound, (schedules, times); infinite outside its setbacks."""

@@ -1,11 +1,13 @@
 """The caps on an ensemble's power."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from functools import cached_property
 
 import numpy as np
 
 from controller.base import DAY_S, Bools, Floats, InputError
+from controller.ensemble.state import digest
 
 MOST_LIMITS = 1000
 KEEP_S = DAY_S  # after its end, so that the recovery from it is still planned for
@@ -27,6 +29,10 @@ class Limits:
     """The timed limits, by id."""
 
     by_id: tuple[tuple[str, Limit], ...] = ()
+
+    @cached_property
+    def digest(self) -> int:
+        return digest(np.array([astuple(limit) for _, limit in self.by_id], dtype=float))
 
     def updated(self, changes: Mapping[str, Limit | None], now_s: float) -> "Limits":
         """None cancels a limit. One that is in force ends now, and is still recovered from.

@@ -7,6 +7,8 @@ next to no gain. A small premium on leaving the published course makes it one to
 import numpy as np
 
 from controller.base import HOUR_S, Floats
+from controller.ensemble.outside.limits import Limits
+from controller.ensemble.state import Stateful, kept
 from controller.markov.rationing import Target
 
 FIRM_S = 4 * HOUR_S
@@ -14,23 +16,29 @@ LEAST_HOMES = 100  # fewer are too lumpy to steer to a total
 WITHIN_SHARE = 0.02  # of the rated power
 
 
-class CommittedForecast:
+class CommittedForecast(Stateful):
+    key = "commitment"
+    _promised: Floats = kept("promised", np.empty((0, 2)))  # each slot's start, and its kW
+    _limits: int = kept("limits", 0)  # a digest of those under which it was made
+
     def __init__(self, premium: float) -> None:
         self._premium = premium
-        self._kw: dict[float, float] = {}  # by the slot's start
 
     def make(self, start_s: Floats, power_kw: Floats) -> None:
         """A slot keeps the forecast with which it first came near."""
-        near = start_s <= start_s[0] + FIRM_S
+        near, promised = start_s <= start_s[0] + FIRM_S, dict(self._promised.tolist())
         pairs = zip(start_s[near].tolist(), power_kw[near].tolist(), strict=True)
-        self._kw = {time_s: self._kw.get(time_s, kw) for time_s, kw in pairs}
+        self._promised = np.array([(time_s, promised.get(time_s, kw)) for time_s, kw in pairs])
 
-    def withdraw(self) -> None:
-        self._kw = {}
+    def take_limits(self, limits: Limits) -> None:
+        """News of a limit withdraws it."""
+        if limits.digest != self._limits:
+            self._promised, self._limits = np.empty((0, 2)), limits.digest
 
     def targets(self, start_s: Floats, cap_kw: Floats, steered_kw: Floats) -> list[Target]:
         """For each slot. `steered_kw` holds the rated powers of the homes that are steered."""
-        promised = self._kw if self._premium and steered_kw.size >= LEAST_HOMES else {}
+        is_held = self._premium and steered_kw.size >= LEAST_HOMES
+        promised = dict(self._promised.tolist()) if is_held else {}
         if not promised and np.isinf(cap_kw).all():
             return [Target()] * start_s.size
         within_kw = WITHIN_SHARE * float(steered_kw.sum())

@@ -104,9 +104,12 @@ class Load(Stateful, ABC):
     def plan_is_current(self, slot: Slot) -> bool:
         return True
 
+    def survey(self, slot: Slot, billing: Billing) -> None:
+        """Note in declared fields whatever a new plan rests on, and which may change later."""
+
     @abstractmethod
-    def solve(self, slot: Slot, billing: Billing, drivers: Floats) -> None:
-        """Plan the slots of `billing`."""
+    def solve(self, billing: Billing, drivers: Floats) -> None:
+        """Plan the slots of `billing` from the survey. A restart does so again, to the same end."""
 
     def schedule(self, doubts: Doubts, ahead: Callable[[], Ahead | None]) -> None:
         """Begin what must happen with or without a plan."""
@@ -141,7 +144,7 @@ class Load(Stateful, ABC):
         """This needs no plan, and nothing that was learned."""
 
     @abstractmethod
-    def trajectory(self, now: Conditions, offers: bool) -> Trajectory: ...
+    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory: ...
 
     def by_home(self, now: Conditions) -> HomePlan | None:
         """Given the commands that were just drawn."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,26 +15,25 @@ from controller.ensemble.planning import flexibility, rollout
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.home_plans import LoadPlan
 from controller.ensemble.planning.horizon import CHANGE_LOG_ODDS, Horizon, Plan
-from controller.ensemble.planning.meter_costs import Billing
+from controller.ensemble.planning.meter_costs import Billing, MeterCosts
 from controller.ensemble.planning.policy import Conditions, Standing, Trajectory
-from controller.ensemble.planning.shadow import CapPrices, Search, tight_margin_k
+from controller.ensemble.planning.shadow import SAME_CAP_SHARE, CapPrices, Search, tight_margin_k
 from controller.ensemble.planning.sharing import Claim
+from controller.ensemble.state import Stateful, by_home, kept
 from controller.markov.grid import Spread, between
 from controller.markov.modal import LOWEST_LOG_ODDS
 
-# Between solves only so many slots are rolled again, unless this share of the homes has been
-# handed back or taken up. In a large fleet a few always have.
-ROLL_AGAIN_SLOTS = 20  # five hours, which covers the offers and the firm forecast
-FEW_SHARE = 0.05
 
+class LoadPolicy(Stateful, ABC):
+    """The plan itself is too large to store. Its fields hold what it takes to solve it again."""
 
-@dataclass(frozen=True)
-class _Rolled:
-    steered: Bools
-    by_step: Floats  # power as planned, of homes left alone, and of all homes on normal
+    _group: Ints = by_home("group", -1)  # −1 for a home that the plan does not cover
+    _meters: Floats = kept("meters", np.empty((0, 0, 0, 0), np.float32))  # each group's table
+    _start_s: Floats = kept("start_s", np.empty(0))
+    _caps: CapPrices = kept("caps", CapPrices.none(0))
+    _next: CapPrices = kept("next_caps", CapPrices.none(0))
+    _plans_since_a_round: int = kept("plans_since_a_round", 0)
 
-
-class LoadPolicy(ABC):
     def __init__(self) -> None:
         self._plan: Plan
         self._main: Plan  # the part of it that is rolled forward
@@ -42,10 +41,7 @@ class LoadPolicy(ABC):
         self._billing: Billing
         self._anchors: Anchors
         self._places: list[Spread] | None = None  # of each group's homes on the grid, in this slot
-        self._start_s: Floats = np.empty(0)
         self._stand_ins: list[int] = []
-        self._next, self._plans_since_a_round = CapPrices.none(0), 0
-        self._rolled: _Rolled | None = None
 
     @abstractmethod
     def _scale_kw(self, slot: Slot) -> Floats:
@@ -59,20 +55,30 @@ class LoadPolicy(ABC):
     def _reading_k(self) -> Floats:
         """What a home's sensor shows in each state, above its anchor."""
 
+    def _survey(self, group: Ints, meters: list[Floats], start_s: Floats) -> None:
+        self._caps = self._next = self._next.shifted(self._start_s, start_s)
+        self._group, self._meters, self._start_s = group, np.array(meters), start_s
+        self._plans_since_a_round += 1
+
+    def _surveyed(self) -> list[tuple[Ints, MeterCosts]]:
+        """Each group's rows, and what their meters add to the price."""
+        return [
+            (np.flatnonzero(self._group == number), MeterCosts.from_table(table))
+            for number, table in enumerate(self._meters)
+        ]
+
     def _solve(
         self, horizon: Horizon, billing: Billing, stand_ins: list[int] | None = None
     ) -> None:
         """`stand_ins` has, for each group, the one whose plan its homes are rolled forward on."""
-        caps = self._next.shifted(self._start_s, billing.start_s)
         self._stand_ins = stand_ins or list(range(len(horizon.problems)))
-        self._take(horizon.with_margin(caps.margin_k).solve(caps.shadow))
-        self._billing, self._start_s, self._next = billing, billing.start_s, caps
-        self._places = None
-        self._plans_since_a_round += 1
+        self._billing, self._places = billing, None
+        self._solve_under_the_caps(horizon)
 
-    def _take(self, plan: Plan) -> None:
-        self._plan, self._main = plan, plan.only(sorted(set(self._stand_ins)))
-        self._pushes, self._rolled = flexibility.Pushes(self._main), None
+    def _solve_under_the_caps(self, horizon: Horizon) -> None:
+        self._plan = horizon.with_margin(self._caps.margin_k).solve(self._caps.shadow)
+        self._main = self._plan.only(sorted(set(self._stand_ins)))
+        self._pushes = flexibility.Pushes(self._main)
 
     def holding_kw(self, slot: Slot) -> Floats:
         scale_kw, problems = self._scale_kw(slot), self._plan.horizon.problems
@@ -100,28 +106,17 @@ class LoadPolicy(ABC):
         log_odds += 1e3 * LOWEST_LOG_ODDS * _repeated(options_c)
         return Preferences(log_odds, duty * scale_kw, pull, float(plan.shadow[step]))
 
-    def trajectory(self, now: Conditions, offers: bool) -> Trajectory:
-        plan, ahead, rolled = self._main, slice(now.step, None), self._rolled
-        end = now.step + ROLL_AGAIN_SLOTS
-        if not rolled or np.mean(rolled.steered != now.steered) > FEW_SHARE:
-            end = self._start_s.size
-            rolled = _Rolled(now.steered, np.zeros((3, end)))
-        by_step = rolled.by_step
-        steps, near = range(now.step, end), slice(now.step, end)
-        by_step[1, near] = self._on_normal_kw(now, steps, ~now.steered)
-        by_step[2, near] = by_step[1, near] + self._on_normal_kw(now, steps, now.steered)
-        fixed_kw = by_step[1] + now.other_kw
-        targets = [now.targets[step].less(fixed_kw[step]) for step in steps]
+    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory:
+        plan, left_kw = self._main, self._on_normal_kw(now, steps, ~now.steered)
+        baseline_kw = left_kw + self._on_normal_kw(now, steps, now.steered)
+        fixed_kw = left_kw + now.other_kw[steps]
+        targets = [now.targets[step].less(kw) for step, kw in zip(steps, fixed_kw, strict=True)]
         planned = rollout.as_planned(plan, steps, self._steered_masses(now), targets)
-        by_step[0, near] = planned.power_kw
-        self._rolled = rolled
-
-        planned_kw, left_kw, baseline_kw = by_step[:, ahead]
-        shadow_per_mwh = plan.shadow[ahead] * plan.horizon.typical_per_mwh
+        shadow_per_mwh = plan.shadow[steps] * plan.horizon.typical_per_mwh
         # This slot's commands are out, so an offer can only be called for the next.
-        later = now.step + 1, planned.second, planned_kw[1:]
+        later = now.step + 1, planned.second, planned.power_kw[1:]
         extremes = self._pushes.extremes(*later) if offers else None
-        return Trajectory(planned_kw + left_kw, baseline_kw, shadow_per_mwh, extremes)
+        return Trajectory(planned.power_kw + left_kw, baseline_kw, shadow_per_mwh, extremes)
 
     def by_home(self, now: Conditions, sent: Standing, range_c: tuple[Floats, Floats]) -> LoadPlan:
         known = self._placed(), self._anchors, self._scale_kw(now.slot), self._reading_k()
@@ -142,8 +137,9 @@ class LoadPolicy(ABC):
         """
         plan, ahead = self._plan, slice(now.step, None)
         # A share of a group's cap moves with every plan, and is no reason to search afresh.
-        is_new = not np.allclose(now.asked_kw[ahead], self._next.cap_kw[ahead], rtol=0.05)
-        if not is_new and self._plans_since_a_round <= (now.step == 0):
+        is_new = not np.allclose(now.asked_kw[ahead], self._next.cap_kw[ahead], SAME_CAP_SHARE)
+        has_just_solved = now.step == 0
+        if not is_new and self._plans_since_a_round < (2 if has_just_solved else 1):
             return
         self._plans_since_a_round = 0
         untouched = not (plan.shadow.any() or plan.horizon.problems[0].margin_k.any())
@@ -157,13 +153,15 @@ class LoadPolicy(ABC):
         search, main = Search(now.step, self._steered_masses(now), headroom_kw), self._main
         if is_new:
             shadow = search.settled(main.horizon.with_margin(margin_k).solve(plan.shadow)).shadow
-            self._take(plan.horizon.with_margin(margin_k).solve(shadow))
-            self._next = CapPrices(now.asked_kw, shadow, margin_k)
+            self._caps = self._next = CapPrices(now.asked_kw, shadow, margin_k)
+            self._solve_under_the_caps(plan.horizon)
         else:
             shadow = search.moved(main, search.forward(main))
             self._next = replace(self._next, shadow=shadow, margin_k=margin_k)
 
     def _on_normal_kw(self, now: Conditions, steps: range, homes: Bools) -> Floats:
+        if not homes.any():
+            return np.zeros(len(steps))
         masses = self._masses(now, homes, self._anchors.normal_k)
         return rollout.unchanged(self._main, steps, masses)
 

@@ -14,6 +14,7 @@ from controller.ensemble.learning.meters import LEAST_EXPORT_KW, Meters
 from controller.ensemble.outside.tariff import Rates
 from controller.settings import TariffSettings
 
+MOST_PEAKS = 2  # the month's, and the home's own cap
 SAMPLED_HOMES = 32  # of a group, for its means
 OVER_THE_CAP_H = 30.0  # what a kW over a home's cap costs, in kWh at the typical price
 # The scales of logistic distributions.
@@ -45,6 +46,19 @@ class MeterCosts:
 
     surplus: Surcharge | None = None
     peaks: tuple[Surcharge, ...] = ()
+
+    def as_table(self, slots: int) -> Floats:
+        """The surplus's arrays, and then each peak's. One that it lacks has no price."""
+        table = np.zeros((1 + MOST_PEAKS, 3, slots), np.float32)
+        for rows, each in zip(table, (self.surplus, *self.peaks), strict=False):
+            if each:
+                rows[:] = each.price, each.level, each.spread
+        return table
+
+    @classmethod
+    def from_table(cls, table: Floats) -> "MeterCosts":
+        surplus, *peaks = (Surcharge(*rows) if rows[0].any() else None for rows in table)
+        return cls(surplus, tuple(filter(None, peaks)))
 
     def of_surplus(self, duty: Floats, at: int | Ints) -> Floats | float:
         if not (self.surplus and self.surplus.price[at].any()):
@@ -81,9 +95,10 @@ class Billing:
         size = 1 * (export_kw > LEAST_EXPORT_KW) + (export_kw > roster.rated_kw)
         return np.asarray(2 * size + np.isfinite(roster.home_max_kw))
 
-    def of_group(self, slot: Slot, rows: Ints, scale_kw: Floats) -> MeterCosts:
-        """By the slot."""
-        return self._costs(slot, rows[:: -(-rows.size // SAMPLED_HOMES)], slice(None), scale_kw, 0)
+    def of_group(self, slot: Slot, rows: Ints, scale_kw: Floats) -> Floats:
+        """By the slot, as a table."""
+        sample = rows[:: -(-rows.size // SAMPLED_HOMES)]
+        return self._costs(slot, sample, slice(None), scale_kw, 0).as_table(self.start_s.size)
 
     def of_homes(self, slot: Slot, step: int, scale_kw: Floats) -> MeterCosts:
         """By the home, for the slot that begins."""

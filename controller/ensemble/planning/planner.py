@@ -1,6 +1,5 @@
 """Keeps an ensemble's plan current, and tells dispatch and the outside world what it holds."""
 
-from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from controller.base import HOUR_S, Floats
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.dispatch.hand_back import Doubts
-from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.learning.surroundings import Surroundings
 from controller.ensemble.outside.limits import NO_LIMITS, Limits
@@ -20,11 +18,12 @@ from controller.ensemble.planning.flexibility import offers
 from controller.ensemble.planning.intervals import Intervals
 from controller.ensemble.planning.load import Ahead, Load, MainLoad
 from controller.ensemble.planning.meter_costs import Billing
+from controller.ensemble.planning.outlook import Outlook
 from controller.ensemble.planning.policy import Conditions
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.planning.sharing import Share
 from controller.ensemble.planning.situation import Situation
-from controller.ensemble.state import Stateful
+from controller.ensemble.state import Stateful, digest, kept
 from controller.settings import EnsembleSettings
 
 HORIZON_SLOTS = 144
@@ -34,13 +33,12 @@ PLAN_SLOTS = HORIZON_SLOTS + RESOLVE_SLOTS - 1
 LEAST_REPORTING_SHARE = 0.9  # of the homes, for their total to count as the ensemble's
 FLAT_PER_MWH = 100.0
 
-
-@dataclass(frozen=True)
-class _PlanInputs:
-    billing: Billing
-    prices: Prices | None  # None if a flat price stands in
-    forecast: WeatherForecast
-    roster: Roster
+# A reload that changes only these keeps the plan.
+SETTINGS_BESIDE_THE_PLAN = {
+    *("max_kw", "recovery_h", "firm_premium", "power_factor", "holdout_share", "max_buildings"),
+    *("manual_h", "max_data_age_s", "max_frozen_h", "max_price_gap_h", "min_mode_s"),
+    "changes_per_day",
+}
 
 
 def may_bind(
@@ -58,6 +56,13 @@ def may_bind(
 
 
 class Planner(Stateful):
+    key = "plan"
+    _rests_on: int = kept("rests_on", 0)  # a digest of the news behind it, or 0 if there is none
+    _start_s: Floats = kept("start_s", np.empty(0))
+    _rates: Floats = kept("rates", np.empty((2, 0)))  # billed, and earned by an export
+    _drivers: Floats = kept("drivers", np.empty((0, 0)))
+    _flat: bool = kept("flat", False)  # a flat price stands in
+
     def __init__(
         self,
         settings: EnsembleSettings,
@@ -68,33 +73,39 @@ class Planner(Stateful):
         self._settings, self._slot_s = settings, slot_s
         self._surroundings, self._loads = surroundings, loads
         self.intervals = Intervals(HORIZON_SLOTS, slot_s)
-        self._commitment = CommittedForecast(settings.firm_premium)
+        relevant = settings.model_dump_json(exclude=SETTINGS_BESIDE_THE_PLAN)
+        self._settings_digest = digest(relevant, PLAN_SLOTS)
+        self.commitment = CommittedForecast(settings.firm_premium)
         self._limits = NO_LIMITS
         self._in_a_capped_group = False
         self._most_kw = np.inf  # that the homes can draw
         self._shares: list[Share] = []
         self._slot: Slot | None = None
-        self._inputs: _PlanInputs | None = None
+        self._billing: Billing | None = None  # once the loads have solved
+        self._outlook: Outlook | None = None
         self.solves = 0
 
     @property
     def has_plan(self) -> bool:
-        return self._inputs is not None
+        return self._billing is not None
 
     @property
     def on_a_flat_price(self) -> bool:
-        return self._inputs is not None and self._inputs.prices is None
+        return self.has_plan and self._flat
 
     @property
     def solved_s(self) -> float:
-        assert self._inputs
-        return float(self._inputs.billing.start_s[0])
+        return float(self._start_s[0])
+
+    @property
+    def digest(self) -> int:
+        """It changes with each new plan."""
+        return digest(self._rests_on, self._start_s)
 
     @property
     def slots_left(self) -> int:
-        assert self._inputs
         assert self._slot
-        return int((self._inputs.billing.start_s >= self._slot.time_s).sum())
+        return int((self._start_s >= self._slot.time_s).sum())
 
     def has_limit(self, time_s: float) -> bool:
         own = self._settings.max_kw, self._settings.recovery_h, self._most_kw
@@ -118,8 +129,7 @@ class Planner(Stateful):
     def begin(self, slot: Slot, limits: Limits, in_a_capped_group: bool = False) -> None:
         self._in_a_capped_group, self._shares = in_a_capped_group, []
         self._most_kw = float(slot.most_kw @ slot.known)
-        if limits is not self._limits:
-            self._commitment.withdraw()
+        self.commitment.take_limits(limits)
         self._slot, self._limits = slot, limits
 
     def learn(self, slot: Slot) -> None:
@@ -133,41 +143,36 @@ class Planner(Stateful):
         slot = self._slot
         if slot is None or not len(slot.roster):
             return
-        known = (
-            prices if prices.gap_s(slot.time_s) <= self._settings.max_price_gap_h * HOUR_S else None
+        flat = prices.gap_s(slot.time_s) > self._settings.max_price_gap_h * HOUR_S
+        if flat and not self.has_limit(slot.time_s):
+            self.discard()
+            return
+        news = () if flat else (prices.start_s, prices.end_s, prices.per_mwh)
+        rests_on = digest(
+            *news, *vars(forecast).values(), slot.roster.digest, self._settings_digest
         )
-        if known is None and not self.has_limit(slot.time_s):
+        if not self._is_current(slot, rests_on):
             self.discard()
-        elif not self._is_current(slot, known, forecast):
-            self.discard()
-            start_s = slot.time_s + self._slot_s * np.arange(float(PLAN_SLOTS))
-            flat = Prices(start_s[:1] - HOUR_S, start_s[-1:] + HOUR_S, np.array([FLAT_PER_MWH]))
-            rates = Rates.of(
-                self._settings, flat if known is None else known, start_s, self._slot_s
-            )
-            drivers = self._surroundings.weather.ahead(start_s, forecast)
-            meters = self._surroundings.meters
-            in_use = meters if meters.in_use else None
-            billing = Billing(start_s, rates, drivers[:, SOLAR], self._settings.tariff, in_use)
+            self._survey(slot, None if flat else prices, forecast)
+            self._rests_on = rests_on
+        if not self.has_plan:
+            billing = self._billed()
             for load in self._loads:
-                load.solve(slot, billing, drivers)
-            self._inputs = _PlanInputs(billing, known, forecast, slot.roster)
-            self.solves += 1
+                load.solve(billing, self._drivers)
+            self._billing, self.solves = billing, self.solves + 1
 
     def discard(self) -> None:
-        self._inputs = None
+        self._rests_on, self._billing, self._outlook = 0, None, None
 
     def ahead(self) -> Ahead | None:
-        if not (self._inputs and self._slot):
+        if not self._billing:
             return None
-        billing = self._inputs.billing
-        limited = self._limits.cap_kw(billing.start_s, self._slot_s, None) < self._most_kw
-        return Ahead(billing, billing.start_s.size - self.slots_left, limited)
+        limited = self._limits.cap_kw(self._start_s, self._slot_s, None) < self._most_kw
+        return Ahead(self._billing, self._start_s.size - self.slots_left, limited)
 
     def situation(self, doubts: Doubts) -> Situation:
         """The loads and the caps as they are now. There must be a plan."""
-        assert self._inputs
-        slot, start_s, main = doubts.slot, self._inputs.billing.start_s, self._loads[-1]
+        slot, start_s, main = doubts.slot, self._start_s, self._loads[-1]
         assert isinstance(main, MainLoad)
         holding_kw = tuple(load.holding_kw(slot, start_s) for load in self._loads)
         withheld = [load.withheld(doubts) for load in self._loads]
@@ -181,7 +186,7 @@ class Planner(Stateful):
         shares_kw = (each.at(start_s) for each in self._shares)
         cap_kw, asked_kw = reduce(np.minimum, shares_kw, np.stack([own_kw, own_kw]))
         rated_kw = slot.roster.rated_kw[withheld[-1] == Reason.PLAN]
-        targets = self._commitment.targets(start_s, cap_kw - reserve_kw, rated_kw)
+        targets = self.commitment.targets(start_s, cap_kw - reserve_kw, rated_kw)
         step = int((slot.time_s - start_s[0]) // self._slot_s)
         conditions = tuple(
             Conditions(
@@ -204,15 +209,15 @@ class Planner(Stateful):
 
     def publish(self, situation: Situation) -> PowerForecast:
         """The forecast. A large ensemble is then held to it, and its interval is judged later."""
-        assert self._inputs
-        now, whole = situation.conditions[-1], situation.trajectory()
+        self._outlook = Outlook.of(situation, self._outlook)
+        now, whole = situation.conditions[-1], self._outlook.whole
         ahead, start_s = slice(now.step, now.step + HORIZON_SLOTS), now.start_s
         power_kw, limit_kw = whole.planned_kw[:HORIZON_SLOTS], self._limit_kw(start_s[ahead])
-        self._commitment.make(start_s[ahead], power_kw)
+        self.commitment.make(start_s[ahead], power_kw)
         rated_kw = float(now.slot.roster.rated_kw @ now.slot.known)
         later = power_kw[1:], now.cap_kw[now.step + 1 :], now.reserve_kw
         return PowerForecast(
-            self._inputs.billing.rates.billed[ahead] * (np.nan if self.on_a_flat_price else 1),
+            self._rates[0, ahead] * (np.nan if self._flat else 1),
             power_kw,
             *self.intervals.around(now.slot.time_s, power_kw, rated_kw),
             power_kw * self._surroundings.kvar_per_kw,
@@ -226,13 +231,25 @@ class Planner(Stateful):
     def _limit_kw(self, start_s: Floats) -> Floats:
         return self._limits.cap_kw(start_s, self._slot_s, self._settings.max_kw)
 
-    def _is_current(self, slot: Slot, prices: Prices | None, forecast: WeatherForecast) -> bool:
-        inputs = self._inputs
+    def _is_current(self, slot: Slot, rests_on: int) -> bool:
         return (
-            inputs is not None
-            and inputs.prices is prices
-            and inputs.forecast is forecast
-            and inputs.roster is slot.roster
+            rests_on == self._rests_on
+            and 0 <= slot.time_s - self.solved_s < RESOLVE_SLOTS * self._slot_s
             and all(load.plan_is_current(slot) for load in self._loads)
-            and 0 <= slot.time_s - inputs.billing.start_s[0] < RESOLVE_SLOTS * self._slot_s
         )
+
+    def _survey(self, slot: Slot, prices: Prices | None, forecast: WeatherForecast) -> None:
+        self._start_s = start_s = slot.time_s + self._slot_s * np.arange(float(PLAN_SLOTS))
+        self._flat = prices is None
+        if prices is None:
+            prices = Prices(start_s[:1] - HOUR_S, start_s[-1:] + HOUR_S, np.array([FLAT_PER_MWH]))
+        rates = Rates.of(self._settings, prices, start_s, self._slot_s)
+        self._rates = np.stack([rates.billed, rates.export])
+        self._drivers = self._surroundings.weather.ahead(start_s, forecast)
+        for load in self._loads:
+            load.survey(slot, self._billed())
+
+    def _billed(self) -> Billing:
+        meters, sun = self._surroundings.meters, self._drivers[:, SOLAR]
+        in_use = meters if meters.in_use else None
+        return Billing(self._start_s, Rates(*self._rates), sun, self._settings.tariff, in_use)

@@ -41,12 +41,22 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Trajectory:
-    """Expected values for one kind of load, from the present step on."""
+    """Expected values for one kind of load, in some steps from the present one on."""
 
     planned_kw: Floats
     baseline_kw: Floats
     shadow_per_mwh: Floats
     extremes: Extremes | None = None
+
+    def ending_as(self, earlier: "Trajectory", slots_ago: int) -> "Trajectory":
+        """With the steps that it lacks taken from one that was worked out before."""
+        far = slice(self.planned_kw.size + slots_ago, None)
+        return Trajectory(
+            np.append(self.planned_kw, earlier.planned_kw[far]),
+            np.append(self.baseline_kw, earlier.baseline_kw[far]),
+            np.append(self.shadow_per_mwh, earlier.shadow_per_mwh[far]),
+            self.extremes,
+        )
 
     def plus(self, other: "Trajectory") -> "Trajectory":
         """Of both loads. The shadow price is this one's."""

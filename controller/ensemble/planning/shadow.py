@@ -10,6 +10,7 @@ from controller.ensemble.planning.horizon import Plan
 from controller.markov.rationing import Target
 
 ROUNDS_FOR_A_NEW_CAP = 12
+SAME_CAP_SHARE = 0.05  # a cap that has moved by less is not a new one
 DAMPING = 0.5  # the share of the gap to the clearing price that a round closes
 LARGEST_RISE = 0.3  # of that gap, as a share of the price
 SETTLED = 0.01  # a smaller gap ends the search
@@ -27,7 +28,7 @@ def tight_margin_k(holding_kw: Floats, cap_kw: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class CapPrices:
-    """The caps that were last searched afresh, and what the next plan is to make of them."""
+    """The caps that were last searched afresh, and what a plan makes of them."""
 
     cap_kw: Floats
     shadow: Floats
@@ -36,6 +37,12 @@ class CapPrices:
     @classmethod
     def none(cls, slots: int) -> "CapPrices":
         return cls(np.full(slots, np.inf), np.zeros(slots), np.zeros(slots))
+
+    def as_array(self) -> Floats:
+        return np.stack([self.cap_kw, self.shadow, self.margin_k])
+
+    def with_array(self, array: Floats) -> "CapPrices":
+        return CapPrices(*array)
 
     def shifted(self, from_s: Floats, to_s: Floats) -> "CapPrices":
         if not from_s.size:

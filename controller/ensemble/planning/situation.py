@@ -41,26 +41,31 @@ class Situation:
         assert isinstance(main, MainLoad)
         return main.claim(self.conditions[-1])
 
-    def trajectory(self) -> Trajectory:
+    @property
+    def steps_left(self) -> range:
+        return range(self.conditions[-1].step, self.conditions[-1].start_s.size)
+
+    def trajectory(self, steps: range) -> Trajectory:
         """Of all loads together."""
-        return self._trajectory(len(self.loads), offers=True)
+        return self._trajectory(len(self.loads), steps, offers=True)
 
     def by_home(self) -> HomePlans | None:
         plans = [load.by_home(now) for load, now in zip(self.loads, self.conditions, strict=True)]
         return HomePlans(tuple(filter(None, plans)), self.slots) if plans[-1] else None
 
     def _others_kw(self, place: int) -> Floats:
-        return self._around(place, self._trajectory(place, offers=False))
+        return self._around(place, self._trajectory(place, self.steps_left, offers=False))
 
-    def _trajectory(self, loads: int, offers: bool) -> Trajectory:
+    def _trajectory(self, loads: int, steps: range, offers: bool) -> Trajectory:
         """Of the first few loads."""
-        nothing_kw = np.zeros(self.holding_kw[-1].size - self.conditions[-1].step)
-        whole = Trajectory(nothing_kw, nothing_kw, nothing_kw)
+        whole = Trajectory(*np.zeros((3, len(steps))))
         for place, (load, now) in enumerate(zip(self.loads[:loads], self.conditions, strict=False)):
             now = replace(now, other_kw=self._around(place, whole))
-            whole = load.trajectory(now, offers).plus(whole)
+            whole = load.trajectory(now, steps, offers).plus(whole)
         return whole
 
     def _around(self, place: int, earlier: Trajectory) -> Floats:
-        planned_kw = np.concatenate([np.zeros(self.conditions[-1].step), earlier.planned_kw])
+        """By the plan's step: what the earlier loads plan, and what the later ones would hold."""
+        planned_kw, first = np.zeros(self.steps_left.stop), self.steps_left.start
+        planned_kw[first : first + earlier.planned_kw.size] = earlier.planned_kw
         return sum(self.holding_kw[place + 1 :], planned_kw)

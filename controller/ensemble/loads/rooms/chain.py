@@ -40,6 +40,8 @@ DOUBTED_DROOP = 0.5
 class RoomChain(Chain):
     key = "learner.chain"
     physics: Physics = kept("physics")
+    _displacement: Floats = kept("displacement")  # as counted until the last refresh
+    has_news: bool = kept("has_news", True)  # that no plan has taken up
 
     def __init__(self, response: Response, ladders_k: Floats, counts: bool = True) -> None:
         cells = len(KINDS) * CELLS.size
@@ -68,8 +70,17 @@ class RoomChain(Chain):
 
     def refresh(self, physics: Physics) -> None:
         """Take up a new prior, and all that has been counted since the last refresh."""
+        self._displacement, self.has_news = self.mean_displacements(), True
+        self.use_physics(physics)
+
+    def settle(self) -> None:
+        """For a new plan. Its steps then stay as they are, until it `has_news`."""
+        if self.has_news:
+            self.refresh(self.physics)
+        self.has_news = False
+
+    def use_physics(self, physics: Physics) -> None:
         self.physics, self.response = physics, Response(physics, self.response.emitter)
-        self._displacement = self.mean_displacements()
         self._steps: dict[tuple[int, Weather], Step] = {}
 
     def use_ladders(self, ladders_k: Floats) -> None:

@@ -75,9 +75,9 @@ class Learner(Stateful):
         self.sizes, self.thermostats = Sizes(), Thermostats(settings.emitter)
 
     def resume(self) -> None:
-        """Take up a stored prior and stored counts, under today's settings."""
+        """Take up the stored prior and physics, under today's settings."""
         self._prior = self._prior.configured(self._settings)
-        self.chain.refresh(self.chain.physics.configured(self._settings))
+        self.chain.use_physics(self.chain.physics.configured(self._settings))
 
     def start_from(self, model: Model) -> None:
         self._prior = model.physics.configured(self._settings)

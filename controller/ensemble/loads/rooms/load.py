@@ -47,7 +47,6 @@ class Rooms(MainLoad):
         self.frozen = Timer("watchdog.rooms.frozen", slot_s / HOUR_S)
         self.no_setpoint = Missing("setpoint_c", settings, slot_s)
         self._in_force_c: Floats  # in the slot that has ended
-        self._planned_kinds: Ints | None = None
 
     def start_from(self, model: Model) -> None:
         self.learner.start_from(model)
@@ -76,11 +75,14 @@ class Rooms(MainLoad):
         self.policy.prepare(slot, dispatcher.margins.margin_k, dispatcher.sensors.hidden_k)
 
     def plan_is_current(self, slot: Slot) -> bool:
-        return self._planned_kinds is self.learner.thermostats.kind
+        return not self.learner.chain.has_news
 
-    def solve(self, slot: Slot, billing: Billing, drivers: Floats) -> None:
-        self.policy.solve(slot, billing, drivers, self.dispatcher.pacing.change_cost)
-        self._planned_kinds = self.learner.thermostats.kind
+    def survey(self, slot: Slot, billing: Billing) -> None:
+        self.learner.chain.settle()
+        self.policy.survey(slot, billing, self.dispatcher.pacing.change_cost)
+
+    def solve(self, billing: Billing, drivers: Floats) -> None:
+        self.policy.solve(billing, drivers)
 
     def hand_back_rules(self, doubts: Doubts) -> Rules:
         slot = doubts.slot
@@ -140,8 +142,8 @@ class Rooms(MainLoad):
         may_shed = unplanned & self.believed & ~doubts.held_out
         return self.dispatcher.hand_back(doubts.slot, withheld, may_shed, cap_kw)
 
-    def trajectory(self, now: Conditions, offers: bool) -> Trajectory:
-        return self.policy.trajectory(now, offers)
+    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory:
+        return self.policy.trajectory(now, steps, offers)
 
     def by_home(self, now: Conditions) -> HomePlan | None:
         """The paper's policy has no plan for a single home."""

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.base import DAY_S, Bools, Floats, Ints, grown
+from controller.base import DAY_S, Bools, Floats, Ints
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, MODES, mode_of
-from controller.ensemble.state import Stateful, kept
+from controller.ensemble.state import Stateful, by_home, kept
 
 FEATURES = (
     "expected",
@@ -47,24 +47,20 @@ class Expected:
     features: Floats  # all but the first, (features, homes)
 
 
-@dataclass(frozen=True)
-class _Forecast:
-    end_s: float
-    features: Floats  # (features, homes), over rated power
-    pair: Ints
-    power_kw: Floats
-
-
 class NextPower(Stateful):
     key = "next_power"
     _normal: Floats = kept("normal", np.zeros((len(MODES) ** 2, len(FEATURES), len(FEATURES))))
     _moment: Floats = kept("moment", np.zeros((len(MODES) ** 2, len(FEATURES))))
     _square_error: float = kept("square_error", FIRST_ERROR**2)
+    # The last forecast, to learn from. A home that had none has the pair −1.
+    _end_s: float = kept("end_s", -np.inf)
+    _given: Floats = by_home("given", 0.0, len(FEATURES), dtype=np.float32)  # over rated power
+    _pair: Ints = by_home("pair", -1, dtype=np.int8)
+    _power_kw: Floats = by_home("power_kw", 0.0, dtype=np.float32)
+    _expected: Floats = by_home(None, np.nan)  # the rooms' duty in the slot that has ended
 
     def __init__(self, slot_s: int) -> None:
         self._slot_s = slot_s
-        self._last: _Forecast | None = None
-        self._expected: Floats = np.empty(0)  # the rooms' duty in the slot that has ended
 
     def reserve_kw(self, slot: Slot) -> float:
         errors = np.interp(slot.known.sum(), HOMES, RESERVE_ERRORS)
@@ -95,28 +91,27 @@ class NextPower(Stateful):
         """Keep what was expected of the options that were drawn, to learn from."""
         drawn = option, np.arange(option.size)
         table = np.vstack([expected.rooms_kw[drawn] / slot.roster.rated_kw, expected.features])
-        pair = np.where(slot.measured, expected.pair[drawn], -1)
-        self._last = _Forecast(slot.time_s + self._slot_s, table, pair, expected.power_kw[drawn])
+        self._end_s, self._given = slot.time_s + self._slot_s, table.T.astype(np.float32)
+        self._pair = np.where(slot.measured, expected.pair[drawn], -1).astype(np.int8)
+        self._power_kw = expected.power_kw[drawn].astype(np.float32)
 
     def forget(self) -> None:
-        self._last = None
+        self._end_s = -np.inf
 
     def learn(self, slot: Slot, believed: Bools) -> None:
-        last, self._last, self._expected = self._last, None, np.empty(0)
-        if last is None or last.end_s != slot.time_s:
-            return
-        self._expected = last.features[0]
-        rows = np.flatnonzero((slot.measured & believed)[: last.pair.size] & (last.pair >= 0))
+        was_forecast = (self._pair >= 0) & (self._end_s == slot.time_s)
+        self._expected = np.where(was_forecast, self._given[:, 0], np.nan)
+        rows = np.flatnonzero(slot.measured & believed & was_forecast)
         if not rows.size:
             return
         rated_kw = slot.roster.rated_kw
-        error = (slot.power_kw[rows] - last.power_kw[rows]).sum() / rated_kw[rows].sum()
+        error = (slot.power_kw[rows] - self._power_kw[rows]).sum() / rated_kw[rows].sum()
         self._square_error += (float(error) ** 2 - self._square_error) / ERROR_MEMORY_SLOTS
 
         rows = rows[:: -(-rows.size // MOST_LEARNED_HOMES)]
         duty = (slot.power_kw[rows] / rated_kw[rows]).clip(max=MOST_DUTY)
-        features = last.features[:, rows]
-        by_pair = (last.pair[rows] == np.arange(len(self._moment))[:, None])[:, None] * features
+        features = self._given[rows].T.astype(float)
+        by_pair = (self._pair[rows] == np.arange(len(self._moment))[:, None])[:, None] * features
         keep = np.exp(-self._slot_s / MEMORY_S)
         self._normal = keep * self._normal + by_pair @ features.T
         self._moment = keep * self._moment + by_pair @ duty
@@ -126,8 +121,7 @@ class NextPower(Stateful):
         last_kw = np.nan_to_num(np.stack([slot.power_kw, slot.hot_water_kw]))
         warmth_k = np.nan_to_num(slot.indoor_c - slot.roster.normal_c).clip(-0.5, 0.5)
         duties = (last_kw / rated_kw).clip(max=MOST_DUTY)
-        expected = grown(self._expected, rated_kw.size, np.nan)
-        expected = np.where(np.isnan(expected), duties[0] - duties[1], expected)
+        expected = np.where(np.isnan(self._expected), duties[0] - duties[1], self._expected)
         return np.vstack(
             [np.ones_like(rated_kw), hot_water_kw / rated_kw, duties, warmth_k, expected]
         )

@@ -47,6 +47,10 @@ class PaperPolicy(Stateful):
     _points: Floats = by_home("points", np.nan, 2)
     _measured: Bools = by_home("measured", False)
     _time_s: float = kept("time_s", -np.inf)
+    # As they were when the plan was made: the counts that are not zero, and each home's start.
+    _planned_cells: Ints = kept("plan.cells", np.empty((2, 0), np.intp))
+    _planned_counts: Floats = kept("plan.counts", np.empty(0))
+    _starts: Floats = by_home("plan.starts", 0.0, 3)  # its point, and its rated kW
 
     def __init__(self, slot_s: int) -> None:
         self._slot_s = slot_s
@@ -70,16 +74,25 @@ class PaperPolicy(Stateful):
     def prepare(self, slot: Slot, margin_k: Floats, hidden_k: Floats) -> None:
         """The LS-MDP knows nothing of comfort."""
 
-    def solve(self, slot: Slot, billing: Billing, drivers: Floats, change_cost: float) -> None:
+    def survey(self, slot: Slot, billing: Billing, change_cost: float) -> None:
+        counted = self.counts.nonzero()
+        self._planned_cells, self._planned_counts = np.array(counted), self.counts[counted]
+        self._starts = np.column_stack([np.nan_to_num(self._points), slot.roster.rated_kw])
+
+    def solve(self, billing: Billing, drivers: Floats) -> None:
         price = billing.rates.billed
         self._steps, self._plan = price.size, None
-        chain = normalise(coo_array(self.counts), BINS, BINS.centres)
+        origins, outcomes = self._planned_cells
+        counts = coo_array(
+            (self._planned_counts, (origins, outcomes)), shape=(BINS.size, BINS.size)
+        )
+        chain = normalise(counts, BINS, BINS.centres)
         if not chain.visited.any():
             return
-        duty, rated_kw = chain.means[:, DUTY], slot.roster.rated_kw
+        duty, points, rated_kw = chain.means[:, DUTY], self._starts[:, :2], self._starts[:, 2]
         relative = (price - price.mean()) / max(np.abs(price).mean(), 1e-6)
         utility = -np.outer(relative, duty) * self._slot_s / HOUR_S
-        initial = np.bincount(self._states(chain), rated_kw, BINS.size) / rated_kw.sum()
+        initial = np.bincount(chain.state(points), rated_kw, BINS.size) / rated_kw.sum()
         default = solve_lsmdp(chain.matrix, 0 * utility, initial).distribution[1:] @ duty
         self._plan = _Plan(chain, solve_lsmdp(chain.matrix, utility, initial, GAMMA), default)
 
@@ -119,25 +132,20 @@ class PaperPolicy(Stateful):
         duty = chain.means[:, DUTY]
         mode = np.digitize(duty - (chain.matrix @ duty)[:, None], [-SAME_DUTY, SAME_DUTY])
         by_state = [(planned * (mode == each)).sum(axis=1) for each in range(len(MODES))]
-        return np.column_stack(by_state)[self._states(chain)]
+        return np.column_stack(by_state)[chain.state(np.nan_to_num(self._points))]
 
-    def trajectory(self, now: Conditions, offers: bool) -> Trajectory:
+    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory:
         """What the LS-MDP plans on, which the homes need not be able to follow."""
         planned_kw = baseline_kw = self.holding_kw(now.slot)
         if plan := self._plan:
             change = plan.solution.distribution[1:] @ plan.chain.means[:, DUTY] - plan.default_duty
             planned_kw = baseline_kw + change * now.slot.roster.rated_kw[now.steered].sum()
-        return Trajectory(
-            planned_kw[now.step :], baseline_kw[now.step :], 0 * baseline_kw[now.step :]
-        )
+        return Trajectory(planned_kw[steps], baseline_kw[steps], np.zeros(len(steps)))
 
     def health(self) -> Health:
         """There is no prior: where nothing was counted, the chain predicts no change."""
         health = self.score.health()
         return replace(health, prior_weight=0.0, prior_error_k=health.persistence_error_k)
-
-    def _states(self, chain: CountedChain) -> Ints:
-        return chain.state(np.nan_to_num(self._points))
 
     def _score(self, before: Ints, moved: Floats) -> None:
         visits, centres = self.counts.sum(axis=1, keepdims=True), BINS.centres

@@ -12,7 +12,7 @@ from controller.ensemble.loads.rooms.anchoring import anchors, unseen_k
 from controller.ensemble.loads.rooms.chain import STATES
 from controller.ensemble.loads.rooms.fit import at_limits
 from controller.ensemble.loads.rooms.grouping import group_homes
-from controller.ensemble.loads.rooms.horizon import ROOMS, lay_out
+from controller.ensemble.loads.rooms.horizon import ROOMS, Layout
 from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.planning.load_policy import LoadPolicy
 from controller.ensemble.planning.meter_costs import Billing
@@ -26,9 +26,12 @@ LEAST_GAINS = (0.4, 0.06)
 
 
 class PhysicalPolicy(LoadPolicy):
+    key = "rooms.plan"
+
     def __init__(self, learner: Learner, slot_s: int, max_lead_k: float) -> None:
         super().__init__()
         self._learner, self._slot_s, self._max_lead_k = learner, slot_s, max_lead_k
+        self.layout = Layout()
 
     def learn(self, slot: Slot) -> None:
         """The learner has done it all."""
@@ -39,21 +42,20 @@ class PhysicalPolicy(LoadPolicy):
         self._anchors = anchors(slot.roster, thermostats, margin_k)
         self._places = None
 
-    def solve(self, slot: Slot, billing: Billing, drivers: Floats, change_cost: float) -> None:
-        learner, anchors, start_s = self._learner, self._anchors, billing.start_s
+    def survey(self, slot: Slot, billing: Billing, change_cost: float) -> None:
+        learner, start_s = self._learner, billing.start_s
         kinds = learner.thermostats.kind, billing.classes(slot)
-        horizon = lay_out(
-            billing,
-            lambda rows: billing.of_group(slot, rows, learner.sizes.scale_kw),
-            drivers,
-            group_homes(slot.roster, *kinds, start_s, self._slot_s),
-            anchors,
-            slot.roster.comfort_max_c - anchors.anchor_c - anchors.swing_k / 2,
-            learner.chain,
-            change_cost,
-            self._max_lead_k,
-        )
-        self._solve(horizon, billing)
+        groups = group_homes(slot.roster, *kinds, start_s, self._slot_s)
+        self.layout.note(groups, self._anchors, slot.roster.comfort_max_c, change_cost)
+        number = np.empty(len(slot.roster), dtype=np.intp)
+        for place, group in enumerate(groups):
+            number[group.rows] = place
+        meters = [billing.of_group(slot, each.rows, learner.sizes.scale_kw) for each in groups]
+        self._survey(number, meters, start_s)
+
+    def solve(self, billing: Billing, drivers: Floats) -> None:
+        given = self._surveyed(), billing, drivers, self._learner.chain, self._max_lead_k
+        self._solve(self.layout.horizon(*given), billing)
 
     def worthwhile(self, slot: Slot, step: int, standing_c: Floats) -> Bools:
         moved = np.abs(standing_c - slot.roster.resting_c) > SAME_K

@@ -17,7 +17,9 @@ class Policy(Protocol):
     def prepare(self, slot: Slot, margin_k: Floats, hidden_k: Floats) -> None:
         """Before a slot is planned, with what past cold and a coarse sensor add to each margin."""
 
-    def solve(self, slot: Slot, billing: Billing, drivers: Floats, change_cost: float) -> None:
+    def survey(self, slot: Slot, billing: Billing, change_cost: float) -> None: ...
+
+    def solve(self, billing: Billing, drivers: Floats) -> None:
         """Plan the slots of `billing`, whose weather has these drivers."""
 
     def holding_kw(self, slot: Slot) -> Floats:
@@ -35,6 +37,6 @@ class Policy(Protocol):
     def preferences(self, now: Conditions, options_c: Floats) -> Preferences:
         """`options_c` are those of `Setpoints.options`."""
 
-    def trajectory(self, now: Conditions, offers: bool) -> Trajectory: ...
+    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory: ...
 
     def health(self) -> Health: ...

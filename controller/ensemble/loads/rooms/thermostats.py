@@ -148,9 +148,7 @@ class Thermostats(Stateful):
         misses = self._misses[:, 1] / (self._misses[:, 0] * CURVE_MISSES_SHARE + 1e-12)
         # Both signs must point to a curve, but a clear one makes up for a faint one.
         weak = (np.maximum(gain, misses) < curve.clip(1)) & (gain * misses < curve**2)
-        kind = np.select([cycles, weak], [CYCLING, CURVE], MODULATING)
-        if (kind != self.kind).any():
-            self.kind = kind  # a new array, by which the plan knows that it is out of date
+        self.kind = np.select([cycles, weak], [CYCLING, CURVE], MODULATING)
 
     @property
     def _curve_reach(self) -> Floats:

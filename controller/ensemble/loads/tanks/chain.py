@@ -41,6 +41,10 @@ class TankChain(Stateful):
     key = "tanks"
     start_counts: Counts = kept("start_counts")
     draw_counts: Counts = kept("draw_counts")
+    # As of the last refresh:
+    rise_k_h: float = kept("rise_k_h")
+    _starts: Floats = kept("starts")
+    _draws: Floats = kept("draws")
 
     def __init__(self, settings: HotWaterSettings, slot_h: float) -> None:
         self._slot_h, self._normal_c = slot_h, settings.normal_c

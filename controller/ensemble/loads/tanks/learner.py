@@ -45,6 +45,7 @@ class TankLearner(Stateful):
     _charge: Floats = by_home("charge", np.nan, 2)  # the mean °C at its start, and its rise so far
     _sensor_c: Floats = by_home("sensor_c", np.nan)
     _last_s: float = kept("last_s", -np.inf)
+    _refreshed_s: float = kept("refreshed_s", -np.inf)
 
     def __init__(self, settings: HotWaterSettings, slot_s: int) -> None:
         self._slot_s, self._slot_h = slot_s, slot_s / HOUR_S
@@ -107,11 +108,12 @@ class TankLearner(Stateful):
         )
         idle = sound & ~was_charging & ~np.isnan(lead_k)
         self.chain.count(lead_k[idle], power_kw[idle] > 0, habit[sound], draws[sound])
-        if slot.time_s // self._slot_s % REFRESH_SLOTS == 0:
-            self.resume()
 
-    def resume(self) -> None:
-        """Let the chain take up what has been learned."""
+    def refresh(self, time_s: float) -> None:
+        """For a new plan: let the chain take up what has been learned, unless it lately has."""
+        if 0 <= time_s - self._refreshed_s < REFRESH_SLOTS * self._slot_s:
+            return
+        self._refreshed_s = time_s
         rises_k_h = (self._peak_kw / self._kwh_k)[self._peak_kw > 0]
         first_k_h = self.chain.heater.first_rise_k_h
         self.chain.refresh(float(np.median(rises_k_h)) if rises_k_h.size else first_k_h)

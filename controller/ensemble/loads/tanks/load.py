@@ -52,7 +52,6 @@ class Tanks(Load):
         self.checks = TankChecks(slot_s / HOUR_S, self._tank.normal_c)
         self.no_setpoint = Missing("tank_setpoint_c", settings, slot_s)
         self._in_force_c: Floats  # in the slot that has ended
-        self._planned: Bools = np.empty(0, dtype=bool)
 
     def rows(self, homes: int) -> int:
         return homes * self._configured
@@ -86,13 +85,17 @@ class Tanks(Load):
         self.policy.prepare()
 
     def plan_is_current(self, slot: Slot) -> bool:
-        return np.array_equal(self._planned, self._present(slot))
+        return not self._configured or np.array_equal(self.policy.planned, self.learner.present)
 
-    def solve(self, slot: Slot, billing: Billing, drivers: Floats) -> None:
-        self._planned = self._present(slot)
-        if self._planned.any():
+    def survey(self, slot: Slot, billing: Billing) -> None:
+        if self._configured:
+            self.learner.refresh(slot.time_s)
+            self.policy.survey(slot, billing)
+
+    def solve(self, billing: Billing, drivers: Floats) -> None:
+        if self._has_plan:
             cop_ratio = self.learner.chain.heater.cop_ratio(self._cop_ratio(drivers))
-            self.policy.solve(slot, self._planned, billing, cop_ratio)
+            self.policy.solve(billing, cop_ratio)
 
     def schedule(self, doubts: Doubts, ahead: Callable[[], Ahead | None]) -> None:
         """A disinfection may begin unless one of the reasons before its own applies."""
@@ -131,17 +134,17 @@ class Tanks(Load):
 
     def holding_kw(self, slot: Slot, start_s: Floats) -> Floats:
         others_kw = self._unplanned_kw(slot, start_s)
-        return others_kw + self.policy.holding_kw(slot) if self._planned.any() else others_kw
+        return others_kw + self.policy.holding_kw(slot) if self._has_plan else others_kw
 
     def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
-        if self._planned.any():
+        if self._has_plan:
             self.policy.price_the_caps(now, lambda: self._fixed_kw(now, other_kw()))
 
     def reopen(self) -> None:
         self.dispatcher.reopen()
 
     def wish(self, now: Conditions) -> Wish:
-        if not self._planned.any():
+        if not self._has_plan:
             return Wish(now, np.empty((0, 0)))
         options_c = self.dispatcher.options_c()
         return Wish(now, options_c, self.policy.preferences(now, options_c))
@@ -149,7 +152,7 @@ class Tanks(Load):
     def bid(self, wish: Wish, later_kw: float, taken: Taken) -> Bid:
         """The tanks are drawn at once, since a charge takes the compressor from the rooms."""
         now, start_s = wish.now, np.array([wish.now.slot.time_s])
-        usual = Taken(self.usual.power_kw(start_s) * ~self._planned)
+        usual = Taken(self.usual.power_kw(start_s) * self._unplanned(now.slot))
         if not wish.preferences:
             return Bid(usual, lambda _: None)
         left_kw = now.targets[now.step].cap - later_kw - self._unplanned_kw(now.slot, start_s)[0]
@@ -164,19 +167,19 @@ class Tanks(Load):
             return None
         return self.dispatcher.hand_back(doubts.slot, self.withheld(doubts))
 
-    def trajectory(self, now: Conditions, offers: bool) -> Trajectory:
-        others_kw = self._unplanned_kw(now.slot, now.start_s)[now.step :]
+    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory:
+        others_kw = self._unplanned_kw(now.slot, now.start_s)[steps]
         others = Trajectory(others_kw, others_kw, 0 * others_kw)
-        if not self._planned.any():
+        if not self._has_plan:
             return others
         fixed_kw = self._fixed_kw(now, now.other_kw)
         most_kw = np.minimum(now.cap_kw - now.reserve_kw, fixed_kw + self._at_once_kw())
         own = replace(now, other_kw=fixed_kw, targets=[Target(kw) for kw in most_kw.tolist()])
-        return self.policy.trajectory(own, offers).plus(others)
+        return self.policy.trajectory(own, steps, offers).plus(others)
 
     def by_home(self, now: Conditions) -> HomePlan:
         usual_kw, plan = self.usual.power_kw(now.start_s[now.step :]), None
-        if self._planned.any():
+        if self._has_plan:
             sent = Standing(self.dispatcher.standing_c, now.steered)
             low_c, high_c = (
                 np.full(now.steered.size, c) for c in (self._tank.min_c, self._tank.max_c)
@@ -211,15 +214,22 @@ class Tanks(Load):
     def _present(self, slot: Slot) -> Bools:
         return self.learner.present if self._configured else np.zeros(len(slot.roster), dtype=bool)
 
+    @property
+    def _has_plan(self) -> bool:
+        return self._configured and bool(self.policy.planned.any())
+
+    def _unplanned(self, slot: Slot) -> Bools:
+        return ~self.policy.planned if self._configured else np.ones(len(slot.roster), dtype=bool)
+
     def _unplanned_kw(self, slot: Slot, start_s: Floats) -> Floats:
-        return np.asarray((slot.known & ~self._planned).sum() * self.usual.power_kw(start_s))
+        return np.asarray((slot.known & self._unplanned(slot)).sum() * self.usual.power_kw(start_s))
 
     def _fixed_kw(self, now: Conditions, other_kw: Floats) -> Floats:
         """All that the tanks' plan does not move."""
         return other_kw + self.holding_kw(now.slot, now.start_s) - self.policy.holding_kw(now.slot)
 
     def _at_once_kw(self) -> float:
-        scale_kw = self.learner.scale_kw[self._planned]
+        scale_kw = self.learner.scale_kw[self.policy.planned]
         if scale_kw.size <= AT_ONCE_TANKS:
             return np.inf
         return float(scale_kw.mean() * max(AT_ONCE_SHARE * scale_kw.size, AT_ONCE_TANKS))

@@ -10,7 +10,8 @@ from controller.ensemble.outside.week import hours_of_day
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.horizon import Horizon, LoadCosts, Problem, binned
 from controller.ensemble.planning.load_policy import LoadPolicy
-from controller.ensemble.planning.meter_costs import Billing
+from controller.ensemble.planning.meter_costs import Billing, MeterCosts
+from controller.ensemble.state import kept
 from controller.markov.grid import Spread
 
 CHANGE_COST = 0.002  # about half a hundredth of a day's hot water
@@ -25,10 +26,12 @@ NEARBY_HOURS = (0.25, 0.5, 0.25)
 
 
 class TankPolicy(LoadPolicy):
+    key = "tanks.plan"
+    _habits: Floats = kept("habits", np.empty((0, 24), np.float32))  # each group's mean
+
     def __init__(self, tanks: TankLearner, normal_c: float, slot_h: float) -> None:
         super().__init__()
         self._tanks, self._normal_c, self._slot_h = tanks, normal_c, slot_h
-        self.planned: Bools = np.empty(0, dtype=bool)  # the homes whose tanks the plan covers
         chain = tanks.chain
         self._load = LoadCosts(
             temperature_k=chain.outlet_c - COOL_BELOW_C,
@@ -39,26 +42,42 @@ class TankPolicy(LoadPolicy):
             rewarming_k_h=chain.rise_k_h,
         )
 
+    @property
+    def planned(self) -> Bools:
+        """The homes whose tanks the plan covers."""
+        return self._group >= 0
+
     def prepare(self) -> None:
         self._places = None
 
-    def solve(self, slot: Slot, planned: Bools, billing: Billing, cop_ratio: Floats) -> None:
-        self.planned, zeros = planned, np.zeros(planned.size)
+    def survey(self, slot: Slot, billing: Billing) -> None:
+        tanks, rows = self._tanks, np.flatnonzero(self._tanks.present)
+        self._group = group = np.full(len(slot.roster), -1)
+        if not rows.size:
+            return
+        kinds = np.column_stack([billing.classes(slot)[rows], *_habits(tanks.habit[rows])])
+        group[rows] = np.unique(kinds @ [12, 3, 1], return_inverse=True)[1]
+        members = [np.flatnonzero(group == each) for each in range(group.max() + 1)]
+        self._habits = np.array([tanks.habit[each].mean(axis=0).clip(0) for each in members])
+        meters = [billing.of_group(slot, each, tanks.scale_kw) for each in members]
+        self._survey(group, meters, billing.start_s)
+
+    def solve(self, billing: Billing, cop_ratio: Floats) -> None:
+        zeros = np.zeros(self._group.size)
         self._anchors = Anchors(
             zeros + self._normal_c, zeros + self._normal_c, zeros, zeros + 1, zeros
         )
-        rows = np.flatnonzero(planned)
-        kinds = np.column_stack([billing.classes(slot)[rows], *_habits(self._tanks.habit[rows])])
-        group = np.unique(kinds @ [12, 3, 1], return_inverse=True)[1]
         problems = [
-            self._problem(slot, rows[group == each], billing, cop_ratio)
-            for each in range(group.max() + 1)
+            self._problem(rows, meter, by_hour, billing, cop_ratio)
+            for (rows, meter), by_hour in zip(self._surveyed(), self._habits, strict=True)
         ]
-        self._solve(Horizon(problems, billing.typical_per_mwh), billing, _stand_ins(group))
+        stand_ins = _stand_ins(self._group[self.planned])
+        self._solve(Horizon(problems, billing.typical_per_mwh), billing, stand_ins)
 
-    def _problem(self, slot: Slot, rows: Ints, billing: Billing, cop_ratio: Floats) -> Problem:
+    def _problem(
+        self, rows: Ints, meter: MeterCosts, by_hour: Floats, billing: Billing, cop_ratio: Floats
+    ) -> Problem:
         chain, slot_h = self._tanks.chain, self._slot_h
-        by_hour = self._tanks.habit[rows].mean(axis=0).clip(0)
         by_hour = np.convolve(np.pad(by_hour, 1, "wrap"), NEARBY_HOURS, "valid")
         habit = by_hour[hours_of_day(billing.start_s)] * slot_h
         price = billing.rates.billed / billing.typical_per_mwh
@@ -83,7 +102,7 @@ class TankPolicy(LoadPolicy):
             holding_duty=needed_k * hours_k / slot_h / cop_ratio,
             change_cost=CHANGE_COST,
             margin_k=np.zeros(price.size),
-            meter=billing.of_group(slot, rows, self._tanks.scale_kw),
+            meter=meter,
         )
 
     def _scale_kw(self, slot: Slot) -> Floats:
