@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from benchmarks.tables import ROOT
 from controller.base import DAY_S
 from controller.formats.tables.table import Hints
 from controller.settings import EnsembleSettings, HotWaterSettings, TariffSettings
@@ -21,7 +22,6 @@ from studies.thermostats import Programme, lowest_programme
 from studies.world import load_world
 
 Found = TypeVar("Found")
-ROOT = Path(__file__).parents[1]
 CACHE = ROOT / ".cache"
 STARTS = ("2025-01-06", "2025-02-17")
 # A change to this code, other than to the bystanders, makes the cached references stale.

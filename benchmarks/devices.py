@@ -15,8 +15,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.belgium import ROOT, STARTS, Case, arguments
-from benchmarks.tables import print_header, print_row
+from benchmarks.belgium import STARTS, Case, arguments
+from benchmarks.tables import ROOT, print_header, print_row
 from controller.daemon.problems import BY_REASON
 from controller.daemon.service import Daemon
 from controller.ensemble.homes.buildings import Profile

@@ -12,10 +12,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.belgium import ROOT
 from benchmarks.large_fleet import cpu_s
 from benchmarks.memory import memory_mb
-from benchmarks.tables import print_header, print_row
+from benchmarks.tables import ROOT, print_header, print_row
 from controller.daemon.problems import BY_REASON
 from controller.formats.tables.table import Hints
 from simulator import publisher

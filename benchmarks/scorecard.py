@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
@@ -11,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.belgium import ROOT, STARTS, Case, rivals
+from benchmarks.belgium import STARTS, Case, rivals
 from benchmarks.cases import FEE_PER_KWH, OCTOBER
-from benchmarks.tables import print_header, print_row
+from benchmarks.tables import RESULTS, commit, print_header, print_row
 from benchmarks.whole_bill import MARCH, PANELS_KW, without_most_cycles
 from controller.ensemble.controller import Controller
 from simulator.homes import FleetSpec
@@ -22,7 +21,7 @@ from studies.bill import cost
 from studies.closed_loop import run_alone, run_controller
 from studies.comparison import RULE, THERMOSTATS
 
-STORED = ROOT / "benchmarks/results/scorecard.json"
+STORED = RESULTS / "scorecard.json"
 HOMES = 12  # they hold every pair of control and sensor
 SINGLE_HOMES = 4  # one of each kind of control, and a second modulating one
 LEARN_DAYS = 4
@@ -146,11 +145,6 @@ def cells(found: Figures, stored: dict[str, Figures] | None = None) -> list[str]
     return [cell(key, figure.form) for key, figure in FIGURES.items()]
 
 
-def _commit() -> str:
-    described = ["git", "describe", "--always", "--dirty", "--exclude", "*"]
-    return subprocess.check_output(described, cwd=ROOT, text=True).strip()
-
-
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of Belgian prices and weather")
@@ -160,7 +154,7 @@ def _arguments() -> argparse.Namespace:
 
 
 def main() -> int:
-    given, commit = _arguments(), _commit()
+    given, measured_on = _arguments(), commit()
     stored = json.loads(STORED.read_text()) if STORED.exists() else {}
     rows = [row for row in ROWS if given.only in row.case.name]
     seeds, any_worse = SEEDS if given.record else SEEDS[:1], False
@@ -172,7 +166,7 @@ def main() -> int:
             name, by_seed = row.case.name, [runs[seed, row].result() for seed in seeds]
             print_row(name, *cells(by_seed[0], stored.get(name)))
             any_worse |= name in stored and bool(worse(by_seed[0], stored[name]))
-            stored[name] = {"commit": commit, "start": row.case.start, **with_noise(by_seed)}
+            stored[name] = {"commit": measured_on, "start": row.case.start, **with_noise(by_seed)}
     if given.record:
         STORED.parent.mkdir(exist_ok=True)
         kept = {row.case.name: stored[row.case.name] for row in ROWS if row.case.name in stored}

@@ -12,9 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.belgium import ROOT
 from benchmarks.large_fleet import cpu_s
-from benchmarks.tables import print_header, print_row
+from benchmarks.tables import ROOT, print_header, print_row
 from controller.formats.tables.table import Hints
 from simulator.fleet import Fleet, SlotRecord
 from simulator.homes import FleetSpec, build_homes

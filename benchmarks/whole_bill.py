@@ -23,6 +23,14 @@ MARCH = "2025-03-01"
 FLANDERS_PER_KW_MONTH, HOME_MAX_KW, PANELS_KW = 40 / 12, 4.0, 6.0
 UNITS_WITH_A_CYCLE = 90 / 312  # of HeatpumpMonitor's systems
 FLEET, ALONE = 52, 6  # the homes that are controlled, together or each on its own
+COLUMNS = (
+    *("Scenario", "From", "Thermostats' bill, EUR", "Whole bill, %"),
+    *("Heating: ours / rule / bound, %", "Least in a home, %"),
+    *("Hot water: ours / rule / bound, %", "Least in a home, %", "Heating's peak charge, EUR"),
+    *("Below band (worst home)", "Above band", "Cool water, points (worst home)"),
+    *("Tank writes a day (most in 24 h)", "Immersion, kWh"),
+    *("Longest without 60 °C, days", "Cap held, % (worst home)"),
+)
 
 
 @dataclass(frozen=True)
@@ -151,16 +159,12 @@ if __name__ == "__main__":
     given = arguments(__doc__)
     rows = [row for row in ROWS if given.only in f"{row.case.start} {row.name}"]
     runs = list(dict.fromkeys(row.told for row in rows))
-    print_header(
-        *("Scenario", "From", "Thermostats' bill, EUR", "Whole bill, %"),
-        *("Heating: ours / rule / bound, %", "Least in a home, %"),
-        *("Hot water: ours / rule / bound, %", "Least in a home, %", "Heating's peak charge, EUR"),
-        *("Below band (worst home)", "Above band", "Cool water, points (worst home)"),
-        *("Tank writes a day (most in 24 h)", "Immersion, kWh"),
-        *("Longest without 60 °C, days", "Cap held, % (worst home)"),
-    )
     with ProcessPoolExecutor() as pool:
         running = {told: pool.submit(run, given.data, told) for told in runs}
-        for row in rows:
-            measured = given.data, row, running[row.told].result()
-            print_row(row.name, row.case.start, *money_cells(*measured), *comfort_cells(*measured))
+        for with_a_peak in False, True:
+            print_header(*COLUMNS)
+            for row in rows:
+                if bool(row.case.peak_per_kw_month or row.case.home_max_kw) == with_a_peak:
+                    measured = given.data, row, running[row.told].result()
+                    cells = *money_cells(*measured), *comfort_cells(*measured)
+                    print_row(row.name, row.case.start, *cells)

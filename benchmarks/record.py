@@ -1,0 +1,44 @@
+"""Runs a benchmark, stores the tables that it prints with their commit, and redraws the docs.
+
+For example: python -m benchmarks.record savings DATA --only Floor
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks import pages
+from benchmarks.tables import RESULTS, ROOT, commit, read_tables
+
+
+def record(name: str, arguments: list[str]) -> int:
+    at_the_start, printed = commit(), []
+    command = [sys.executable, "-m", f"benchmarks.{name}", *arguments]
+    with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True) as process:
+        for line in process.stdout or ():
+            print(line, end="", flush=True)
+            printed.append(line)
+    if process.returncode:
+        print("It failed, so nothing was stored.", file=sys.stderr)
+        return process.returncode
+    path = RESULTS / f"{name}.json"
+    stored = json.loads(path.read_text()) if path.exists() else {}
+    options = ["DATA" if Path(each).is_dir() else each for each in arguments]
+    for number, (header, *rows) in enumerate(read_tables(printed), start=1):
+        # A run of some rows leaves the tables in which it has none as they were.
+        if rows:
+            table = {"commit": at_the_start, "options": options, "header": header, "rows": rows}
+            stored[str(number)] = table
+    path.write_text(pages.as_json(stored))
+    pages.redraw()
+    return 0
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", help="of the benchmark, such as savings")
+    parser.add_argument("arguments", nargs=argparse.REMAINDER, help="its own")
+    given = parser.parse_args()
+    sys.exit(record(given.name, given.arguments))
