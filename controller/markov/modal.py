@@ -46,9 +46,14 @@ class Kernel:
 
     def following(self, action: Ints) -> "Kernel":
         """Q over the states alone, if each takes its own action."""
-        states = action.size
-        rows = self.matrix[action * states + np.arange(states)]
-        return Kernel(csr_array((rows.data, rows.indices % states, rows.indptr), (states, states)))
+        matrix, states = self.matrix, action.size
+        rows = action * states + np.arange(states)
+        first = matrix.indptr[rows]
+        lengths = matrix.indptr[rows + 1] - first
+        starts = np.append(0, lengths.cumsum()).astype(np.int32)
+        taken = np.repeat(first - starts[:-1], lengths) + np.arange(starts[-1])
+        entries = matrix.data[taken], matrix.indices[taken] % states, starts
+        return Kernel(csr_array(entries, (states, states)))
 
     def expect(self, value: Floats) -> Floats:
         """The mean value after one step, from each (action, state)."""
@@ -82,7 +87,13 @@ class Policy:
     def choose(self, q: Floats, distribution: Floats) -> Floats:
         """From ρ over (last, state), ρ over (action, state) under action values q."""
         odds = _odds(q, self.gamma)[0]
-        return np.asarray(odds * (self.default.T @ (distribution / (self.default @ odds))))
+        odds *= self.default.T @ (distribution / (self.default @ odds))
+        return odds
+
+    def value_at(self, step: int) -> Floats:
+        """V_t: (last, states)"""
+        odds, least = _odds(self.q[step], self.gamma)
+        return np.asarray(least - self.gamma * np.log(self.default @ odds))
 
     def mean(self, step: int, values: Floats) -> Floats:
         """From values over (action, state), their mean over (last, state) in this step."""
@@ -99,14 +110,14 @@ def sticky_default(actions: int, log_odds: float) -> Floats:
 def backward_induction(
     stage_at: Callable[[int], Stage], steps: int, default: Floats, gamma: float, terminal: Floats
 ) -> Policy:
-    """Solve for the policy. `terminal` is V_T over the states, and sets the precision."""
+    """`terminal` is V_T, over (last, states) or the states, and sets the precision."""
     if not gamma > 0:
         raise ValueError(f"gamma must be positive, not {gamma}")
     if (default <= 0).any() or not np.allclose(default.sum(axis=1), 1):
         raise ValueError("each row of the default must be positive and sum to 1")
     default = default.astype(terminal.dtype)
-    q = np.empty((steps, len(default), terminal.size), dtype=terminal.dtype)
-    value = np.tile(terminal, (len(default), 1))
+    value = np.broadcast_to(terminal, (len(default), terminal.shape[-1])).copy()
+    q = np.empty((steps, *value.shape), dtype=terminal.dtype)
     for step in reversed(range(steps)):
         stage = stage_at(step)
         value += stage.arrival_cost

@@ -47,8 +47,10 @@ class Target:
 
 def softmax(log_odds: Floats) -> Floats:
     """Over the first axis."""
-    odds = np.exp(np.maximum(log_odds - log_odds.max(axis=0), LOWEST_LOG_ODDS))
-    return np.asarray(odds / odds.sum(axis=0))
+    odds: Floats = log_odds - log_odds.max(axis=0)
+    np.exp(np.maximum(odds, LOWEST_LOG_ODDS, out=odds), out=odds)
+    odds /= odds.sum(axis=0)
+    return odds
 
 
 def clearing_price(

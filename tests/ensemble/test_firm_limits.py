@@ -65,9 +65,8 @@ def test_in_mid_slot_the_commands_do_not_wait_for_the_search_but_the_forecast_ha
     bench = Bench()
     bench.step([20.8] * 40)
     bench.redraw(Limits((("now", Limit(T0, T0 + 6 * 3600, 30)),)))
-    assert not bench.committed.situation.trajectory(
-        committed.situation.steps_left
-    ).shadow_per_mwh.any()
+    situation = bench.committed.situation
+    assert not situation.trajectory(situation.steps_left).shadow_per_mwh.any()
     assert bench.power_forecast().shadow_price[:24].min() > 0
 
 

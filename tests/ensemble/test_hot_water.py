@@ -256,17 +256,25 @@ def test_the_invariants_hold_for_any_tanks_plan_and_limit(seed, writes_per_day, 
     assert (np.diff(sent_c, axis=0) != 0).sum(axis=0).max() <= writes_per_day
 
 
-@pytest.mark.parametrize(("thirsty", "rolled"), [(2, 1), (3, 2)])
+@pytest.mark.parametrize(("homes", "thirsty", "rolled"), [(20, 3, 1), (40, 4, 1), (40, 5, 2)])
 def test_tanks_with_a_rare_habit_keep_their_own_plan_and_still_count_in_the_forecast(
-    thirsty, rolled
+    homes, thirsty, rolled
 ):
     bench = Bench(LAST_CHEAP_HOUR, hot_water={})
-    tank(bench, 46.0, homes=20)
+    tank(bench, 46.0, homes=homes)
     tanks, planner = bench.controller.loads[0].learner, bench.controller.planner
     tanks.habit[:thirsty] *= 4
     planner.discard()
-    tank(bench, 46.0, homes=20)
+    tank(bench, 46.0, homes=homes)
     policy = bench.controller.loads[0].policy
     masses = policy._steered_masses(bench.committed.situation.conditions[0])
-    assert (len(policy._plan.policies), len(masses)) == (2, rolled)
+    assert len(masses) == rolled
+    # Each group's own first hours lead into the mean tank's, and choose as a whole solve would.
+    *groups, (_, mean) = policy._plan.parts
+    assert len(groups) == 2
+    for problem, own in groups:
+        whole = problem.solve(policy._plan.shadow)
+        regrets = [q[0] - q[0].min(axis=0) for q in (own.q, whole.q, mean.q)]
+        error, without_its_own = (np.abs(regrets[at] - regrets[1]).mean() for at in (0, 2))
+        assert error < min(without_its_own / 2, problem.change_cost / 10)
     assert np.sum(masses) == pytest.approx(tanks.scale_kw.sum(), rel=1e-4)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.base import Floats, Ints
+from controller.ensemble.dispatch.rules import of_each
 from controller.markov.rationing import Target, clearing_price, softmax
 
 # Each hour for which a home has been held back more than the others lowers the price that it meets.
@@ -36,7 +37,7 @@ class PowerAllocation:
 
         `outcome[drawn, home]` is the option that a home gets if `drawn` comes up.
         """
-        power_kw = np.take_along_axis(self.power_kw, outcome, axis=0)
+        power_kw = of_each(self.power_kw, outcome)
 
         def mean_kw(price: float) -> float:
             return float(np.vdot(self._at(log_odds, price), power_kw))
@@ -53,17 +54,20 @@ class PowerAllocation:
 
     def demand_kw(self, log_odds: Floats, outcome: Ints) -> Demand:
         """The most that the homes are likely to draw, at each price."""
-        power_kw = np.take_along_axis(self.power_kw, outcome, axis=0)
+        power_kw = of_each(self.power_kw, outcome)
+
+        if (uniform := self.uniform) is not None:
+            homes = np.arange(uniform.size)
+            return lambda price: float(
+                power_kw[pick(self._at(log_odds, price), uniform), homes].sum()
+            )
+        # A sum over many homes needs only single precision, which is several times as quick.
+        log_odds, power_kw = log_odds.astype(np.float32), power_kw.astype(np.float32)
 
         def high_kw(price: float) -> float:
-            chances = self._at(log_odds, price)
-            if self.uniform is not None:
-                return float(
-                    np.take_along_axis(power_kw, pick(chances, self.uniform)[None], 0).sum()
-                )
-            weighted_kw = chances * power_kw
+            weighted_kw = self._at(log_odds, price) * power_kw
             means_kw = weighted_kw.sum(axis=0)
-            variance = max(np.vdot(weighted_kw, power_kw) - means_kw @ means_kw, 0)
+            variance = ((weighted_kw * power_kw).sum(axis=0) - means_kw**2).sum().clip(0)
             return float(means_kw.sum() + RESERVE_DEVIATIONS * variance**0.5)
 
         return high_kw
@@ -74,7 +78,7 @@ class PowerAllocation:
         return np.asarray(np.exp(-RELIEF_PER_H * relief_h), np.float32)
 
     def _at(self, log_odds: Floats, price: float) -> Floats:
-        return softmax(log_odds - (price * self._share - self.shadow) * self.pull)
+        return softmax(log_odds - (float(price) * self._share - self.shadow) * self.pull)
 
 
 def split_kw(demands: Sequence[Demand], cap_kw: float) -> Floats:
@@ -87,4 +91,9 @@ def split_kw(demands: Sequence[Demand], cap_kw: float) -> Floats:
 
 
 def pick(chances: Floats, uniform: Floats) -> Ints:
-    return np.asarray((uniform >= chances.cumsum(axis=0)[:-1]).sum(axis=0))
+    """Row by row, which is several times as quick as `cumsum` over so short an axis."""
+    option, below = np.zeros(uniform.size, dtype=np.intp), np.zeros(uniform.size)
+    for chance in chances[:-1]:
+        below += chance
+        option += uniform >= below
+    return option

@@ -14,6 +14,7 @@ from controller.ensemble.dispatch.rules import (
     SAME_OPTION,
     Options,
     apply_rules,
+    of_each,
 )
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import MODES, NORMAL, SAME_K
@@ -67,8 +68,9 @@ def draw(
     """`log_odds` are the plan's, (options, homes). `uniform` has a random number for each home."""
     homes, steered = np.arange(uniform.size), options.withheld == Reason.PLAN
     outcome = unlimited_outcome = outcomes(options)
-    chances = unlimited_chances = softmax(log_odds)
-    if allocation:
+    if not allocation:
+        chances = unlimited_chances = softmax(log_odds)
+    else:
         unlimited_chances, chances, fits = allocation.chances(log_odds, outcome)
         if not fits:
             options = replace(options, limit_at_risk=True)
@@ -83,7 +85,7 @@ def draw(
     reason = np.select(
         [~steered, limited], [options.withheld, Reason.LIMIT], _last_rule(options, drawn)
     )
-    modes = np.where(steered, options.mode[outcome, homes], NORMAL)
+    modes = np.where(steered, of_each(options.mode, outcome), NORMAL)
     by_mode = np.stack([(chances * (modes == mode)).sum(axis=0) for mode in range(len(MODES))])
     return Draw(option, setpoint_c, modes[drawn, homes], by_mode.T.round(9), reason, limited)
 
@@ -98,7 +100,7 @@ def outcomes(options: Options) -> Ints:
 
 def lowering_only(options: Options, log_odds: Floats) -> Floats:
     """For a second draw in a slot: each home keeps its setpoint, unless a price moves it down."""
-    reached_c = np.take_along_axis(options.setpoint_c, outcomes(options), axis=0)
+    reached_c = of_each(options.setpoint_c, outcomes(options))
     rises = np.maximum(reached_c, options.setpoint_c) > options.standing_c + SAME_K
     lower = np.where(
         rises | ~options.changes, NEVER_LOG_ODDS, log_odds - log_odds.max(axis=0) + LOWEST_LOG_ODDS
@@ -110,7 +112,7 @@ def lowering_only(options: Options, log_odds: Floats) -> Floats:
 def _last_rule(options: Options, drawn: Ints) -> Ints:
     """The reason of the last rule that changed each home's setpoint, or PLAN."""
     stages = np.concatenate(apply_rules(options, drawn[None]))
-    stages_c = np.take_along_axis(options.setpoint_c, stages, axis=0)
+    stages_c = of_each(options.setpoint_c, stages)
     reason = np.full(drawn.size, Reason.PLAN)
     for rule, (before_c, after_c) in zip(RULES, pairwise(stages_c), strict=True):
         reason[after_c != before_c] = rule.reason

@@ -9,8 +9,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from controller.base import Bools, Floats, Ints
+from controller.base import Bools, Floats, Ints, Scalar
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.homes.modes import BOOST, COAST, SAME_K, mode_of
 
@@ -81,12 +82,18 @@ RULES = (
 )
 
 
+def of_each(table: NDArray[Scalar], option: Ints) -> NDArray[Scalar]:
+    """From (options, homes), the entries of these options, which are (any, homes)."""
+    homes = table.shape[1]
+    return np.asarray(table.take(option * homes + np.arange(homes)))
+
+
 def apply_rules(options: Options, drawn: Ints) -> list[Ints]:
     """Each home's option as drawn, and after each rule. `drawn` is (draws, homes)."""
     stages = [drawn]
     for rule in RULES:
         barred, option = rule.bars(options), stages[-1]
         if barred.any():
-            option = np.where(np.take_along_axis(barred, option, axis=0), rule.instead, option)
+            option = np.where(of_each(barred, option), rule.instead, option)
         stages.append(option)
     return stages

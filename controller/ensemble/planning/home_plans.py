@@ -48,6 +48,8 @@ class LoadPlan:
         for problem, spared, place in zip(
             horizon.problems, self.plan.spared_h, self.places, strict=True
         ):
+            if not problem.rows.size:
+                continue
             normal = between(problem.aims_k, self.anchors.normal_k[None, problem.rows])
             left_h = (len(problem.steps) - self.step) * problem.slot_h
             saving_h[problem.rows] = place.read_between(spared[self.step][None], *normal)[0, 0]

@@ -4,7 +4,7 @@ Costs are in hours of running at rated power and at the horizon's typical price.
 weights then serves every size of home and every currency.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -16,6 +16,7 @@ from controller.ensemble.planning.meter_costs import MeterCosts
 from controller.markov.modal import Policy, Stage, backward_induction, sticky_default
 
 CHANGE_LOG_ODDS = 7.5  # how sticky π̄ is; γ is the cost of a change divided by this
+OWN_SLOTS = 48  # for which a group with a leader has a plan of its own
 GUARD_BELOW_K = 0.12  # the band's edge, where the guard steps in
 GUARD_BLUR_K = 0.04  # how unsure that is
 FEARED_K = 0.15  # by which it steps in earlier in a wary rollout
@@ -93,15 +94,17 @@ class Problem:
             cost += self.charged_h(step, shadow)
         return Stage(now.kernel, cost, self._arrival_costs[step])
 
-    def solve(self, shadow: Floats) -> Policy:
+    def solve(self, shadow: Floats, beyond: Policy | None = None) -> Policy:
+        """Given `beyond`, only the first steps are solved, and that policy takes over."""
         shadows = shadow.tolist()
-        return backward_induction(
+        own = backward_induction(
             lambda step: self.stage(step, shadows[step]),
-            len(shadows),
+            OWN_SLOTS if beyond else len(shadows),
             sticky_default(self.aims_k.size, CHANGE_LOG_ODDS),
             self.change_cost / CHANGE_LOG_ODDS,
-            self.terminal,
+            beyond.value_at(OWN_SLOTS) if beyond else self.terminal,
         )
+        return replace(own, q=np.concatenate([own.q, beyond.q[OWN_SLOTS:]])) if beyond else own
 
     @cached_property
     def held(self) -> Floats:
@@ -163,13 +166,24 @@ class Problem:
 class Horizon:
     problems: list[Problem]
     typical_per_mwh: float
+    # For a group that soon forgets its state: the group whose plan will do for it far ahead.
+    leaders: dict[int, int] = field(default_factory=dict)
 
     def with_margin(self, margin_k: Floats) -> "Horizon":
         return replace(self, problems=[replace(each, margin_k=margin_k) for each in self.problems])
 
     def solve(self, shadow: Floats) -> "Plan":
         """`shadow` is added to each slot's price, as a multiple of the typical price."""
-        return Plan(self, shadow, [each.solve(shadow) for each in self.problems])
+        whole = {
+            group: each.solve(shadow)
+            for group, each in enumerate(self.problems)
+            if group not in self.leaders
+        }
+        led = {
+            group: self.problems[group].solve(shadow, whole[leader])
+            for group, leader in self.leaders.items()
+        }
+        return Plan(self, shadow, [(whole | led)[group] for group in range(len(self.problems))])
 
 
 @dataclass(frozen=True)
@@ -179,7 +193,9 @@ class Plan:
     policies: list[Policy]
 
     def only(self, groups: list[int]) -> "Plan":
-        horizon = replace(self.horizon, problems=[self.horizon.problems[at] for at in groups])
+        horizon = Horizon(
+            [self.horizon.problems[at] for at in groups], self.horizon.typical_per_mwh
+        )
         return Plan(horizon, self.shadow, [self.policies[at] for at in groups])
 
     @cached_property

@@ -91,6 +91,8 @@ class LoadPolicy(Stateful, ABC):
         own = self._billing.of_homes(now.slot, step, scale_kw)
         for (problem, policy), place in zip(plan.parts, self._placed(), strict=True):
             q, rows = policy.q[step], problem.rows
+            if not rows.size:
+                continue
             regret, pull = np.stack([q - q.min(axis=0), problem.charged_h(step)]) / policy.gamma
             tables = np.stack([regret, problem.duty(step), pull])
             regret, duty, pull = place.read_between(

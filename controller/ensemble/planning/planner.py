@@ -28,7 +28,8 @@ from controller.settings import EnsembleSettings
 
 HORIZON_SLOTS = 144
 # The policy covers every state, so only news of prices or weather calls for a new one.
-RESOLVE_SLOTS = 8
+RESOLVE_SLOTS = 12
+RESOLVE_UNDER_A_LIMIT_SLOTS = 8  # each plan moves the limit's prices on by one round
 PLAN_SLOTS = HORIZON_SLOTS + RESOLVE_SLOTS - 1
 LEAST_REPORTING_SHARE = 0.9  # of the homes, for their total to count as the ensemble's
 FLAT_PER_MWH = 100.0
@@ -232,9 +233,10 @@ class Planner(Stateful):
         return self._limits.cap_kw(start_s, self._slot_s, self._settings.max_kw)
 
     def _is_current(self, slot: Slot, rests_on: int) -> bool:
+        slots = RESOLVE_UNDER_A_LIMIT_SLOTS if self.has_limit(slot.time_s) else RESOLVE_SLOTS
         return (
             rests_on == self._rests_on
-            and 0 <= slot.time_s - self.solved_s < RESOLVE_SLOTS * self._slot_s
+            and 0 <= slot.time_s - self.solved_s < slots * self._slot_s
             and all(load.plan_is_current(slot) for load in self._loads)
         )
 

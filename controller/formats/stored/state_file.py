@@ -7,12 +7,18 @@ import io
 import json
 import zipfile
 import zlib
+from functools import lru_cache
+from itertools import chain
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.base import InputError
 from controller.formats.stored import migrations
 from controller.formats.stored.schema import GRID, STATE_VERSION, Meta, State
+
+DEFLATED_ABOVE_BYTES = 500_000  # below that, it would be a small ensemble's largest cost
 
 
 class DamagedError(Exception):
@@ -21,13 +27,27 @@ class DamagedError(Exception):
 
 def encode(meta: Meta, arrays: State) -> bytes:
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        head = {"format": "heatflock-state", "version": STATE_VERSION, "grid": GRID}
-        archive.writestr("meta.json", json.dumps(head | meta))
-        for key, array in arrays.items():
-            with archive.open(f"{key}.npy", "w") as member:
-                np.save(member, array, allow_pickle=False)
+    head = {"format": "heatflock-state", "version": STATE_VERSION, "grid": GRID}
+    members = ((f"{key}.npy", _npy(np.asarray(array))) for key, array in arrays.items())
+    with zipfile.ZipFile(buffer, "w", compresslevel=1) as archive:
+        for name, data in chain([("meta.json", json.dumps(head | meta).encode())], members):
+            is_large = len(data) > DEFLATED_ABOVE_BYTES
+            archive.writestr(name, data, zipfile.ZIP_DEFLATED if is_large else zipfile.ZIP_STORED)
     return buffer.getvalue()
+
+
+def _npy(array: NDArray[Any]) -> bytes:
+    return _npy_header(array.dtype, array.shape) + array.tobytes()
+
+
+@lru_cache(maxsize=512)
+def _npy_header(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
+    """Most arrays are so small that `numpy.save` spends nearly all its time on this."""
+    if dtype.hasobject:
+        raise ValueError("an array of objects cannot be stored")
+    fields = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(header := io.BytesIO(), fields)
+    return header.getvalue()
 
 
 def decode(data: bytes) -> tuple[Meta, State]:

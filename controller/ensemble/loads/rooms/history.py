@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.base import Bools, Floats, Ints
+from controller.base import Bools, Floats, Ints, grown
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.outside.weather import DRIVERS
 from controller.ensemble.state import Stateful, kept
@@ -42,14 +42,15 @@ class Record:
 class History(Stateful):
     key = "learner.history"
     _drivers: Floats = kept("drivers", np.zeros((SLOTS, len(DRIVERS))))
-    _values: Floats = kept("values", np.full((6, SLOTS, HOMES), np.nan, dtype=np.float32))
-    _rows: Ints = kept("rows", np.full(HOMES, -1))
-    _silent_slots: Ints = kept("silent_slots", np.full(HOMES, REPLACE_AFTER_SLOTS))
+    _values: Floats = kept("values", np.full((6, SLOTS, 0), np.nan, dtype=np.float32))
+    _rows: Ints = kept("rows", np.full(0, -1))
+    _silent_slots: Ints = kept("silent_slots", np.full(0, 0))
     _written: int = kept("written", 0)
 
     def add(
         self, slot: Slot, indoor_c: Floats, sound: Bools, steered: Bools, drivers: Floats
     ) -> None:
+        self._make_places(min(sound.size, HOMES))
         self._replace_silent(sound)
         heard = np.append(sound, False)[self._rows]  # a vacant place has the row −1
         compressor_kw, backup_kw = slot.rooms_kw
@@ -70,6 +71,12 @@ class History(Stateful):
             powers /= scale_kw[rows]
         series = indoor_c, duty, backup, steered, heat, flow_c
         return Record(self._drivers[order], *series, modulates[rows], coarse[rows])
+
+    def _make_places(self, places: int) -> None:
+        if (more := places - self._rows.size) > 0:
+            self._values = np.pad(self._values, ((0, 0), (0, 0), (0, more)), constant_values=np.nan)
+            self._rows = grown(self._rows, places, -1)
+            self._silent_slots = grown(self._silent_slots, places, REPLACE_AFTER_SLOTS)
 
     def _replace_silent(self, sound: Bools) -> None:
         vacant = np.flatnonzero(self._silent_slots >= REPLACE_AFTER_SLOTS)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.base import DAY_S, Bools, Floats, Ints
+from controller.ensemble.dispatch.rules import of_each
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, MODES, mode_of
 from controller.ensemble.state import Stateful, by_home, kept
@@ -81,7 +82,7 @@ class NextPower(Stateful):
         moment = self._moment + PRIOR_WEIGHT * PRIOR.reshape(self._moment.shape)
         weights = np.linalg.solve(self._normal + ridge, moment[..., None])[..., 0]
         rated_kw, by_pair = slot.roster.rated_kw, weights[:, 1:] @ features
-        power_kw = rated_kw * np.take_along_axis(by_pair, pair, axis=0)
+        power_kw = rated_kw * of_each(by_pair, pair)
         power_kw += weights[:, 0][pair] * rooms_kw
         unheard_kw = np.maximum(rooms_kw + features[1] * rated_kw, np.nan_to_num(slot.power_kw))
         power_kw = np.where(slot.measured, power_kw.clip(0), unheard_kw) * slot.known

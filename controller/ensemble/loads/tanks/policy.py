@@ -1,4 +1,7 @@
-"""The tanks' policy: homes with like habits and meters share a plan."""
+"""The tanks' policy: homes with like habits and meters share a plan.
+
+A tank is turned over within a day, so far ahead all habits share the plan of the mean tank.
+"""
 
 import numpy as np
 
@@ -22,12 +25,15 @@ HABIT_STEP = 0.002  # the width of a bin, as a share of the volume in a slot
 USE_BOUNDS = (0.2, 0.32, 0.5)  # between the groups, as shares of the volume a day
 OTHER_HOURS_SHARE = 0.25  # of a home's draws; beyond it, its habit is not the ensemble's
 RARE_SHARE = 0.1  # of the tanks: the smallest groups are forecast on the plan of the largest
+FEW_TANKS = 30  # are forecast on the plan of their mean, since chance outweighs their habits
 NEARBY_HOURS = (0.25, 0.5, 0.25)
 
 
 class TankPolicy(LoadPolicy):
     key = "tanks.plan"
     _habits: Floats = kept("habits", np.empty((0, 24), np.float32))  # each group's mean
+    # Each class of meter with several groups gets one more, without homes, for its mean tank.
+    _leader: Ints = kept("leader", np.empty(0, dtype=np.intp))
 
     def __init__(self, tanks: TankLearner, normal_c: float, slot_h: float) -> None:
         super().__init__()
@@ -55,9 +61,18 @@ class TankPolicy(LoadPolicy):
         self._group = group = np.full(len(slot.roster), -1)
         if not rows.size:
             return
-        kinds = np.column_stack([billing.classes(slot)[rows], *_habits(tanks.habit[rows])])
+        meter = billing.classes(slot)
+        kinds = np.column_stack([meter[rows], *_habits(tanks.habit[rows])])
         group[rows] = np.unique(kinds @ [12, 3, 1], return_inverse=True)[1]
         members = [np.flatnonzero(group == each) for each in range(group.max() + 1)]
+        leader = np.arange(len(members))
+        for each in np.unique(meter[rows]):
+            alike = rows[meter[rows] == each]
+            if np.ptp(group[alike]):
+                leader[group[alike]] = len(members)
+                leader = np.append(leader, len(members))
+                members.append(alike)
+        self._leader = leader
         self._habits = np.array([tanks.habit[each].mean(axis=0).clip(0) for each in members])
         meters = [billing.of_group(slot, each, tanks.scale_kw) for each in members]
         self._survey(group, meters, billing.start_s)
@@ -71,8 +86,9 @@ class TankPolicy(LoadPolicy):
             self._problem(rows, meter, by_hour, billing, cop_ratio)
             for (rows, meter), by_hour in zip(self._surveyed(), self._habits, strict=True)
         ]
-        stand_ins = _stand_ins(self._group[self.planned])
-        self._solve(Horizon(problems, billing.typical_per_mwh), billing, stand_ins)
+        leaders = {group: to for group, to in enumerate(self._leader.tolist()) if to != group}
+        stand_ins = _stand_ins(self._group[self.planned], self._leader)
+        self._solve(Horizon(problems, billing.typical_per_mwh, leaders), billing, stand_ins)
 
     def _problem(
         self, rows: Ints, meter: MeterCosts, by_hour: Floats, billing: Billing, cop_ratio: Floats
@@ -118,8 +134,10 @@ class TankPolicy(LoadPolicy):
         return [tanks.chain.states.spread(*state[:, each]) for each in rows]
 
 
-def _stand_ins(group: Ints) -> list[int]:
-    sizes = np.bincount(group)
+def _stand_ins(group: Ints, leader: Ints) -> list[int]:
+    if group.size < FEW_TANKS:
+        return list(leader.tolist())
+    sizes = np.bincount(group, minlength=leader.size)
     order, stand_ins = np.argsort(sizes, kind="stable"), np.arange(sizes.size)
     stand_ins[order[sizes[order].cumsum() <= RARE_SHARE * group.size]] = order[-1]
     return list(stand_ins.tolist())
