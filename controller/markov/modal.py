@@ -87,8 +87,7 @@ class Policy:
     def choose(self, q: Floats, distribution: Floats) -> Floats:
         """From ρ over (last, state), ρ over (action, state) under action values q."""
         odds = _odds(q, self.gamma)[0]
-        odds *= self.default.T @ (distribution / (self.default @ odds))
-        return odds
+        return np.asarray(odds * (self.default.T @ (distribution / (self.default @ odds))))
 
     def value_at(self, step: int) -> Floats:
         """V_t: (last, states)"""

@@ -1,5 +1,6 @@
 """After a restart or a reload, the commands are those that an unbroken run would send."""
 
+import copy
 import json
 
 import numpy as np
@@ -123,3 +124,26 @@ def test_restarts_and_reloads_change_nothing_that_follows(tmp_path, fleet):
         # The intervals that were published before a break are not judged after it.
         for key in state.keys() - {"intervals.factor"}:
             np.testing.assert_array_equal(broken_state[key], state[key], err_msg=key)
+
+
+def test_a_query_changes_nothing(tmp_path):
+    with Store(tmp_path) as store:
+        served = Served(store, 3, {"homes": TANKS | METERS})
+        for _ in range(3):
+            served.step()
+    runner = served.runners["homes"]
+    controller, committed, situation = (
+        runner.controller,
+        runner.committed,
+        runner.committed.situation,
+    )
+    before = copy.deepcopy(controller.snapshot())
+    controller.health()
+    controller.doubts(runner.slot)
+    runner.release(runner.slot.time_s)
+    committed.findings()
+    committed.planned.claim(10)
+    situation.trajectory(situation.steps_left)
+    situation.by_home().saving_per_h()
+    runner.view.details(np.arange(3))
+    np.testing.assert_equal(controller.snapshot(), before)

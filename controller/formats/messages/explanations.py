@@ -15,7 +15,7 @@ CAUSES = {
     Reason.OPT_OUT: "this home has opted out",
     Reason.STALE: "its readings have stopped",
     Reason.FROZEN: "its sensor seems to be stuck",
-    Reason.SUSPECT: "its readings do not fit those of the other homes",
+    Reason.SUSPECT: "its readings do not fit the model",
     Reason.NO_PRICES: "there are no prices to plan on",
     Reason.MODEL: "its model does not predict these homes well enough",
     Reason.SOLVER: "it could not make a plan",

@@ -4,10 +4,9 @@ import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.loads.rooms.emitters import EMITTERS
 from controller.ensemble.state import Stateful, by_home
 
-# No home is assumed to warm faster than this, whatever the model says.
-RECOVERY_K_H = {"floor": 1.0, "radiator": 3.0}
 MARGIN_PER_KH = 0.5  # kelvin of margin for each K·h that a room was cold
 MARGIN_FADES_H = 48.0  # so that one cold night is not paid for all winter
 WIDEST_MARGIN_K = 0.6  # so that most of the band is left to steer in
@@ -16,7 +15,7 @@ WIDEST_MARGIN_K = 0.6  # so that most of the band is left to steer in
 def too_cold_to_coast(slot: Slot, coolest_c: Floats, hidden_k: Floats, emitter: str) -> Bools:
     """A coarse reading may hide a cold room, so there the estimate must rule that out too."""
     doubted_c = np.maximum(coolest_c, slot.indoor_c - hidden_k)
-    return np.fmin(slot.indoor_c, doubted_c) < _guard_c(slot, RECOVERY_K_H[emitter])
+    return np.fmin(slot.indoor_c, doubted_c) < _guard_c(slot, EMITTERS[emitter].recovery_k_h)
 
 
 def _guard_c(slot: Slot, rate_k_h: float) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.base import Floats
-from controller.ensemble.loads.rooms.response import CURVE_GAIN_PER_K
+from controller.ensemble.loads.rooms.emitters import EMITTERS
 from controller.settings import EnsembleSettings
 
 # A step just above the room asks for a little more heat, so the rungs are closest at the anchor.
@@ -25,5 +25,5 @@ def ladders_k(settings: EnsembleSettings, setback_k: float) -> Floats:
     rung = np.arange(RUNGS_ABOVE + 1)
     widened_k = (top_k - FIRST_RUNG_K * RUNGS_ABOVE) * (rung / RUNGS_ABOVE) ** WIDENING
     of_thermostat = [-OFF_BELOW_K - setback_k, *BELOW_K, *(FIRST_RUNG_K * rung + widened_k)]
-    of_curve = np.divide(CURVE_OUTPUTS, CURVE_GAIN_PER_K[settings.emitter])
+    of_curve = np.divide(CURVE_OUTPUTS, EMITTERS[settings.emitter].curve_gain_per_k)
     return np.array([of_thermostat, of_thermostat, of_curve])

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.base import Floats
+from controller.ensemble.loads.rooms.emitters import EMITTERS
 from controller.ensemble.outside.weather import CONSTANT, OUTDOOR, SOLAR
 from controller.settings import EnsembleSettings
 
@@ -113,7 +114,7 @@ def cold_start(settings: EnsembleSettings, slot_h: float) -> Physics:
     return Physics(
         slot_h,
         rise_k=3.0,
-        room_lag_h=3.0 if settings.emitter == "floor" else 0.5,
+        room_lag_h=EMITTERS[settings.emitter].room_lag_h,
         structure_lag_h=10.0,
         delay_h=0.15,
         cop_per_k=settings.cop_per_k,

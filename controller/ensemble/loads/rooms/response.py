@@ -13,15 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.base import Floats, Ints
+from controller.ensemble.loads.rooms.emitters import EMITTERS
 from controller.ensemble.loads.rooms.physics import Physics, Weather
 
 KINDS = ("modulating", "cycling", "curve")
 MODULATING, CYCLING, CURVE = range(3)
 
 THERMOSTAT_GAIN_PER_K = 0.8
-# At full output a floor's water runs about 10 K above the slab, a radiator's 25 K above the air.
-CURVE_GAIN_PER_K = {"floor": 0.13, "radiator": 0.075}
-CURVE_FOLLOWS = {"floor": -0.4, "radiator": 0.0}
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Response:
     def gain_per_k(self) -> Floats:
         # In a quick room, a higher gain would overshoot within the slot.
         gain = min(THERMOSTAT_GAIN_PER_K, 0.7 / (self.physics.alpha * self.physics.rise_k))
-        return np.array([gain, gain, CURVE_GAIN_PER_K[self.emitter]])
+        return np.array([gain, gain, EMITTERS[self.emitter].curve_gain_per_k])
 
     @property
     def droop(self) -> Floats:
@@ -47,7 +45,7 @@ class Response:
     ) -> Floats:
         """Not yet held between 0 and 1. Temperatures have the origin of `weather.load`."""
         physics, curve = self.physics, np.equal(kind, CURVE)
-        follows = np.where(curve, CURVE_FOLLOWS[self.emitter], 1.0)
+        follows = np.where(curve, EMITTERS[self.emitter].curve_follows, 1.0)
         heat = physics.load(room, weather) + curve * weather.free
         heat = heat + follows * (room - structure) / physics.rise_k
         return np.asarray(heat / weather.cop_ratio + self.gain_per_k[kind] * (aim - room))

@@ -4,14 +4,9 @@ import numpy as np
 
 from controller.base import Bools, Floats, Ints
 from controller.ensemble.homes.modes import SAME_K
+from controller.ensemble.loads.rooms.emitters import EMITTERS
 from controller.ensemble.loads.rooms.physics import Weather
-from controller.ensemble.loads.rooms.response import (
-    CURVE,
-    CURVE_GAIN_PER_K,
-    CYCLING,
-    MODULATING,
-    Response,
-)
+from controller.ensemble.loads.rooms.response import CURVE, CYCLING, MODULATING, Response
 from controller.ensemble.loads.rooms.signatures import (
     SATURATED,
     Deadband,
@@ -29,9 +24,8 @@ DEADBAND_SWING_K = 0.15
 RAMPS_UP_BY = 1.35
 LEAST_CYCLES = 2  # before a home can be taken to cycle
 CYCLES_FOR_A_SWING = 4  # before its deadband alone is evidence of that
-# It is on a curve if a step of the setpoint moves its output by less than this for each K, and a
+# It is on a curve if a step of the setpoint moves its output less than a thermostat's would, and a
 # curve leaves only this share of the squared misses that a thermostat would.
-LEAST_THERMOSTAT_GAIN_PER_K = {"floor": 0.5, "radiator": 0.27}
 CURVE_MISSES_SHARE = 0.33
 HYSTERESIS = 1.15
 SETTLED_H = 4.0  # on one setpoint, before the room's distance from it counts as an offset
@@ -53,9 +47,9 @@ class Thermostats(Stateful):
     _last: Floats = by_home("last", np.nan, 3)  # the setpoint, the output, and the setpoint's hours
 
     def __init__(self, emitter: str) -> None:
-        self._emitter, self._least_gain_per_k = emitter, LEAST_THERMOSTAT_GAIN_PER_K[emitter]
+        self._emitter = EMITTERS[emitter]
         self.part_load, self.ramp_up, self.deadband = PartLoad(), RampUp(), Deadband()
-        self.step_gain = StepGain(1.3 * self._least_gain_per_k)
+        self.step_gain = StepGain(1.3 * self._emitter.least_thermostat_gain_per_k)
 
     @property
     def may_cycle(self) -> Bools:
@@ -144,7 +138,7 @@ class Thermostats(Stateful):
         cycles = np.where(self.part_load.told, seldom_steady, swings)
         cycles &= self.deadband.cycles >= LEAST_CYCLES
         cycles &= self.ramp_up.factor <= RAMPS_UP_BY * cycling
-        gain = self.step_gain.per_k / self._least_gain_per_k
+        gain = self.step_gain.per_k / self._emitter.least_thermostat_gain_per_k
         misses = self._misses[:, 1] / (self._misses[:, 0] * CURVE_MISSES_SHARE + 1e-12)
         # Both signs must point to a curve, but a clear one makes up for a faint one.
         weak = (np.maximum(gain, misses) < curve.clip(1)) & (gain * misses < curve**2)
@@ -152,4 +146,4 @@ class Thermostats(Stateful):
 
     @property
     def _curve_reach(self) -> Floats:
-        return (self.step_gain.per_k / CURVE_GAIN_PER_K[self._emitter]).clip(*REACHES)
+        return (self.step_gain.per_k / self._emitter.curve_gain_per_k).clip(*REACHES)

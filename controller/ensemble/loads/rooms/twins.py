@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.base import Floats
 from controller.ensemble.loads.rooms.efficiency import duty_of, marginal_duty
+from controller.ensemble.loads.rooms.emitters import EMITTERS
 from controller.ensemble.loads.rooms.learner import Learner, Observation
 from controller.ensemble.loads.rooms.observer import STRUCTURE_SHARE
 from controller.ensemble.loads.rooms.physics import TYPICAL_COP
@@ -17,7 +18,6 @@ from controller.ensemble.state import Stateful, by_home
 
 ALIKE_K = 0.05  # a twin within this of its home is as good as the same
 APART_FADES_H = 4.0  # so that the two are alike again some hours after the steering
-RESET_H = {"floor": 3.0, "radiator": 1.2}  # of a typical PI thermostat
 # This share of a steered home's quick surprises is put down to errors in the model's mass.
 OWN_SURPRISES = 0.5
 USUAL_SURPRISE_H = 24.0  # a surprise that lasts so long is no quick one
@@ -91,7 +91,7 @@ class Twins(Stateful):
         output = np.where(kind == CURVE, wanted + missed, output).clip(0, observed.output.clip(1))
         output = np.where(np.isnan(observed.setpoint_c + output), observed.output, output)
 
-        winding = ((asked > 0) & (asked < 1)) * pushed / RESET_H[response.emitter]
+        winding = ((asked > 0) & (asked < 1)) * pushed / EMITTERS[response.emitter].reset_h
         following = alike * (output > 0) * (output - self._integral)
         self._integral = (self._integral + slot_h * (winding + following)).clip(0, 1)
         return output, alike

@@ -21,6 +21,12 @@ FROZEN = Ailment(
     "tanks whose temperature is stuck",
     "The tank's sensor seems to be stuck.",
 )
+SUSPECT = Ailment(
+    "tank_suspect",
+    "hot_water",
+    "tanks whose warming does not match their hot_water_kw",
+    "The tank's warming does not match its power. It may have another source of heat.",
+)
 NOT_FOLLOWING = Ailment(
     "tank_not_following",
     "hot_water",

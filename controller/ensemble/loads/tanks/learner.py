@@ -10,6 +10,7 @@ from controller.base import DAY_S, HOUR_S, Bools, Floats
 from controller.ensemble.homes.intake import CHARGING_KW, Slot
 from controller.ensemble.loads.tanks import physics as tank
 from controller.ensemble.loads.tanks.chain import TankChain
+from controller.ensemble.loads.tanks.health import TankHealth
 from controller.ensemble.outside.week import hours_of_day
 from controller.ensemble.state import Stateful, by_home, kept
 from controller.settings import HotWaterSettings
@@ -50,6 +51,7 @@ class TankLearner(Stateful):
     def __init__(self, settings: HotWaterSettings, slot_s: int) -> None:
         self._slot_s, self._slot_h = slot_s, slot_s / HOUR_S
         self.chain = TankChain(settings, self._slot_h)
+        self.health = TankHealth(self._slot_h, settings.max_c)
 
     @property
     def present(self) -> Bools:
@@ -99,6 +101,7 @@ class TankLearner(Stateful):
         heater = self.chain.heater
         rated_kw = power_kw * heater.cop_ratio(np.asarray(cop_ratio))
         rated_kw /= heater.relative_power(self.hot_c, self.drawn, rated_kw * k_per_kw)
+        self.health.update(*np.where(heard & follows_on, [sensor_c, rated_kw * k_per_kw], np.nan))
         draws = self._follow(sensor_c, setpoint_c, rated_kw * k_per_kw, habit, ended)
         self._learn_sizes(np.where(sound, rated_kw, np.nan), sensor_c, ended)
         self._sensor_c = sensor_c
@@ -106,8 +109,9 @@ class TankLearner(Stateful):
         self.habit[:, hour] += np.where(sound, draws - self.habit[:, hour] * self._slot_h, 0) / (
             self._days
         )
-        idle = sound & ~was_charging & ~np.isnan(lead_k)
-        self.chain.count(lead_k[idle], power_kw[idle] > 0, habit[sound], draws[sound])
+        counted = sound & ~self.health.suspect
+        idle = counted & ~was_charging & ~np.isnan(lead_k)
+        self.chain.count(lead_k[idle], power_kw[idle] > 0, habit[counted], draws[counted])
 
     def refresh(self, time_s: float) -> None:
         """For a new plan: let the chain take up what has been learned, unless it lately has."""

@@ -120,6 +120,7 @@ class Tanks(Load):
             Reason.HYGIENE: self.dispatcher.hygiene.running,  # whatever the money and the plan
             Reason.SOLVER: doubts.solving_failed,
             Reason.NO_PRICES: doubts.prices_are_missing,
+            Reason.SUSPECT: self.learner.health.suspect,
             Reason.HOLDOUT: doubts.held_out,
             Reason.LOSS: doubts.losing,
         }
@@ -197,6 +198,7 @@ class Tanks(Load):
             ailments.DEVICE: reasons == Reason.DEVICE,
             ailments.STALE: reasons == Reason.STALE,
             ailments.FROZEN: reasons == Reason.FROZEN,
+            ailments.SUSPECT: reasons == Reason.SUSPECT,
             ailments.NOT_FOLLOWING: self.checks.following.timer.expired,
             ailments.HYGIENE: overdue & ~slot.roster.opt_out,
             ailments.NO_SETPOINT: self.no_setpoint.lately(slot) & on_the_contract,
