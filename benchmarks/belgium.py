@@ -12,13 +12,16 @@ from pathlib import Path
 from typing import TypeVar
 
 from benchmarks.tables import ROOT
-from controller.base import DAY_S
+from controller.base import DAY_S, Floats
 from controller.formats.tables.table import Hints
 from controller.settings import EnsembleSettings, HotWaterSettings, TariffSettings
 from simulator.homes import FleetSpec, build_homes
+from simulator.units import LOCAL_ZONE
 from studies.backtest import References, run_references
-from studies.scenario import Scenario
+from studies.rule_search import cost_under_own_rules, steady_tank
+from studies.scenario import THREE_RATES, Scenario
 from studies.thermostats import Programme, lowest_programme
+from studies.trace import Trace
 from studies.world import load_world
 
 Found = TypeVar("Found")
@@ -50,6 +53,7 @@ class Case:
     peak_per_kw_month: float = 0.0
     home_max_kw: float | None = None
     runs_the_cycle: bool = False  # heatflock does, for most of the tanks
+    three_rate: bool = False  # that tariff, in place of the market
 
     def scenario(self, data: Path) -> Scenario:
         start_s = datetime.fromisoformat(self.start).replace(tzinfo=UTC).timestamp()
@@ -69,10 +73,12 @@ class Case:
             export_factor=1.0 if self.fleet.panels_kw else None,
             peak_per_kw_month=self.peak_per_kw_month,
         )
+        tariff = tariff.model_copy(update=THREE_RATES) if self.three_rate else tariff
         droop = self.fleet.cop_droop if self.told_of_droop else None
         settings = EnsembleSettings(
             emitter=self.fleet.emitter,
             tariff=tariff,
+            timezone=LOCAL_ZONE.key if self.three_rate else None,
             cop_droop=droop,
             home_max_kw=self.home_max_kw,
             hot_water=HotWaterSettings() if self.hot_water else None,
@@ -91,6 +97,16 @@ def rivals(scenario: Scenario) -> References:
 
 def thermostats(scenario: Scenario) -> Programme:
     return _cached(lowest_programme, scenario, "thermostats.pickle")
+
+
+def steady_tanks(scenario: Scenario) -> Trace:
+    programme = rivals(scenario).programme
+    return _cached(lambda _: steady_tank(scenario, programme)[1], scenario, "steady.pickle")
+
+
+def own_rules(scenario: Scenario) -> Floats:
+    programme = rivals(scenario).programme
+    return _cached(lambda _: cost_under_own_rules(scenario, programme), scenario, "own.pickle")
 
 
 def _cached(work: Callable[[Scenario], Found], scenario: Scenario, suffix: str) -> Found:

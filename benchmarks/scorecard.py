@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.belgium import STARTS, Case, rivals
+from benchmarks.belgium import STARTS, Case, own_rules, rivals, steady_tanks
 from benchmarks.cases import FEE_PER_KWH, OCTOBER
 from benchmarks.tables import RESULTS, commit, print_header, print_row
 from benchmarks.whole_bill import MARCH, PANELS_KW, without_most_cycles
 from controller.ensemble.controller import Controller
 from simulator.homes import FleetSpec
 from simulator.units import SLOT_S
-from studies.bill import cost
+from studies.bill import bill, cost
 from studies.closed_loop import run_alone, run_controller
 from studies.comparison import RULE, THERMOSTATS
 
@@ -31,6 +31,7 @@ CAP_TOLERANCE = 1.02
 SEEDS = (0, 1)  # of the draws. The first gives a figure, and their spread its noise.
 NOISE_TIMES_SPREAD = 2.0
 JANUARY, FEBRUARY = STARTS
+REAL = {"house": "real", "emitter": "radiator"}
 
 Figures = dict[str, float]
 
@@ -49,6 +50,9 @@ FIGURES = {
     "least_percent": Figure("Least in a home, %", ".1f", 1, 1.0),
     "below_kh_day": Figure("Below band", "+.3f", -1, 0.02),
     "worst_below_kh_day": Figure("Worst home", "+.2f", -1, 0.15),
+    "water_percent": Figure("Saving on hot water, %", ".1f", 1, 1.0),
+    "water_rule_percent": Figure("Timer's, %", ".1f", 0),
+    "steady_percent": Figure("A cooler tank's, %", ".1f", 0),
     "cool_water_points": Figure("Cool water, points", "+.2f", -1, 0.3),
     "cap_held_percent": Figure("Cap held, %", ".1f", 1, 1.0),
 }
@@ -57,7 +61,7 @@ FIGURES = {
 @dataclass(frozen=True)
 class Row:
     case: Case
-    alone: bool = False  # each home has a controller of its own
+    alone: bool = False  # each home has a controller of its own, and its own best rule
     capped: bool = False
 
 
@@ -81,6 +85,11 @@ ROWS = [
     Row(replace(_case("Our disinfection, fees", JANUARY, whole_home=True), runs_the_cycle=True)),
     Row(_case("Panels, fees", MARCH, whole_home=True, panels_kw=PANELS_KW)),
     Row(_case("Standing cap, spot", JANUARY, 0), capped=True),
+    Row(replace(_case("Floor, three rates", JANUARY), three_rate=True)),
+    Row(replace(_case("Radiators, three rates", JANUARY, emitter="radiator"), three_rate=True)),
+    Row(replace(_case("Single homes, three rates", JANUARY), three_rate=True), alone=True),
+    Row(replace(_case("Real homes, three rates", JANUARY, **REAL), three_rate=True)),
+    Row(_case("Real homes, fees", FEBRUARY, **REAL)),
 ]
 
 
@@ -100,6 +109,7 @@ def measure(data: Path, row: Row, seed: int) -> Figures:
 
     homes = slice(SINGLE_HOMES if row.alone else None)
     paid, theirs, rules = (cost(t, scenario)[homes] for t in (ours, plain, known.traces[RULE]))
+    rules = own_rules(scenario)[homes] if row.alone else rules
     below_kh = (ours.below_kh - plain.below_kh).sum(axis=0)[homes] / plain.days
     found = {
         "saving_percent": 100 * (1 - paid.sum() / theirs.sum()),
@@ -113,6 +123,11 @@ def measure(data: Path, row: Row, seed: int) -> Figures:
     else:
         found["rule_percent"] = 100 * (1 - rules.sum() / theirs.sum())
     if row.case.hot_water:
+        theirs_for_water = bill(plain, scenario).hot_water.sum()
+        traces = {"water": ours, "water_rule": known.traces[RULE], "steady": steady_tanks(scenario)}
+        for name, trace in traces.items():
+            paid_for_water = bill(trace, scenario).hot_water.sum()
+            found[f"{name}_percent"] = 100 * (1 - paid_for_water / theirs_for_water)
         cool_l = ours.cool_tap_l.sum() - plain.cool_tap_l.sum()
         found["cool_water_points"] = 100 * cool_l / plain.tap_l.sum()
     return {key: round(float(value), 4) for key, value in found.items()}

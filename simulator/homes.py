@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator import heat_pump, heating_curve, house
 from simulator.house import Emitter, Houses
-from simulator.house_types import DAY_AIR, GROUND_FLOOR, HOUSE_TYPES
+from simulator.house_types import DAY_AIR, GROUND_FLOOR, HOUSE_TYPES, MIXES
 from simulator.inverter import size_inverter_pumps
 from simulator.occupants import Households, draw_households
 from simulator.stratified_tank import TankDesigns, draw_designs
@@ -19,8 +19,6 @@ DAY_MIN_C, DAY_MAX_C = 20.0, 22.0
 NIGHT_MIN_C, NIGHT_MAX_C = 18.0, 20.0
 AWAY_MIN_C = 16.0
 NORMAL_C = 20.2
-# The time that a radiator's water and steel take to pass heat on. A floor is its own node.
-EMITTER_LAG_H = {"floor": 0.0, "radiator": 0.3}
 SURFACE_NODE = {"floor": GROUND_FLOOR, "radiator": DAY_AIR}  # that the water warms
 # An installer allows for these gains, so that a dark night needs a setpoint above the band's edge.
 CURVE_GAINS_KW = 0.8
@@ -31,7 +29,7 @@ Plant = Literal["realistic", "flat"]
 @dataclass(frozen=True)
 class FleetSpec:
     homes: int = 52
-    house: str = "detached"  # or "mixed", for all types in turn
+    house: str = "detached"  # or one of MIXES
     emitter: Emitter = "floor"
     seed: int = 0
     schedules: bool = False  # whether the band drops while the occupants are out
@@ -74,10 +72,9 @@ class Homes:
         return self.spec.panels_kw * np.diff(dealt)
 
     @property
-    def emitter_keeps(self) -> float:
-        """The share of a change in heat that the emitter has not passed on after one step."""
-        lag_h = EMITTER_LAG_H[self.spec.emitter]
-        return float(np.exp(-STEP_H / lag_h)) if lag_h else 0.0
+    def emitter_keeps(self) -> Floats:
+        """The share of a change in heat that each emitter has not passed on after one step."""
+        return np.asarray(np.exp(-STEP_H / self.houses.emitter_lag_h.clip(1e-9)))
 
     @property
     def lower_c(self) -> Floats:
@@ -111,7 +108,7 @@ def build_homes(spec: FleetSpec) -> Homes:
     ordinary = house.still_inputs(3.0, gains_kw=0.5)
     balanced_kw = houses.holding_heat_kw(NORMAL_C, (NIGHT_MIN_C + NIGHT_MAX_C) / 2, ordinary)
     night_share = (balanced_kw[:, 1] / balanced_kw.sum(axis=1)).clip(0, 0.8)
-    households = draw_households(spec.homes, spec.seed)
+    households = draw_households(spec.homes, spec.seed, houses.unexplained_kw)
     if spec.plant == "flat":
         supply_c = heat_pump.SUPPLY_C[spec.emitter]
         flat = heat_pump.size_flat_pumps(peak_kw, supply_c, rng, spec.cop_droop)
@@ -135,7 +132,7 @@ def build_homes(spec: FleetSpec) -> Homes:
 
 
 def _build_houses(spec: FleetSpec, rng: np.random.Generator) -> Houses:
-    kinds = list(HOUSE_TYPES.values()) if spec.house == "mixed" else [HOUSE_TYPES[spec.house]]
+    kinds = [HOUSE_TYPES[name] for name in MIXES.get(spec.house, [spec.house])]
     built = [house.build_houses(kind, spec.emitter, spec.homes, rng, spec.spread) for kind in kinds]
     rows = np.arange(spec.homes)
     by_field = zip(*(vars(each).values() for each in built), strict=True)

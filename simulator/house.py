@@ -24,6 +24,8 @@ DAY_SHARE_OF_GAINS = 0.75
 UNSHADED = 0.65
 # A heated floor gives off 10.8 W/m²K, where the source's cold floor has 3.56.
 HEATED_FLOOR_FACTOR = 10.8 / 3.56
+# The time that a radiator's water and steel take to pass heat on. A floor is its own node.
+EMITTER_LAG_H = {"floor": 0.0, "radiator": 0.3}
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Houses:
     capacity_kwh_k: Floats  # (homes, nodes)
     conductance_kw_k: Floats  # K: (homes, nodes, nodes)
     intake: Floats  # H: (homes, nodes, inputs)
+    emitter_lag_h: Floats  # (homes,)
+    unexplained_kw: Floats  # (homes,)
 
     def discretise(self, step_h: float) -> tuple[Floats, Floats]:
         """A and B of T′ = A T + B u. Exact, since two time constants are near 12 minutes."""
@@ -101,4 +105,6 @@ def build_houses(
     for (a, b), link in zip(kinds.LINKS, link_kw_k.T, strict=True):
         conductance_kw_k[:, [a, b], [a, b]] += link[:, None]
         conductance_kw_k[:, [a, b], [b, a]] -= link[:, None]
-    return Houses(capacity_kwh_k, conductance_kw_k, intake)
+    lag_h = EMITTER_LAG_H[emitter] if kind.emitter_lag_h is None else kind.emitter_lag_h
+    by_home = np.full(count, lag_h), np.full(count, kind.unexplained_kw)
+    return Houses(capacity_kwh_k, conductance_kw_k, intake, *by_home)

@@ -1,10 +1,10 @@
-"""Three Belgian nine-state, two-zone houses.
+"""Nine-state, two-zone houses. Nodes are in the order of `NODES`.
 
-The figures are those of Reynders (2015), as tabulated in energyville/modesto (BSD-3), rounded.
-Each type names its column there. Nodes are in the order of `NODES`.
+The three Belgian ones have the figures of Reynders (2015), as tabulated in energyville/modesto
+(BSD-3), rounded. Each names its column there. docs/simulator.md says how the others were made.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 NODES = (
     "day air",
@@ -32,6 +32,31 @@ class HouseType:
     gain_share: tuple[float, ...]  # where a zone's internal gains and radiator heat land
     aperture_m2: tuple[float, ...]  # over all four facades, before shading
     facade_share: tuple[float, ...]  # north, east, south, west
+    emitter_lag_h: float | None = None  # in place of the usual one of its emitter
+    unexplained_kw: float = 0.0  # the standard deviation of a heat that comes and goes
+
+
+def _fitted(
+    room_mj_k: float,
+    structure_mj_k: float,
+    link_w_k: float,
+    loss_w_k: float,
+    emitter_lag_h: float,
+    unexplained_kw: float,
+) -> HouseType:
+    """One room and its structure. The other nodes are slight, and tied closely to the room."""
+    slight, tied = 0.02, 2000.0
+    return HouseType(
+        capacity_mj_k=(room_mj_k, slight, structure_mj_k, *[slight] * 6),
+        link_w_k=(tied, link_w_k, *[tied] * 6),
+        outdoor_w_k=(loss_w_k, *[0.0] * 8),
+        ground_w_k=0.0,
+        gain_share=(1.0, 0, 0, 0, 0, 0, 1.0, 0, 0),
+        aperture_m2=(5.0, *[0.0] * 8),  # a guess, since the records have no sunshine
+        facade_share=(0.25, 0.25, 0.25, 0.25),
+        emitter_lag_h=emitter_lag_h,
+        unexplained_kw=unexplained_kw,
+    )
 
 
 HOUSE_TYPES = {
@@ -65,4 +90,22 @@ HOUSE_TYPES = {
         aperture_m2=(0.51, 3.03, 6.06, 2.2, 1.89, 1.75, 0.2, 3.0, 0.92),
         facade_share=(0.228, 0.233, 0.306, 0.233),
     ),
+}
+# The detached house with a quarter of its mass. Its ground floor keeps its screed.
+HOUSE_TYPES["timber"] = replace(
+    HOUSE_TYPES["detached"], capacity_mj_k=(2.43, 3.0, 4.0, 12.14, 3.0, 3.0, 1.471, 2.0, 1.5)
+)
+# Fitted to two winter months of six homes whose owners publish them on HeatpumpMonitor.org.
+HOUSE_TYPES |= {
+    "real-a": _fitted(36.0, 231.0, 1780, 203, emitter_lag_h=1.1, unexplained_kw=1.4),
+    "real-b": _fitted(34.4, 12.5, 7810, 167, emitter_lag_h=1.2, unexplained_kw=0.7),
+    "real-c": _fitted(7.9, 27.0, 635, 102, emitter_lag_h=0.65, unexplained_kw=0.35),
+    "real-d": _fitted(48.9, 68.3, 3180, 230, emitter_lag_h=1.0, unexplained_kw=1.3),
+    "real-e": _fitted(35.3, 85.9, 2690, 192, emitter_lag_h=2.7, unexplained_kw=1.2),
+    "real-f": _fitted(14.0, 27.4, 486, 211, emitter_lag_h=1.0, unexplained_kw=0.65),
+}
+# A fleet of one of these has each of its types in turn.
+MIXES = {
+    "mixed": ("detached", "terraced", "renovated"),
+    "real": tuple(name for name in HOUSE_TYPES if name.startswith("real-")),
 }

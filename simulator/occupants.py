@@ -11,6 +11,7 @@ import numpy as np
 from simulator.tank import WATER_KWH_L_K
 from simulator.units import (
     DAY_S,
+    SLOT_H,
     SLOT_S,
     SLOTS_PER_DAY,
     STEPS_PER_SLOT,
@@ -36,6 +37,7 @@ DRAWS = (
 )  # litres, and how many a day
 TAP_RISE_K = 38.0 - 10.0
 AVERAGE_PEOPLE = 2.5
+UNEXPLAINED_LASTS_H = 2.0  # this gives the real homes' errors at 1, 4 and 12 hours alike
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
@@ -46,6 +48,7 @@ class Households:
     wake_h: Floats
     base_gain_kw: Floats
     seed: int
+    unexplained_kw: Floats | float = 0.0  # the standard deviation of other heat, and its loss
 
     @property
     def tank_l(self) -> Floats:
@@ -76,6 +79,8 @@ class Households:
         dinner = np.exp(-0.5 * ((hour - rng.normal(18.5, 0.7, self.people.size)) / 0.6) ** 2)
         appliances_kw = rng.gamma(2.0, 0.1, awake.shape) + 0.7 * dinner
         gains_kw = self.base_gain_kw + present * 0.07 * self.people + awake * appliances_kw
+        if np.any(self.unexplained_kw):
+            gains_kw = gains_kw + self.unexplained_kw * self._wandering(day)
 
         awake = np.repeat(awake, STEPS_PER_SLOT, axis=0)
         chance = awake / np.maximum(awake.sum(axis=0), 1) * self.people / AVERAGE_PEOPLE
@@ -83,8 +88,19 @@ class Households:
         draw_kwh = np.asarray(drawn_l) * WATER_KWH_L_K * TAP_RISE_K
         return np.repeat(gains_kw, STEPS_PER_SLOT, axis=0), draw_kwh
 
+    def _wandering(self, day: int) -> Floats:
+        """(slots, homes) of unit variance. It runs on from the day before."""
+        shape, keep = (SLOTS_PER_DAY, self.people.size), np.exp(-SLOT_H / UNEXPLAINED_LASTS_H)
+        days = [
+            np.random.default_rng([self.seed, 12, at]).normal(size=shape) for at in (day - 1, day)
+        ]
+        values = np.concatenate(days) * np.sqrt(1 - keep**2)
+        for slot in range(1, len(values)):
+            values[slot] += keep * values[slot - 1]
+        return np.asarray(values[SLOTS_PER_DAY:])
 
-def draw_households(count: int, seed: int) -> Households:
+
+def draw_households(count: int, seed: int, unexplained_kw: Floats | float = 0.0) -> Households:
     rng = np.random.default_rng([seed, 0])
     present = np.ones((count, 7, SLOTS_PER_DAY), dtype=bool)
     routines = rng.choice(len(ROUTINES), count, p=[routine[0] for routine in ROUTINES])
@@ -100,4 +116,5 @@ def draw_households(count: int, seed: int) -> Households:
         wake_h=rng.uniform(6.0, 7.0, count),
         base_gain_kw=rng.uniform(0.1, 0.3, count),
         seed=seed,
+        unexplained_kw=unexplained_kw,
     )

@@ -67,7 +67,7 @@ def responses(
     return [
         Response(
             unheated[row],
-            *_modes(carry[row], zone_feed[row], outputs[row], homes.emitter_keeps),
+            *_modes(carry[row], zone_feed[row], outputs[row], homes.emitter_keeps[row]),
             draw_kwh[:, row],
         )
         for row in range(homes.spec.homes)

@@ -55,8 +55,12 @@ class Loop:
         rows: Sequence[int] | None = None,
         fleet: Fleet | None = None,
         observing: bool = False,
+        beside: "Loop | None" = None,
     ) -> None:
-        """With `rows`, the ensemble has only those homes, and other loops may share the fleet."""
+        """With `rows`, the ensemble has only those homes, and other loops may share the fleet.
+
+        With `beside`, they join the ensemble of that loop.
+        """
         self.controller, self.fleet = controller, fleet or scenario.fleet(own_c)
         self._observing = observing
         self._rows = list(range(own_c.size) if rows is None else rows)
@@ -64,9 +68,12 @@ class Loop:
         self.gets_prices = True
         self.committed: Committed
         self._feed, names = scenario.world.feed(), scenario.homes.names
-        self._names = [names[row] for row in self._rows]
+        prefix = f"beside-{beside._names[0]}-" if beside else ""
+        self._names: list[str] = [prefix + names[row] for row in self._rows]
         self._row_of = dict(zip(self._names, self._rows, strict=True))
-        self._intake = Intake("homes", scenario.settings, SLOT_S)
+        self._intake: Intake = (
+            beside._intake if beside else Intake("homes", scenario.settings, SLOT_S)
+        )
         self._prices, self._forecast = Prices(), WeatherForecast()
         for row, name in zip(self._rows, self._names, strict=True):
             profile = json.dumps(scenario.homes.profile(row, own_c[row]))
@@ -91,11 +98,14 @@ class Loop:
             self._prices = self._prices.since(now_s - KEEP_DAYS * DAY_S).updated(as_prices(market))
         if weather := self._feed.new_forecast(now_s):
             self._forecast = self._forecast.updated(WeatherForecast(**vars(weather)), now_s - DAY_S)
-        telemetry = record.telemetry()
-        for name, row in zip(self._names, self._rows, strict=True):
-            self._intake.record(name, Reading(now_s, **telemetry[row]))
+        self.tell(record)
         outside = Outside(self._prices, self._forecast, self.limits, shared)
         return self.controller.observe(self._intake.close(now_s), outside)
+
+    def tell(self, record: SlotRecord) -> None:
+        telemetry = record.telemetry()
+        for name, row in zip(self._names, self._rows, strict=True):
+            self._intake.record(name, Reading(record.time_s, **telemetry[row]))
 
     def send(self, committed: Committed) -> Commands:
         if self.controller.failure:
@@ -108,14 +118,20 @@ class Loop:
             if self._observing:
                 committed.forgo(report)
                 return commands
-        setpoint_c = np.full(self.fleet.own_c.shape, np.nan)
-        setpoint_c[self._rows] = commands.setpoint_c
-        self.fleet.command(setpoint_c, commands.valid_until_s)
-        if tanks := commands.loads.get(Tanks.name):
-            setpoint_c = np.full(self.fleet.own_c.shape, np.nan)
-            setpoint_c[[self._row_of[name] for name in tanks.names]] = tanks.setpoint_c
-            self.fleet.command_tanks(setpoint_c, tanks.valid_until_s)
+        self.obey(commands)
         return commands
+
+    def obey(self, commands: Commands) -> None:
+        self.fleet.command(self._own_part(commands), commands.valid_until_s)
+        if tanks := commands.loads.get(Tanks.name):
+            self.fleet.command_tanks(self._own_part(tanks), tanks.valid_until_s)
+
+    def _own_part(self, commands: Commands) -> Floats:
+        setpoint_c = np.full(self.fleet.own_c.shape, np.nan)
+        for name, value_c in zip(commands.names, commands.setpoint_c.tolist(), strict=True):
+            if name in self._row_of:
+                setpoint_c[self._row_of[name]] = value_c
+        return setpoint_c
 
 
 def learning(prior: Physics, fits: bool, counts: bool) -> Loads:
@@ -162,6 +178,22 @@ def run_controller(
     scored = slice(scenario.first_slot, len(records))
     saved = controller.estimator.totals(own_c.size)[1] - saved_before
     return Run(Trace.of(records[scored]), np.array(modes[scored]), loop.committed, saved, health)
+
+
+def run_mixed(fleets: Sequence[tuple[Scenario, Floats]], controller: Controller) -> list[Trace]:
+    """Fleets of one world, each with its own setpoints, in one ensemble."""
+    loops: list[Loop] = []
+    for scenario, own_c in fleets:
+        loops.append(Loop(scenario, own_c, controller, beside=loops[-1] if loops else None))
+    (first, *others), records = loops, []
+    for _ in scenario.world.slot_starts_s:
+        records.append([loop.fleet.advance() for loop in loops])
+        for loop, record in zip(others, records[-1][1:], strict=True):
+            loop.tell(record)
+        commands = first.respond(records[-1][0])
+        for loop in others:
+            loop.obey(commands)
+    return [Trace.of(list(each)) for each in zip(*records[scenario.first_slot :], strict=True)]
 
 
 def run_alone(

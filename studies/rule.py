@@ -15,6 +15,8 @@ from simulator.units import SLOT_H, SLOT_S, SLOTS_PER_DAY, slots_of_week
 from studies.scenario import Scenario
 from studies.world import as_prices
 
+PRE_HEAT_H = 3.0
+
 
 class Calendar:
     """The prices and the local clock of a whole run, and of the day after it."""
@@ -30,6 +32,12 @@ class Calendar:
         """In each slot, how many have a published price."""
         until_s = [published_until_s(now_s) for now_s in self.starts_s[: self.slots]]
         return np.searchsorted(self.starts_s, until_s)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the price goes by the clock alone, and changes in the course of a day."""
+        hours, prices = np.unique(np.stack([self.hour, self.price.round(6)]), axis=1)
+        return bool(np.unique(hours).size == hours.size and np.ptp(prices))
 
     @cached_property
     def hour(self) -> Floats:
@@ -57,6 +65,32 @@ class PriceRule:
         return (
             f"+{self.up_k:g} K when the price is {self.threshold:.0%} under the mean of the next "
             f"{self.window_h} hours, and −{self.down_k:g} K when it is as far over"
+        )
+
+
+@dataclass(frozen=True)
+class RateTimer:
+    """On a fixed tariff, the rooms have a setpoint for the lowest rate and one for the highest."""
+
+    up_k: float
+    between_k: float  # by which it is lowered at any other rate
+    down_k: float
+    before_the_peak_k: float | None = None  # in place of `up_k`, in the hours that lead up to it
+
+    def offset_k(self, calendar: Calendar) -> Floats:
+        price = calendar.price.round(6)
+        cheap, dear = price == price.min(), price == price.max()
+        offset_k = np.select([cheap, dear], [self.up_k, -self.down_k], -self.between_k)
+        if self.before_the_peak_k is not None:
+            soon = [np.roll(dear, -ahead) for ahead in range(round(PRE_HEAT_H / SLOT_H) + 1)]
+            offset_k[np.any(soon, axis=0) & ~dear] = self.before_the_peak_k
+        return offset_k[: calendar.slots]
+
+    def __str__(self) -> str:
+        before = f"+{self.before_the_peak_k} K for {PRE_HEAT_H:g} hours before the highest, "
+        return (
+            f"+{self.up_k:g} K at the lowest rate, {before * (self.before_the_peak_k is not None)}"
+            f"−{self.down_k:g} K at the highest, and otherwise −{self.between_k:g} K"
         )
 
 
@@ -108,7 +142,7 @@ class SurplusRule:
 class Rule:
     """Where two parts disagree, the higher setpoint holds. With none, it is the thermostats."""
 
-    price: PriceRule | None = None
+    price: PriceRule | RateTimer | None = None
     timer: Timer | None = None
     surplus: SurplusRule | None = None
 

@@ -6,11 +6,12 @@ from itertools import product
 
 import numpy as np
 
+from controller.base import Floats
 from simulator.fleet import SlotRecord
 from simulator.stratified_tank import NORMAL_C
 from simulator.units import SLOT_S, SLOTS_PER_DAY, slots_of_week
-from studies.bill import Biller
-from studies.rule import Calendar, PriceRule, Rule, SurplusRule, Timer
+from studies.bill import Bill, Biller
+from studies.rule import Calendar, PriceRule, RateTimer, Rule, SurplusRule, Timer
 from studies.scenario import Scenario
 from studies.thermostats import Programme
 from studies.trace import Trace
@@ -19,14 +20,23 @@ from studies.trace import Trace
 MORE_BELOW, MORE_BELOW_IN_ANY_HOME, MORE_ABOVE, MORE_COOL_WATER = 0.1, 0.3, 0.3, 0.002
 RAISES_K = (0.1, 0.2, 0.4, 0.9, 1.7)
 PRICE_RULES = [PriceRule(*each) for each in product(RAISES_K, (0, 0.15), (0.04, 0.1, 0.2), (6, 14))]
+RATE_TIMERS = [
+    RateTimer(up_k, between_k, down_k, before_k)
+    for up_k, between_k, down_k in product(
+        (0.2, 0.4, 0.65, 0.9, 1.3, 1.7), (0, 0.15), (0, 0.2, 0.6)
+    )
+    for before_k in (None, 0.9, 1.7)
+    if before_k is None or before_k > up_k
+]
 TIMES = ((12, None), (24, None), (12, 2), (24, 3), (24, 13))
 TIMERS = [Timer(*each, *time) for each in product((50, 53, 55), (42, 45)) for time in TIMES]
-TIMERS += [Timer(steady_c, steady_c, 24) for steady_c in (43, 45, 47)]
+STEADY_C = range(42, 50)
+TIMERS += [Timer(steady_c, steady_c, 24) for steady_c in STEADY_C]
 SURPLUS_RULES = [SurplusRule(*each) for each in product((0.3, 1, 2), RAISES_K[1:], (50, 55))]
 
 
 def best_rule(scenario: Scenario, programme: Programme) -> tuple[Rule, Trace]:
-    rule = _cheapest(scenario, programme, [Rule(each) for each in PRICE_RULES], "heating")
+    rule = _cheapest(scenario, programme, _for_the_rooms(scenario), "heating")
     if scenario.settings.hot_water:
         timed = [replace(rule, timer=each) for each in TIMERS]
         rule = _cheapest(scenario, programme, [rule, *timed], "hot_water")
@@ -39,20 +49,45 @@ def best_rule(scenario: Scenario, programme: Programme) -> tuple[Rule, Trace]:
     return rule, Trace.of(records)
 
 
+def steady_tank(scenario: Scenario, programme: Programme) -> tuple[Rule, Trace]:
+    """The thermostats, with the lowest constant setpoint that keeps the tanks' water as warm."""
+    steady = [Rule(timer=Timer(each, each, 24)) for each in STEADY_C]
+    rule = _cheapest(scenario, programme, steady, "hot_water")
+    return rule, Trace.of(list(_scored(scenario, programme, [rule], 0)))
+
+
+def cost_under_own_rules(scenario: Scenario, programme: Programme) -> Floats:
+    """What each home pays for heating under the rule for the rooms that suits it best."""
+    bill, (below, above, _, _) = _tried(scenario, programme, [Rule(), *_for_the_rooms(scenario)])
+    alike = (below <= MORE_BELOW) & (above <= MORE_ABOVE)
+    return np.asarray(np.where(alike, bill.heating, np.inf).min(axis=0))
+
+
+def _for_the_rooms(scenario: Scenario) -> list[Rule]:
+    timers = RATE_TIMERS if Calendar(scenario).is_fixed else []
+    return [*map(Rule, PRICE_RULES), *map(Rule, timers)]
+
+
 def _cheapest(scenario: Scenario, programme: Programme, rules: list[Rule], part: str) -> Rule:
     """By this part of the bill. The thermostats themselves always take part."""
-    rules, biller = [Rule(), *rules], Biller(scenario)
-    totals = np.zeros((4, len(rules), scenario.homes.spec.homes))
+    rules = [Rule(), *rules]
+    bill, (below, above, cool_l, tap_l) = _tried(scenario, programme, rules)
+    alike = (below.mean(axis=1) <= MORE_BELOW) & (below.max(axis=1) <= MORE_BELOW_IN_ANY_HOME)
+    alike &= above.mean(axis=1) <= MORE_ABOVE
+    alike &= cool_l.sum(axis=1) <= MORE_COOL_WATER * tap_l.sum(axis=1)
+    return rules[int(np.where(alike, getattr(bill, part).sum(axis=1), np.inf).argmin())]
+
+
+def _tried(scenario: Scenario, programme: Programme, rules: list[Rule]) -> tuple[Bill, Floats]:
+    """The bills, and for a day: what each rule adds below the band, above it and to the cool water,
+    against the first; and all the water. Each is (rules, homes).
+    """
+    biller, totals = Biller(scenario), np.zeros((4, len(rules), scenario.homes.spec.homes))
     for record in _scored(scenario, programme, rules, slice(None)):
         biller.add(record)
         totals += [record.below_kh, record.above_kh, record.cool_tap_l, record.tap_l]
-    added = totals - totals[:, :1]
-    below, above = added[:2] / (scenario.scored_starts_s.size / SLOTS_PER_DAY)
-    alike = (below.mean(axis=1) <= MORE_BELOW) & (below.max(axis=1) <= MORE_BELOW_IN_ANY_HOME)
-    alike &= above.mean(axis=1) <= MORE_ABOVE
-    alike &= added[2].sum(axis=1) <= MORE_COOL_WATER * totals[3].sum(axis=1)
-    cost = getattr(biller.bill(), part).sum(axis=1)
-    return rules[int(np.where(alike, cost, np.inf).argmin())]
+    totals[:3] -= totals[:3, :1].copy()
+    return biller.bill(), totals / (scenario.scored_starts_s.size / SLOTS_PER_DAY)
 
 
 def _scored(

@@ -9,10 +9,23 @@ from numpy.typing import NDArray
 from controller.base import Floats, rfc3339
 from controller.ensemble.outside.tariff import Rates
 from controller.settings import EnsembleSettings, TariffSettings
+from controller.settings.ensembles import TimedFee
 from simulator.fleet import Fleet
 from simulator.homes import AWAY_MIN_C, DAY_MAX_C, DAY_MIN_C, Homes
 from simulator.units import SLOT_S, SLOTS_PER_DAY, Ints
 from studies.world import World, as_prices
+
+# The keys of a tariff for heat pumps: 0.13 in three spells, 0.40 at the peak, and otherwise 0.265.
+THREE_RATES = {
+    "spot_factor": 0.0,
+    "fee_per_kwh": 0.265,
+    "fees": (
+        TimedFee(start="04:00", end="07:00", per_kwh=-0.135),
+        TimedFee(start="13:00", end="16:00", per_kwh=-0.135),
+        TimedFee(start="16:00", end="19:00", per_kwh=0.135),
+        TimedFee(start="22:00", end="24:00", per_kwh=-0.135),
+    ),
+}
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ Seed = Annotated[int, Option(min=0, max=2**32, help="Fixes all that is random.")
 
 HomeCount = Annotated[int, Option(min=1, max=10_000, help="How many.", rich_help_panel=FLEET)]
 House = Annotated[
-    Literal["detached", "terraced", "renovated", "mixed"],
+    Literal["detached", "terraced", "renovated", "timber", "mixed", "real"],
     Option(help="The type.", rich_help_panel=FLEET),
 ]
 Emitter = Annotated[
