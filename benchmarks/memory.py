@@ -19,7 +19,7 @@ from controller.daemon.mqtt.inbox import Inbox
 from controller.daemon.runner import Runner
 from controller.daemon.storage.store import Store
 from controller.ensemble.homes.intake import Reading
-from controller.ensemble.loads.rooms.physics import cold_start
+from controller.ensemble.loads.rooms.emitters import cold_start
 from controller.formats.messages import outputs
 from controller.settings import Settings
 from tests.bench import step_alone

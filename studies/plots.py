@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 
 from controller.ensemble.homes.modes import MODES
 from controller.ensemble.loads.rooms.chain import STATES, RoomChain
-from controller.ensemble.loads.rooms.ladder import HOLD
+from controller.ensemble.loads.rooms.ladder import RUNGS_ABOVE
 from controller.ensemble.loads.rooms.physics import Weather
 from controller.ensemble.loads.rooms.response import MODULATING
 from simulator.homes import DAY_MAX_C, DAY_MIN_C
 from studies.comparison import OURS, THERMOSTATS, Comparison
 
 GREY, GREEN = "#6b7280", "#0f766e"
-SHOWN_RUNGS = (0, HOLD, HOLD + 4)
+SHOWN_RUNGS = (0, -1 - RUNGS_ABOVE, -4)  # off, the anchor, and a boost
 MODE_COLOURS = ("#3b82f6", "#d1d5db", "#ea580c")
 PARTS = {
     "household_cost": ("household, less exports", "#9ca3af"),
@@ -113,7 +113,7 @@ def learned_chain(chain: RoomChain) -> Figure:
     origins = shown * STATES.shape[1] + np.abs(structures_k - 0.3).argmin()
     step = chain.step(MODULATING, Weather(load=0.48, free=0.0, cop_ratio=1.0))
     for rung, matrix, duty in zip(SHOWN_RUNGS, matrices, duties, strict=True):
-        moves = step.staying_on(rung).matrix.toarray()
+        moves = step.staying_on(rung % len(step.duty)).matrix.toarray()
         reached = np.linalg.matrix_power(moves, round(1 / chain.physics.slot_h))[origins]
         by_room = reached.reshape(shown.size, *STATES.shape).sum(axis=2)[:, shown].T
         axis_k = rooms_k[shown]

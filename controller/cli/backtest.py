@@ -97,7 +97,15 @@ def backtest(
     settings = settings.model_copy(
         update=own | {"policy": "physical", "emitter": emitter or settings.emitter}
     )
-    spec = FleetSpec(homes, house, settings.emitter, seed, schedules, cop_droop or 0.0, plant=plant)
+    spec = FleetSpec(
+        homes,
+        house,
+        options.simulated(settings.emitter),
+        seed,
+        schedules,
+        cop_droop or 0.0,
+        plant=plant,
+    )
     spec = replace(spec, panels_kw=panels_kw or 0.0, panels_share=panels_share)
     settings, spec = whole_homes.with_options(
         settings, spec, hot_water, fee, peak_charge, home_max_kw

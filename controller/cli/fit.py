@@ -127,7 +127,7 @@ def fit(
 
 
 def _as_json(recording: "Recording", verdict: "Verdict", out: Path) -> dict[str, object]:
-    from controller.ensemble.recorded.identify import LEADS_H
+    from controller.ensemble.loads.rooms.forecasts import LEADS_H
 
     identified = not verdict.objections
     return {
@@ -147,7 +147,7 @@ def _as_json(recording: "Recording", verdict: "Verdict", out: Path) -> dict[str,
 
 
 def _print(recording: "Recording", verdict: "Verdict", out: Path, emitter: str) -> None:
-    from controller.ensemble.recorded.identify import LEADS_H
+    from controller.ensemble.loads.rooms.forecasts import LEADS_H
 
     terminal.say(
         f"\nBuildings: {recording.rated_kw.size}. Days: {recording.time_s.size / 96:.1f}. "
@@ -168,7 +168,7 @@ def _print(recording: "Recording", verdict: "Verdict", out: Path, emitter: str) 
     terminal.say(
         f"This history identifies the house. Full power lifts the room {physics.rise_k:.1f} K "
         f"above the structure, with a lag of {physics.room_lag_h:.1f} h, and the structure follows "
-        f"in {physics.structure_lag_h:g} h. To start from it, add to the ensemble's section:\n\n"
+        f"in {physics.structure_lag_h:.1f} h. To start from it, add to the ensemble's section:\n\n"
         f'model = {json.dumps(str(out.resolve()))}\nemitter = "{emitter}"\n'
         f"rated_kw = {recording.rated_kw.mean():.2f}"
     )

@@ -153,3 +153,8 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"--out: cannot make the folder {path}: {error.strerror}") from None
+
+
+def simulated(emitter: str) -> Literal["floor", "radiator"]:
+    """The simulator has radiators in place of any other quick emitter."""
+    return "floor" if emitter == "floor" else "radiator"

@@ -87,7 +87,7 @@ def simulate(
         timezone, date_order, decimal, unit, zone, time_column, value_column, times, weather_column
     )
     world = load_world(start_s, start_s + days * DAY_S, prices, weather, hints, seed)
-    emitter = emitter or known[ensemble].emitter
+    emitter = emitter or options.simulated(known[ensemble].emitter)
     spec = FleetSpec(homes, house, emitter, seed, schedules, plant=plant or "realistic")
     spec = replace(spec, panels_kw=panels_kw or 0.0, panels_share=panels_share)
     _, spec = whole_homes.with_options(known[ensemble], spec, hot_water)

@@ -63,10 +63,8 @@ class GroupRunner:
             self._store.save(f"group-{self.name}", {}, self.group.snapshot())
 
     def note_plan(self, time_s: float, more: dict[str, object]) -> str:
-        each = [member.controller.estimator.of_ensemble() for member in self.members]
-        sums = np.sum([(e.cost, e.saving, e.potential_saving) for e in each], axis=0).tolist()
-        days = np.max([(e.days, e.observed_days) for e in each], axis=0).tolist()
-        money = money_body(None, Estimate.of(sums[0], sums[1], days[0], sums[2], days[1]), {})
+        totals = np.hstack([member.controller.estimator.totals() for member in self.members])
+        money = money_body(None, Estimate.of_all(totals), {})
         own = {"currency": self.members[0].currency, "ensembles": self.group.settings.ensembles}
         more = money | own | more
         self.served = Served(time_s, self.limits, self.usage, self.power_forecast.power_kw)

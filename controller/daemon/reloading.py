@@ -2,7 +2,7 @@
 
 from controller.settings import Settings
 
-FIXED_IN_AN_ENSEMBLE = ("emitter", "model")
+FIXED_IN_AN_ENSEMBLE = ("model",)
 
 
 def reloaded(running: Settings, new: Settings) -> tuple[Settings, list[str]]:

@@ -180,6 +180,7 @@ class Runner:
             power_forecast=power_forecast,
             currency=self._market.prices.currency,
             uses_surplus=settings.ensembles[self.name].tariff.pays_for_export,
+            learned=tuple(load.learned() for load in controller.loads),
             findings=self.committed.findings(),
             nouns={load.name: load.noun for load in controller.loads},
         )
@@ -230,7 +231,7 @@ class Runner:
     def points(self, commands: Commands) -> Iterator[str]:
         slot, sent, power_forecast = self.slot, self.sent, self.power_forecast
         estimator = self.controller.estimator
-        cost, saving, _, potential, observed_days = estimator.totals(len(slot.roster))
+        cost, saving, _, potential, observed_days, _ = estimator.totals(len(slot.roster))
         potential = np.where(observed_days > 0, potential, np.nan)
         money = {"cost": cost, "estimated_saving": saving, "potential_saving": potential}
         yield from lines.slot_lines(self.name, slot, **money)
@@ -251,7 +252,7 @@ class Runner:
         if self._store and slot:
             if not self._roster or self._roster[0] is not slot.roster:
                 self._roster = slot.roster, ensemble_state.roster_meta(slot.roster)
-            meta = self._fixed() | {"time_s": slot.time_s} | self._roster[1]
+            meta = {"slot_s": self._settings.slot_s, "time_s": slot.time_s} | self._roster[1]
             arrays = self.controller.snapshot() | ensemble_state.slot_arrays(slot)
             self._store.save(f"ensemble-{self.name}", meta, arrays)
 
@@ -260,20 +261,14 @@ class Runner:
         if self._store and self._slot and self._settings.web:
             self._store.save(f"past-{self.name}", *self.past.state(self._slot.roster.names))
 
-    def _fixed(self) -> Meta:
-        """The settings that a model cannot be carried across."""
-        emitter = self._settings.ensembles[self.name].emitter
-        return {"slot_s": self._settings.slot_s, "emitter": emitter}
-
     def _fresh(self) -> tuple[Intake, Controller]:
         settings, own = self._settings, self._settings.ensembles[self.name]
         intake = Intake(self.name, own, settings.slot_s)
         return intake, Controller(own, settings.slot_s, settings.seed, self._loads)
 
     def _restored(self, meta: Meta, arrays: State) -> tuple[Intake, Controller]:
-        for key, value in self._fixed().items():
-            if meta[key] != value:
-                raise InputError(f"was learned with {key} = {meta[key]!r}, not {value!r}")
+        if meta["slot_s"] != (slot_s := self._settings.slot_s):
+            raise InputError(f"was learned with slot_s = {meta['slot_s']}, not {slot_s}")
         intake, controller = self._fresh()
         meta, arrays = ensemble_state.without_departed(meta, arrays, controller.keys_by_home())
         with intake.buildings.without_limit():

@@ -29,6 +29,8 @@ MOST_TANK_WRITES = 12
 TANK_SENSOR_ERROR_K = 1.0  # many units report whole degrees
 SETTLING_DAYS = 2.0  # for which a home is on normal before it counts as held out
 
+EmitterName = Literal["floor", "radiator", "air", "direct"]
+
 
 class Period(Section):
     """A weekly stretch of local time. It may run past midnight, into the day after."""
@@ -107,7 +109,7 @@ class HotWaterSettings(Section):
 
 
 class EnsembleSettings(Section):
-    emitter: Literal["floor", "radiator"] = "floor"
+    emitter: EmitterName = "floor"
     policy: Literal["physical", "paper"] = "physical"
     comfort_min_c: RoomC = 20.0
     comfort_max_c: RoomC = 22.0

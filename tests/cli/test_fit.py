@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks import real_homes
 from controller.base import InputError, rfc3339
 from controller.daemon.service import Daemon
 from controller.ensemble.loads.rooms.chain import CELLS
@@ -26,6 +27,7 @@ from simulator.weather import synthetic_weather
 from tests.wire import T0, heatflock
 
 STORED_MODEL = Path(__file__).parents[1] / "stored" / "model-1.json"
+NEW_IN_3 = {"drift_k": 0.093, "structure_share": 0.25, "doubt": 1}
 
 
 def simulated(varied, days=12):
@@ -208,22 +210,24 @@ def test_a_stored_model_of_version_1_opens_whole():
     visits = model.output_counts.sum(axis=1)[: CELLS.size]
     assert visits @ CELLS.coordinates()[0] == pytest.approx(-rooms_k @ count)
     physics = json.loads(json.dumps(asdict(model.physics)))
-    assert physics == stored["physics"] | {"cop_droop": PESSIMISTIC_DROOP}
+    assert physics == stored["physics"] | {"cop_droop": PESSIMISTIC_DROOP} | NEW_IN_3
 
 
 def test_a_stored_model_of_version_2_opens_whole(tmp_path):
     stored = STORED_MODEL.with_name("model-2.json")
     write_model(tmp_path / "again.json", read_model(stored))
-    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(stored.read_text())
+    was = json.loads(stored.read_text())
+    now = was | {"version": 3, "physics": was["physics"] | NEW_IN_3}
+    assert json.loads((tmp_path / "again.json").read_text()) == now
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "format version 3"),
+        ({"version": 4}, "format version 4"),
         ({"physics": {}}, "physics.slot_h"),
         ({"duty_counts": [[9999, 0, 1]]}, "outside the grid"),
-        ({"emitter": "radiator"}, "--emitter radiator"),
+        ({"emitter": "stove"}, "emitter"),
     ],
 )
 def test_a_model_that_does_not_fit_stops_the_daemon_with_the_key(tmp_path, change, cause):
@@ -231,3 +235,18 @@ def test_a_model_that_does_not_fit_stops_the_daemon_with_the_key(tmp_path, chang
     (tmp_path / "c.toml").write_text("[ensembles.a]\nmodel = 'm.json'")
     with pytest.raises(InputError, match=f"ensembles.a.model: .*{cause}"):
         Daemon(load_settings(tmp_path / "c.toml"))
+
+
+@pytest.mark.parametrize("home", "abcdef")
+def test_a_real_home_is_forecast_about_as_well_as_by_a_regression(shared_data, home):
+    lines = real_homes.winter(shared_data / f"telemetry/heatpumpmonitor/home_{home}.csv")
+    errors_k = real_homes.fit_errors_k(lines)
+    assert errors_k["fitted"] < 1.1 * real_homes.regression_k(lines)
+    assert errors_k["fitted"] < min(errors_k["cold start"], errors_k["no change"])
+
+
+def test_an_hours_mean_room_stands_in_its_middle_and_forecasts_start_only_on_readings(recorded):
+    lines = [f"{T0 + 3600 * hour},{20 + hour},1" for hour in range(9)]
+    recording = recorded("\n".join(["time,indoor_c,power_kw", *lines]), power_holds=True)
+    assert recording.indoor_c[recording.time_s == T0 + 5400] == 21
+    assert (recording.time_s[recording.first_reading] - T0) % 3600 == 1800

@@ -57,12 +57,25 @@ def assert_the_dials_are_kept(state, arrays):
         np.testing.assert_array_equal(state["rooms.dials.sent_c"], old["recent_c"])
 
 
+def under_its_old_keys(state, arrays):
+    """The class that the homes are in, as the one chain that earlier versions had."""
+    assert not state["learner.classes.number"].any()
+    old = {key.replace("learner.classes.floor.", "learner.chain."): v for key, v in state.items()}
+    old["learner.prior"], old["learner.chain.physics"] = (
+        old[f"learner.chain.{key}"][:-3] for key in ("prior", "physics")
+    )
+    margin_k = 2 * (np.sqrt(state["rooms.anchoring.variance_k2"]) - 0.3)
+    assert margin_k == pytest.approx(arrays.pop("dispatcher.margin_k"))
+    return old
+
+
 def test_a_stored_state_of_version_1_opens_whole(stored):
     meta, arrays = decode((stored / FILE).read_bytes())[0], dict(np.load(stored / FILE))
     with Store(stored) as store:
         runner = Runner("homes", settings(), store)
         market = StoredMarket(store).load()
-    state, roster = runner.controller.snapshot(), runner.intake.buildings.roster()
+    state = under_its_old_keys(runner.controller.snapshot(), arrays)
+    roster = runner.intake.buildings.roster()
     chain, history = "learner.chain.", "learner.history.values"
     for old, new in ("duty_counts", "output_counts"), ("room_counts", "room_counts"):
         counted = arrays.pop(chain + old)
@@ -113,6 +126,7 @@ def test_a_stored_state_of_version_2_opens_whole(tmp_path):
     )
     roster = Runner("homes", settings(**WHOLE_HOMES), Store(folder)).intake.buildings.roster()
     assert roster.comfort_max_c[0] == 22.5
+    state = under_its_old_keys(state, arrays)
     assert arrays["tanks.start_counts"].sum() > 100
     assert arrays["meters.peak_kw"].min() > 1
     assert_the_dials_are_kept(state, arrays)
@@ -194,7 +208,6 @@ def rewrite(path, **changes):
     [
         ({"version": 99}, {}, "format version 99"),
         ({"grid": {"cells": []}}, {}, "another grid"),
-        ({}, {"emitter": "radiator"}, "emitter = 'floor'"),
         ({}, {"slot_s": 600}, "slot_s = 900"),
     ],
 )
@@ -206,6 +219,11 @@ def test_a_state_that_does_not_fit_stops_the_start_and_is_left_alone(
     with Store(stored) as store, pytest.raises(InputError, match=cause):
         Runner("homes", settings(**configured), store)
     assert (stored / FILE).read_bytes() == before
+
+
+def test_the_emitter_is_only_a_first_guess_so_another_keeps_what_was_learned(stored):
+    controller = Runner("homes", settings(emitter="radiator"), Store(stored)).controller
+    assert controller.loads[-1].learner.chain.output_counts.table.sum() > 250
 
 
 def test_stored_buildings_load_whatever_max_buildings_says(stored):

@@ -10,10 +10,8 @@ from controller.ensemble.dispatch.draw import Preferences
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.intake import Intake, Reading
 from controller.ensemble.learning.surroundings import Surroundings
-from controller.ensemble.loads.rooms.anchoring import anchors, unseen_k
 from controller.ensemble.loads.rooms.dispatcher import Dispatcher
 from controller.ensemble.loads.rooms.learner import Learner
-from controller.ensemble.loads.rooms.thermostats import Thermostats
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.ensemble.planning.load import Taken
@@ -179,37 +177,6 @@ def test_profiles_set_the_band_and_can_opt_out():
     )
 
 
-@pytest.mark.parametrize(("normal_c", "anchors_c"), [(21.5, [20.6, 21.0]), (20.3, [20.3, 20.3])])
-def test_a_margin_raises_the_anchor_but_never_above_the_homes_own_setpoint(normal_c, anchors_c):
-    bench, thermostats = Bench(normal_c=normal_c), Thermostats("floor")
-    bench.step([20.6, 20.6])
-    thermostats.grow(2)
-    found = anchors(bench.intake.buildings.roster(), thermostats, np.array([0, 0.4]))
-    assert found.anchor_c == pytest.approx(anchors_c)
-    assert found.setpoint_c(found.normal_k) == pytest.approx(normal_c)
-
-
-def test_behind_a_coarse_sensor_no_learned_offset_or_swing_lowers_a_setpoint_far():
-    thermostats = Thermostats("floor")
-    thermostats.grow(2)
-    thermostats._offsets_k[:] = 0.4
-    thermostats.deadband._above_k[:] = 0
-    bench = Bench(normal_c=21.5)
-    bench.step([21.0, 21.0])
-    margin_k = unseen_k(thermostats, np.array([0, 0.45]))
-    found = anchors(bench.intake.buildings.roster(), thermostats, margin_k)
-    assert found.setpoint_c(0) == pytest.approx([19.7, 20.55])
-
-
-def test_a_home_that_has_been_cold_gets_a_margin():
-    bench = Bench()
-    for number in range(4):
-        bench.step([20.4 + number % 2 / 10, 19.6])
-    assert bench.controller.loads[-1].dispatcher.margins.margin_k == pytest.approx(
-        [0, 0.2], abs=0.01
-    )
-
-
 def test_setpoints_keep_within_their_limits():
     assert Bench(CHEAP_NOW, setpoint_max_c=21).step([20.6]).setpoint_c == 21
     assert Bench(DEAR_NOW, setpoint_min_c=20).step([20.5]).setpoint_c == 20
@@ -217,8 +184,11 @@ def test_setpoints_keep_within_their_limits():
 
 def test_it_solves_on_a_schedule_and_on_new_prices():
     bench = Bench(CHEAP_NOW)
-    for _ in range(9):
+    for _ in range(13):
         bench.step([21.0])
+    assert bench.controller.planner.solves == 2
+    bench.prices = hourly(CHEAP_NOW.per_mwh)  # the same again is no news
+    bench.step([21.0])
     assert bench.controller.planner.solves == 2
     bench.prices = hourly([900] * 5 + [50] * 43)
     bench.step([21.0])

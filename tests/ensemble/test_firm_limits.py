@@ -74,7 +74,7 @@ def test_the_prices_of_a_standing_cap_go_on_moving_and_fade_once_it_is_far():
     bench = Bench(max_kw=45)
     bench.step([20.3] * 40)
     first = bench.power_forecast().shadow_price
-    for _ in range(40):
+    for _ in range(48):
         bench.step([21.9] * 4)  # the others have fallen silent
     assert first.max() > 10
     assert bench.power_forecast().shadow_price.max() < first.max() / 4

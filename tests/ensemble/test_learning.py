@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from controller.ensemble.loads.rooms.chain import CELLS, STATES, RoomChain
 from controller.ensemble.loads.rooms.droop import fit_droop
 from controller.ensemble.loads.rooms.efficiency import duty_of, output_of
+from controller.ensemble.loads.rooms.emitters import cold_start
 from controller.ensemble.loads.rooms.fit import fit_physics
+from controller.ensemble.loads.rooms.forecasts import Forecasts
 from controller.ensemble.loads.rooms.history import Record
-from controller.ensemble.loads.rooms.ladder import ladders_k
-from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP, Weather, cold_start
-from controller.ensemble.loads.rooms.response import CYCLING, MODULATING, Response
+from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP, Weather
+from controller.ensemble.loads.rooms.response import CYCLING, MODULATING
 from controller.ensemble.outside.weather import WeatherDrivers, WeatherForecast
 from controller.settings import EnsembleSettings
 from tests.bench import CHEAP_NOW, Bench
@@ -23,7 +24,7 @@ PRIOR = cold_start(EnsembleSettings(cop_droop=0), 0.25)
 
 def test_the_chain_learns_what_each_kind_of_thermostat_really_does():
     rng, weather = np.random.default_rng(0), Weather(0.4, 0.0, 1.0)
-    chain = RoomChain(Response(PRIOR, "floor"), ladders_k(EnsembleSettings(), 0))
+    chain = RoomChain("chain", PRIOR, EnsembleSettings())
     node = STATES.spread(np.array([0.7]), np.array([0.2]))
     assert node.read(chain.step(CYCLING, weather).duty[-1]) == pytest.approx(1)
     for _ in range(100):
@@ -58,7 +59,7 @@ def recorded(physics, steered):
             for i, c in enumerate(outdoor_c)
         ]
     )
-    room_c = structure_c = np.full(homes, 20.2)
+    room_c = structure_c = reading_c = np.full(homes, 20.2)
     rows, on, level = [], np.zeros(homes), np.ones(homes)
     for now in drivers:
         load = physics.load(room_c, physics.weather(now)) + rng.normal(0, 0.05, homes)
@@ -67,7 +68,10 @@ def recorded(physics, steered):
         output = level * on if steered else (0.45 + 20.2 - room_c).clip(0, 1)
         duty, heat = duty_of(output, physics.cop_droop), output * physics.cop_ratio(now)
         next_c, structure_c = physics.step(room_c, structure_c, heat - load)
-        sensed_c = next_c - physics.delay * (next_c - room_c) + rng.normal(0, 0.04, homes)
+        for part in np.arange(0.05, 1, 0.1):
+            passing_c = room_c + part * (next_c - room_c)
+            reading_c = passing_c + (reading_c - passing_c) * np.exp(-0.025 / physics.delay_h)
+        sensed_c = reading_c + rng.normal(0, 0.04, homes)
         reported = heat * rng.normal(3, 0.3, homes), np.full(homes, np.nan)
         rows.append([sensed_c.round(1), duty, 0 * duty, np.full(homes, float(steered)), *reported])
         room_c = next_c
@@ -79,15 +83,55 @@ def test_the_fit_finds_a_house_that_differs_from_the_prior():
     truth = replace(PRIOR, rise_k=4.5, room_lag_h=5.5, loss_per_k=0.036)
     record = recorded(truth, steered=True)
     record.indoor_c[100:130, 3] = record.duty[100:130, 3] = np.nan
-    fitted = fit_physics(record, PRIOR)
+    fitted = fit_physics(record, PRIOR, PRIOR)
     assert fitted.rise_k == pytest.approx(4.5, rel=0.15)
     assert fitted.room_lag_h == pytest.approx(5.5, rel=0.15)
     assert fitted.loss_per_k == pytest.approx(0.036, rel=0.15)
 
 
+def test_the_fit_learns_a_slow_emitter_and_the_noise_and_its_doubt_falls_with_the_evidence():
+    record = recorded(replace(PRIOR, delay_h=0.9), steered=True)
+    early, late = (fit_physics(record.until(slots), PRIOR, PRIOR) for slots in (60, 7 * 96))
+    assert late.delay_h == pytest.approx(0.9, rel=0.3)
+    assert late.drift_k < 0.7 * PRIOR.drift_k
+    assert late.doubt < 0.5 * early.doubt < 0.4
+
+
+def test_a_model_is_never_replaced_by_one_that_forecasts_worse():
+    truth = replace(PRIOR, rise_k=12.0, room_lag_h=1.5, loss_per_k=0.05)
+    record = recorded(truth, steered=True).only(np.arange(12) < 1)
+    best = fit_physics(record, truth, truth)
+    # A prior that is far off pulls every step away from it.
+    kept = fit_physics(record.until(96), PRIOR, best)
+    forecasts = Forecasts(record.until(96), best)
+    assert (forecasts.misses_k(kept) ** 2).sum() <= 1.02 * (forecasts.misses_k(best) ** 2).sum()
+
+
+def test_the_forecasts_are_those_of_a_filter_that_is_run_slot_by_slot():
+    physics = replace(PRIOR, delay_h=0.6, structure_share=0.7)
+    record = recorded(PRIOR, steered=True).only(np.arange(12) < 1).until(200)
+    forecasts, (carry, feed, gain) = Forecasts(record, physics), physics.as_filter()
+    room_c, weather = record.indoor_c[:, 0], physics.weather(record.drivers)
+    surplus = record.duty[:, 0] * weather.cop_ratio - weather.load
+    state = np.full(3, room_c[0])
+    for slot in range(101):
+        state = carry @ state + feed * surplus[slot]
+        state += gain * (room_c[slot] - state[2])
+    missed_k = []
+    for slot in range(101, 149):
+        state = carry @ state + feed * surplus[slot]
+        missed_k.append(room_c[slot] - state[2])
+    found_k = forecasts.misses_k(physics)[:, 0, forecasts.origins == 100].ravel()
+    assert found_k == pytest.approx(np.array(missed_k)[[3, 15, 47]], abs=1e-6)
+    record.indoor_c[110] = np.nan
+    tested = Forecasts(record, physics).tested[:, 0, np.isin(forecasts.origins, (100, 112, 120))]
+    assert tested.tolist() == [[True, False, True], [False, False, True], [False, False, True]]
+
+
 def test_history_under_a_thermostat_alone_does_not_move_the_dynamics():
-    fitted = fit_physics(recorded(replace(PRIOR, loss_per_k=0.036), steered=False), PRIOR)
-    assert (fitted.rise_k, fitted.room_lag_h) == pytest.approx((3, 3), rel=0.01)
+    fitted = fit_physics(recorded(replace(PRIOR, loss_per_k=0.036), steered=False), PRIOR, PRIOR)
+    assert (fitted.rise_k, fitted.room_lag_h) == pytest.approx((PRIOR.rise_k, PRIOR.room_lag_h))
+    assert fitted.doubt == 1
     assert fitted.loss_per_k == pytest.approx(0.036, rel=0.15)
 
 

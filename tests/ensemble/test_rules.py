@@ -137,7 +137,7 @@ CAUSES = {
     Reason.FAULT: _no_power,
     Reason.SOLVER: _broken_solver,
     Reason.NO_PRICES: lambda bench, _: setattr(bench, "prices", Prices()),
-    Reason.MODEL: _after({"learner.chain.scorecard.trusted": False}),
+    Reason.MODEL: _after({"learner.classes.floor.scorecard.trusted": False}),
     Reason.SUSPECT: _suspect,
     Reason.HOLDOUT: _after({"holdout.drawn": [[True, True], [False, False], [False, False]]}),
     Reason.LOSS: _after({"estimator.recent": [[10.0, -5, 5], [0, 0, 0], [0, 0, 0]]}),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from controller.ensemble.controller import Controller
-from controller.ensemble.loads.rooms.physics import cold_start
+from controller.ensemble.loads.rooms.emitters import cold_start
 from controller.formats.tables.table import Hints
 from controller.settings import EnsembleSettings
 from simulator.heat_pump import Running

@@ -13,6 +13,7 @@ from controller.ensemble.dispatch.commands import FAULTS, REASONS, Commands, Rea
 from controller.ensemble.homes.intake import QUANTITIES, Slot
 from controller.ensemble.homes.modes import MODES
 from controller.ensemble.planning.home_plans import HomePlans
+from controller.ensemble.planning.load import Learned
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.savings.estimate import Estimate
 from controller.ensemble.watchdog.ailments import Findings
@@ -36,6 +37,7 @@ class HomesView:
     power_forecast: PowerForecast
     currency: str
     uses_surplus: bool
+    learned: tuple[Learned, ...]  # by each load
     findings: Findings
     nouns: dict[str, str]  # of the loads, by name
 
@@ -109,6 +111,7 @@ class HomesView:
             **command,
             **{key: summary[key] for key in ("why", "fault", "cold", "estimate", "problems")},
             **{key: outputs.number(getattr(roster, key)[row]) for key in band},
+            "learned": [sentence for each in self.learned for sentence in each(row)],
             "sent": self.sent,
             "reading": reading | {"age_s": outputs.number(slot.age_s[row])},
         }
@@ -182,7 +185,7 @@ class HomesView:
 
     @cached_property
     def _ranked(self) -> Ints:
-        cost, saving, _, potential, _ = self.totals
+        cost, saving, _, potential, *_ = self.totals
         share = (saving + potential) / np.abs(cost).clip(1e-9)
         order = np.lexsort((share, ~self._faulty, -self._cold_k))
         return np.asarray(order[self.slot.known[order]])

@@ -37,6 +37,7 @@ class Profile:
     schedule: tuple[Setback, ...] | None = None
     setpoint_step_k: float | None = None
     home_max_kw: float | None = None
+    emitter: str | None = None
 
 
 @dataclass(frozen=True)

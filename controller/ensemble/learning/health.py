@@ -39,7 +39,7 @@ class Health:
 class ModelScore(Stateful):
     """Keeps the error under each candidate weight of the prior, and so chooses among them."""
 
-    _transitions: int = kept("transitions", 0)
+    transitions: int = kept("transitions", 0)
     _weight: float = kept("weight", 0.0)
     # Room, duty, and their sum in K.
     _squares: Floats = kept("squares", np.zeros((3, len(PRIOR_WEIGHTS))))
@@ -52,6 +52,10 @@ class ModelScore(Stateful):
     def __init__(self, slot_h: float, counts: bool = True, key: str = "") -> None:
         self._counts, self.key = counts, key
         self._keep = np.exp(-slot_h / MEMORY_H)
+
+    @property
+    def trusted(self) -> bool:
+        return self._trusted
 
     @property
     def prior_weight(self) -> float:
@@ -80,7 +84,7 @@ class ModelScore(Stateful):
         self._covered = self._covered + covered.sum(axis=0)
         self._persistence += float(moved_k @ moved_k)
         self._weight += len(seen)
-        self._transitions += len(seen)
+        self.transitions += len(seen)
 
     def judge(self, surprised: int, followed: int) -> None:
         """Once a slot, with how many readings the observer could not, and could, follow."""
@@ -105,7 +109,7 @@ class ModelScore(Stateful):
         room_k, duty, _ = np.sqrt(self._squares / weight).round(4).tolist()
         return Health(
             trusted=self._trusted,
-            transitions=self._transitions,
+            transitions=self.transitions,
             error_k=room_k[self._best],
             prior_error_k=room_k[-1],
             persistence_error_k=round((self._persistence / weight) ** 0.5, 4),

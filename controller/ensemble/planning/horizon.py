@@ -30,7 +30,6 @@ class LoadCosts:
     sensed_k: Floats  # and of the part that the guard looks at
     cold_cost: float
     warm_cost: float
-    doubt_cost: float  # of any heat that is stored
     rewarming_k_h: float  # a limit may use a setback only as far as this makes up for it
 
 
@@ -47,12 +46,13 @@ class Problem:
     price: Floats  # as a multiple of the typical price
     low_k: Floats
     high_k: float
-    rung_cost: Floats  # for each hour of being on a rung in a state, (rungs, states)
+    rung_cost: Floats  # for each hour on a rung in a state, (rungs, states)
     terminal: Floats
     holding_duty: Floats  # of a home that has long been on normal
     change_cost: float
     margin_k: Floats  # by which the lower bound is raised
     meter: MeterCosts
+    state_cost: Floats | float = 0.0  # for each hour in a state, beside that of its comfort
 
     @property
     def hold(self) -> int:
@@ -151,7 +151,7 @@ class Problem:
         warm = (
             load.warm_cost * (load.temperature_k - self.high_k).clip(0)
             + self.rung_cost
-            + load.doubt_cost * load.temperature_k.clip(0)
+            + self.state_cost
         )
 
         def cost(low_k: float) -> Floats:

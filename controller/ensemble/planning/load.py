@@ -29,6 +29,8 @@ from controller.ensemble.watchdog.ailments import Findings
 from controller.markov.rationing import softmax
 from controller.settings import EnsembleSettings
 
+Learned = Callable[[int], list[str]]  # what is known of the home in a row, in a householder's words
+
 
 @dataclass(frozen=True)
 class Context:
@@ -153,6 +155,10 @@ class Load(Stateful, ABC):
     def findings(self, slot: Slot, reasons: Ints) -> Findings:
         """What is wrong with which homes, given the reasons for their commands."""
         return {}
+
+    def learned(self) -> Learned:
+        """A snapshot, which other threads read later."""
+        return lambda _: []
 
     def status(self, commands: Commands) -> dict[str, object]:
         """What the status says of it, beside the count of its reasons."""

@@ -38,7 +38,7 @@ FLAT_PER_MWH = 100.0
 SETTINGS_BESIDE_THE_PLAN = {
     *("max_kw", "recovery_h", "firm_premium", "power_factor", "holdout_share", "max_buildings"),
     *("manual_h", "max_data_age_s", "max_frozen_h", "max_price_gap_h", "min_mode_s"),
-    "changes_per_day",
+    *("changes_per_day", "emitter"),
 }
 
 

@@ -6,21 +6,15 @@ import numpy as np
 
 from controller.base import HOUR_S, Floats, InputError
 from controller.ensemble.loads.rooms.droop import fit_droop
-from controller.ensemble.loads.rooms.efficiency import output_of
-from controller.ensemble.loads.rooms.fit import (
-    LEAST_STEERED_SHARE,
-    at_limits,
-    believable,
-    fit_physics,
-)
+from controller.ensemble.loads.rooms.emitters import cold_start
+from controller.ensemble.loads.rooms.fit import LEAST_STEERED_SHARE, at_limits, fit_physics
+from controller.ensemble.loads.rooms.forecasts import LEADS_H, Forecasts
 from controller.ensemble.loads.rooms.history import Record
-from controller.ensemble.loads.rooms.observer import ROOM_GAIN, STRUCTURE_SHARE
-from controller.ensemble.loads.rooms.physics import TYPICAL_COP, Physics, cold_start
+from controller.ensemble.loads.rooms.physics import Physics
 from controller.ensemble.outside.weather import WeatherDrivers, WeatherForecast
 from controller.ensemble.recorded.recording import SLOT_S, Recording
 from controller.settings import EnsembleSettings
 
-LEADS_H = (1, 4, 12)
 JUDGED_LEAD = 1  # of LEADS_H
 HELD_OUT_SHARE = 0.25
 LEAST_DAYS = 4.0
@@ -47,14 +41,8 @@ def identify(recording: Recording, settings: EnsembleSettings) -> Verdict:
         )
     prior = cold_start(settings, SLOT_S / HOUR_S)
     split = usable[int(usable.size * (1 - HELD_OUT_SHARE))]
-    trained = _fitted(record.until(split), prior)
-    physics = _fitted(record, prior)
-    fitted_k, persistence_k = _errors_k(record, trained, split)
-    errors_k = {
-        "fitted": fitted_k,
-        "cold start": _errors_k(record, prior, split)[0],
-        "no change": persistence_k,
-    }
+    trained = _fitted(record.until(split), prior, prior)
+    physics, errors_k = _fitted(record, prior, trained), _errors_k(record, trained, prior, split)
 
     objections, days = [], usable.size * prior.slot_h / 24
     steered = float(np.nanmean(record.steered))
@@ -70,15 +58,20 @@ def identify(recording: Recording, settings: EnsembleSettings) -> Verdict:
         objections.append(
             f"{seen}. A thermostat at a fixed setpoint hides how much heat the house stores."
         )
-    elif limits := at_limits(physics):
+    elif limits := at_limits(physics, prior):
         objections.append(f"The fit ran into the physical limit of {' and '.join(limits)}.")
-    error_k, naive_k = fitted_k[JUDGED_LEAD], persistence_k[JUDGED_LEAD]
+    error_k, unfitted_k, naive_k = (each[JUDGED_LEAD] for each in errors_k.values())
     if not error_k < (1 - LEAST_SKILL) * naive_k:
         objections.append(
             f"{LEADS_H[JUDGED_LEAD]} hours ahead the fit errs by {error_k:.2f} K, which is not "
             f"clearly better than assuming no change ({naive_k:.2f} K)."
             if np.isfinite(error_k)
             else f"Its end has no unbroken {LEADS_H[JUDGED_LEAD]} hours to test a forecast on."
+        )
+    elif error_k > unfitted_k:
+        objections.append(
+            f"{LEADS_H[JUDGED_LEAD]} hours ahead the fit errs by {error_k:.2f} K, which is worse "
+            f"than the model that the daemon starts with ({unfitted_k:.2f} K)."
         )
     if not recording.times_are_true:
         physics = replace(physics, gains=(*physics.gains[:4], 0.0, 0.0, 0.0, 0.0))
@@ -113,52 +106,29 @@ def as_record(recording: Recording) -> Record:
     drivers = WeatherDrivers(SLOT_S).ahead(times_s - SLOT_S, weather)
     indoor_c, duty, backup, steered = (np.where(measured, array, np.nan) for array in values)
     unknown, everyone = np.nan * duty, np.ones(measured.shape[1], dtype=bool)
-    return Record(drivers, indoor_c, duty, backup, steered, unknown, unknown, everyone, ~everyone)
+    series = indoor_c, duty, backup, steered, unknown, unknown
+    return Record(drivers, *series, everyone, ~everyone, recording.first_reading)
 
 
-def _fitted(record: Record, prior: Physics) -> Physics:
-    record = believable(record, prior)
-    droop = fit_droop(record, fit_physics(record, prior), prior.cop_droop)
-    return fit_physics(record, replace(prior, cop_droop=droop))
+def _fitted(record: Record, prior: Physics, start: Physics) -> Physics:
+    first = fit_physics(record, prior, start)
+    droop = fit_droop(record, first, prior.cop_droop)
+    return fit_physics(record, prior, replace(first, cop_droop=droop))
 
 
-def _errors_k(record: Record, physics: Physics, first: int) -> tuple[list[float], list[float]]:
-    """Of the model's forecasts from every slot after `first`, and of assuming no change."""
-    indoor_c, drivers = record.indoor_c, record.drivers
-    heat = (
-        output_of(record.duty, physics.cop_droop) * physics.cop_ratio(drivers)[:, None]
-        + record.backup / TYPICAL_COP
-    )
-    used = np.nansum(heat[:first], axis=0) / (~np.isnan(heat[:first])).sum(axis=0).clip(1)
-    heat = heat / np.where(used > 0, used / max(used.mean(), 1e-9), 1)
-    # All of the surplus but the room's own part of the loss.
-    surplus = heat - np.reshape(physics.weather(drivers).load, (-1, 1))
-
-    def predict(
-        room_c: Floats, structure_c: Floats, known: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        next_c, structure_c = physics.step(room_c, structure_c, known - physics.loss_per_k * room_c)
-        return next_c, structure_c, physics.sensed(room_c, next_c)
-
-    states = np.tile(indoor_c, (2, 1, 1))
-    for slot in range(1, len(indoor_c)):
-        *state, sensed_c = predict(states[0, slot - 1], states[1, slot - 1], surplus[slot])
-        corrected = state + np.outer(
-            [ROOM_GAIN, ROOM_GAIN * STRUCTURE_SHARE], indoor_c[slot] - sensed_c
-        )
-        states[:, slot] = np.where(np.isnan(corrected), indoor_c[slot], corrected)
-
-    errors_k: tuple[list[float], list[float]] = [], []
-    room_c, structure_c = states[:, first:]
-    for lead in range(1, round(max(LEADS_H) / physics.slot_h) + 1):
-        room_c, structure_c, sensed_c = predict(
-            room_c[:-1], structure_c[:-1], surplus[first + lead :]
-        )
-        if lead * physics.slot_h in LEADS_H:
-            truth_c, tested = indoor_c[first + lead :], ~np.isnan(sensed_c)
-            for errors, guess_c in zip(
-                errors_k, (sensed_c, indoor_c[first:][: len(truth_c)]), strict=True
-            ):
-                misses_k = (guess_c - truth_c)[tested]
-                errors.append(float(np.sqrt(np.mean(misses_k**2))) if misses_k.size else np.nan)
-    return errors_k
+def _errors_k(
+    record: Record, fitted: Physics, prior: Physics, first: int
+) -> dict[str, list[float]]:
+    """Of the forecasts from each hour after the slot `first`."""
+    record = record.only(np.isfinite(record.indoor_c).sum(axis=0) > 0)
+    forecasts = Forecasts(record, fitted)
+    held_out = forecasts.tested & (forecasts.origins >= first)
+    tested = held_out.sum(axis=(1, 2))
+    misses_k = {
+        "fitted": forecasts.misses_k(fitted),
+        "cold start": Forecasts(record, prior).misses_k(prior),
+        "no change": forecasts.without_change_k(),
+    }
+    squares_k2 = {name: (each**2 * held_out).sum(axis=(1, 2)) for name, each in misses_k.items()}
+    count = np.where(tested, tested, np.nan)
+    return {name: np.sqrt(each / count).tolist() for name, each in squares_k2.items()}

@@ -106,10 +106,13 @@ class Recording:
     solar_w_m2: Floats
     rated_kw: Floats  # of each home
     times_are_true: bool  # False if the zone is unknown, and with it the time of day in UTC
+    # A slot that ends on a reading. One that lies between two already knows something of the next.
+    first_reading: int = 0
 
 
 def align(buildings: list[Building], rated_kw: float | None, times_are_true: bool) -> Recording:
     """Without `rated_kw`, each home's is the power that it exceeds 1 % of the time."""
+    buildings = [_with_means_in_the_middle(each) for each in buildings]
     last_s = max(each.indoor_c.time_s[-1] for each in buildings)
     first_s = max(min(each.indoor_c.time_s[0] for each in buildings), last_s - MOST_DAYS * DAY_S)
     time_s = SLOT_S * np.arange(first_s // SLOT_S, last_s // SLOT_S + 2)
@@ -143,4 +146,16 @@ def align(buildings: list[Building], rated_kw: float | None, times_are_true: boo
         shared([each.solar_w_m2 for each in buildings]),
         highest_kw if rated_kw is None else np.full(len(buildings), rated_kw),
         times_are_true,
+        int(np.searchsorted(time_s, buildings[0].indoor_c.time_s[-1])),
     )
+
+
+def _with_means_in_the_middle(building: Building) -> Building:
+    """A long row whose power holds until the next tells of that whole time, in its room too."""
+    room = building.indoor_c
+    if room.holds or room.time_s.size < 2 or not all(each.holds for each in building.power_kw):
+        return building
+    half_s = float(np.median(np.diff(room.time_s))) / 2
+    if half_s < SLOT_S:
+        return building
+    return replace(building, indoor_c=replace(room, time_s=room.time_s + half_s))

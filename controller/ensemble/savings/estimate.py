@@ -22,6 +22,10 @@ FORGIVEN_SHARE = 0.5
 FORGIVEN_H = 72.0
 SURE_LOSS_SHARE = 0.05  # twice the largest bias that the estimate has shown in a backtest
 LEAST_DAYS = 5.0  # of a record, before its first guesses of the stored heat have worn off
+# The twin errs in proportion to the cost that steering has moved. These are half the interval, as
+# shares of that: the part that does not average out, and the part that does from day to day.
+LASTING_ERROR = 0.05
+DAILY_ERROR = 0.18
 LEAST_DUTY = 0.08  # that a bill is taken to be for, since a share of nothing proves nothing
 
 
@@ -32,16 +36,33 @@ class Estimate:
     days: float
     cost: float
     saving: float
+    saving_low: float  # with `saving_high`, a 90 % interval
+    saving_high: float
     saving_percent: float | None  # of what would have been paid
     observed_days: float  # in which commands were drawn, but not sent
     potential_saving: float  # that the plan expected of those commands
 
     @classmethod
     def of(
-        cls, cost: float, saving: float, days: float, potential: float, observed_days: float
+        cls,
+        cost: float,
+        saving: float,
+        days: float,
+        potential: float,
+        observed_days: float,
+        moved: float,
     ) -> "Estimate":
         percent = 100 * saving / (cost + saving) if cost + saving > 0 else None
-        return cls(days, cost, saving, percent, observed_days, potential)
+        half = moved * (LASTING_ERROR**2 + DAILY_ERROR**2 / max(days, 1)) ** 0.5
+        interval = saving - half, saving + half
+        return cls(days, cost, saving, *interval, percent, observed_days, potential)
+
+    @classmethod
+    def of_all(cls, totals: Floats) -> "Estimate":
+        """From the arguments of `of`, (6, homes). The homes share a model, and so their errors."""
+        cost, saving, _, potential, _, moved = totals.sum(axis=1).tolist()
+        _, _, days, _, observed_days, _ = totals.max(axis=1, initial=0).tolist()
+        return cls.of(cost, saving, days, potential, observed_days, moved)
 
 
 @dataclass(frozen=True)
@@ -59,6 +80,7 @@ class Estimator(Stateful):
     _recent: Floats = by_home("recent", 0.0, 3)  # the same, fading, with costs counted as positive
     # The saving forgone by observing, and its days.
     _potential: Floats = by_home("potential", 0.0, 2)
+    _moved: Floats = by_home("moved", 0.0)  # the cost by which it has differed, slot by slot
     _held: Floats = by_home("held", 0.0)  # the worth of the heat that it holds more than its twin
     losing: Bools = by_home("losing", False)
     _price_per_kwh: Floats = kept("price_per_kwh", np.zeros(2))  # a fading sum, and its weight
@@ -67,15 +89,14 @@ class Estimator(Stateful):
         self._slot_h = slot_s / HOUR_S
         self.spared_kw = 0.0  # that all the twins drew more than their homes, in the last slot
 
-    def totals(self, homes: int) -> Floats:
-        """Each home's arguments of `Estimate.of`, (5, homes)."""
-        return np.hstack([grown(each, homes, 0.0) for each in (self._totals, self._potential)]).T
+    def totals(self, homes: int = 0) -> Floats:
+        """The arguments of `Estimate.of` for each home, and for at least so many: (6, homes)."""
+        parts = self._totals, self._potential, self._moved[:, None]
+        homes = max(homes, *map(len, parts))
+        return np.hstack([grown(each, homes, 0.0) for each in parts]).T
 
     def of_ensemble(self) -> Estimate:
-        totals = self.totals(max(len(self._totals), len(self._potential)))
-        cost, saving, _, potential, _ = totals.sum(axis=1).tolist()
-        _, _, days, _, observed_days = totals.max(axis=1, initial=0).tolist()
-        return Estimate.of(cost, saving, days, potential, observed_days)
+        return Estimate.of_all(self.totals())
 
     def of_homes(self, names: Sequence[str], most: int) -> dict[str, Estimate]:
         """Those that have saved the smallest share come first."""
@@ -116,6 +137,7 @@ class Estimator(Stateful):
         earned = theirs - cost + held - had
         days = slot.measured * slot_h * HOUR_S / DAY_S
         self._totals += np.column_stack([cost, saving, days])
+        self._moved += np.abs(theirs - cost)
         losing = self.losing
         least = LEAST_DUTY * scale_kw * abs(price) * slot_h * slot.measured
         self._recent[losing, 1] *= np.exp(-slot_h / FORGIVEN_H)

@@ -21,7 +21,7 @@ from controller.formats.price_sources import Quote, parse_quote
 from controller.formats.tables.table import Hints
 from controller.formats.text import NO_VALUE
 from controller.formats.validation import explain
-from controller.settings.ensembles import Setback
+from controller.settings.ensembles import EmitterName, Setback
 from controller.settings.fields import HomeMaxKw, RatedKw, RoomC, Zone
 
 # Such as −200 W, or the −127 °C of an unplugged probe.
@@ -85,6 +85,7 @@ class ProfileMessage(Message):
     rated_kw: RatedKw | None = None
     setpoint_step_k: Annotated[float, Field(ge=0.01, le=2)] | None = None
     home_max_kw: HomeMaxKw | None = None
+    emitter: EmitterName | None = None
     opt_out: bool | None = None
     timezone: Zone | None = None
     schedule: Annotated[tuple[SetbackMessage, ...], Field(max_length=100)] | None = None

@@ -3,6 +3,7 @@
 Version 1 had three modes. It kept its counts by mode, room temperature and holding duty, and took
 every heat pump's COP to be flat unless told otherwise. It knew nothing of tanks and meters.
 Version 2 told an occupant's setting in its own way for each load, and had no watchdog.
+Version 3 had one model for all of an ensemble's homes, whose filter had a fixed noise.
 """
 
 import numpy as np
@@ -43,6 +44,9 @@ SHAPES_SINCE_2: dict[str, tuple[int, ...]] = {
     "meters.peak_kw": (0, 2),
     "meters.month": (),
 }
+NOISE_AND_DOUBT_3 = (0.093, 0.25, 1.0)
+FIRST_SPREAD_4_K = 0.3
+MOVED_SHARE_3 = 0.5  # of the cost so far; it was not kept, and is about that on the spot price
 
 
 def counts_from_1(table: Floats, setpoints_k: Floats = USUAL_SETPOINTS_1_K) -> Floats:
@@ -189,9 +193,26 @@ def _dials(
     return {f"{load}.dials.{key}": array for key, array in arrays.items()}
 
 
+def _state_from_3(meta: Meta, arrays: State) -> tuple[Meta, State]:
+    if "emitter" not in meta:
+        return meta, arrays
+    chain, homes = f"learner.classes.{meta['emitter']}.", len(arrays["newest"])
+    new = {key.replace("learner.chain.", chain): array for key, array in arrays.items()}
+    new[chain + "prior"] = new.pop("learner.prior")
+    for key in chain + "prior", chain + "physics":
+        new[key] = np.append(new[key], NOISE_AND_DOUBT_3)
+    new["learner.classes.number"] = np.full(homes, ["floor", "radiator"].index(meta["emitter"]))
+    # A home that had been cold keeps that margin on top of a new home's.
+    spread_k = FIRST_SPREAD_4_K + new.pop("dispatcher.margin_k") / 2
+    new["rooms.anchoring.variance_k2"] = spread_k**2
+    new["estimator.moved"] = MOVED_SHARE_3 * np.abs(arrays["estimator.totals"][:, 0])
+    new.pop("plan.rests_on", None)
+    return meta, new
+
+
 # By the earlier version: its grid, and the step to the version after it.
-STATE_GRIDS = {1: GRID_1, 2: GRID}
-STATE_STEPS = {1: _state_from_1, 2: _state_from_2}
+STATE_GRIDS = {1: GRID_1, 2: GRID, 3: GRID}
+STATE_STEPS = {1: _state_from_1, 2: _state_from_2, 3: _state_from_3}
 
 
 def current_state(meta: Meta, arrays: State) -> tuple[Meta, State]:

@@ -20,6 +20,7 @@ from controller.formats.stored.migrations import CELLS_1, counts_from_1
 from controller.formats.text import read_text
 from controller.formats.validation import explain
 from controller.settings import Settings
+from controller.settings.ensembles import EmitterName
 from controller.settings.fields import CopPerK, Number, RatedKw
 
 SHAPES = {
@@ -27,6 +28,7 @@ SHAPES = {
     "room_counts": (len(KINDS) * CELLS.size, ROOM_STEPS_K.size),
     "paper_counts": (BINS.size, BINS.size),
 }
+SHORTEST_DELAY_H = 0.001  # a file may have none at all, which the fit cannot scale
 Index = Annotated[int, Field(ge=0)]
 Entries = list[tuple[Index, Index, Annotated[Number, Field(ge=0, le=1e12)]]]
 Hours = Annotated[Number, Field(ge=0.01, le=1000)]
@@ -34,22 +36,26 @@ Hours = Annotated[Number, Field(ge=0.01, le=1000)]
 
 class _Physics(BaseModel):
     slot_h: Annotated[Number, Field(gt=0, le=1)]
-    rise_k: Annotated[Number, Field(ge=0.1, le=50)]
+    rise_k: Annotated[Number, Field(ge=0.1, le=200)]
     room_lag_h: Hours
     structure_lag_h: Hours
-    delay_h: Annotated[Number, Field(ge=0, le=1)]
+    delay_h: Annotated[Number, Field(ge=0, le=24)]
     cop_per_k: CopPerK
     cop_droop: Annotated[Number, Field(ge=0, le=0.8)]
     loss_per_k: Annotated[Number, Field(gt=0, le=1)]
     gains: Annotated[
         tuple[Annotated[Number, Field(ge=-5, le=5)], ...], Field(min_length=8, max_length=8)
     ]
+    # Files before version 3 lack these.
+    drift_k: Annotated[Number, Field(gt=0, le=5)] = Physics.drift_k
+    structure_share: Annotated[Number, Field(gt=0, le=5)] = Physics.structure_share
+    doubt: Annotated[Number, Field(ge=0, le=1)] = Physics.doubt
 
 
 class _File(BaseModel):
     format: Literal["heatflock-model"]
-    version: Literal[1, 2]
-    emitter: Literal["floor", "radiator"]
+    version: Literal[1, 2, 3]
+    emitter: EmitterName
     rated_kw: RatedKw
     physics: _Physics
     output_counts: Entries = Field(validation_alias=AliasChoices("output_counts", "duty_counts"))
@@ -94,6 +100,7 @@ def read_model(path: Path) -> Model:
         if outdated:
             tables[-1] = counts_from_1(tables[-1])
     physics = Physics(**schema.by_attribute(schema.PHYSICS, file.physics.model_dump()))
+    physics = replace(physics, delay_h=max(physics.delay_h, SHORTEST_DELAY_H))
     if file.version == 1:
         physics = replace(physics, cop_droop=PESSIMISTIC_DROOP)
     return Model(file.emitter, file.rated_kw, physics, *tables)
@@ -107,10 +114,6 @@ def configured_model(settings: Settings, ensemble: str) -> Model | None:
         model = read_model(own.model)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    if model.emitter != own.emitter:
-        raise InputError(
-            f"{key}: was fitted with --emitter {model.emitter}, but emitter is {own.emitter}"
-        )
     if model.physics.slot_h * HOUR_S != settings.slot_s:
         raise InputError(f"{key}: is for slot_s = {model.physics.slot_h * HOUR_S:g}")
     return model

@@ -16,8 +16,8 @@ from controller.ensemble.loads.tanks.chain import DRAWS, HABITS, LEADS_K
 Meta = dict[str, Any]
 State = dict[str, NDArray[Any]]
 
-STATE_VERSION = 3
-MODEL_VERSION = 2
+STATE_VERSION = 4
+MODEL_VERSION = 3
 # Counts mean nothing on another grid.
 GRID = {
     "cells": [axis.tolist() for axis in CELLS.axes],
@@ -43,7 +43,7 @@ READING = _same(
 )
 PROFILE = _same(
     *("comfort_min_c", "comfort_max_c", "normal_c", "rated_kw", "opt_out", "timezone"),
-    *("schedule", "setpoint_step_k", "home_max_kw"),
+    *("schedule", "setpoint_step_k", "home_max_kw", "emitter"),
 )
 
 # The market's file. A limit is a list, in this order.
@@ -70,7 +70,7 @@ PAST_HOMES = ("indoor_c", "power_kw", "setpoint_c", "tank_c", "tank_setpoint_c",
 # A model file, beside its format and version.
 PHYSICS = _same(
     *("slot_h", "rise_k", "room_lag_h", "structure_lag_h", "delay_h", "cop_per_k", "loss_per_k"),
-    *("gains", "cop_droop"),
+    *("gains", "cop_droop", "drift_k", "structure_share", "doubt"),
 )
 MODEL = _same("emitter", "rated_kw", "physics", "output_counts", "room_counts", "paper_counts")
 

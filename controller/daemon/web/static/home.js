@@ -6,8 +6,9 @@ export class HomePanel {
   constructor(ensemble) {
     this.ensemble = ensemble;
     this.head = element("div");
+    this.learned = element("div");
     this.charts = { room: new Chart(2), tank: new Chart(10), power: new Chart() };
-    this.node = element("div", {}, this.head, ...Object.values(this.charts).map((chart) => chart.node));
+    this.node = element("div", {}, this.head, ...Object.values(this.charts).map((chart) => chart.node), this.learned);
   }
 
   /** Alone in its ensemble, a home leaves its power to the ensemble's chart. */
@@ -19,6 +20,8 @@ export class HomePanel {
       card(...reasons.map(({ why }) => element("p", { className: "why" }, why))),
       element("div", { className: "tiles" }, ...tiles(home), ...moneyTiles(home.estimate, currency, observing)),
     );
+    this.learned.replaceChildren(card(element("h2", {}, "What heatflock has learned of this home"),
+      ...home.learned.map((sentence) => element("p", {}, sentence))));
     this.charts.room.draw("Room, °C", home.plan, room(home, observing), 2);
     this.charts.tank.draw("Hot water, °C", home.plan, tank(home), 1);
     this.charts.power.draw("Heating power, kW", home.plan, alone ? [] : power(home), 2);

@@ -50,7 +50,8 @@ export function moneyTiles(estimate, currency, observing) {
     ? tile("Steering would have saved", figure(estimate.potential_saving, 2, currency),
       `an estimate, for ${span(estimate.observed_days)}`)
     : tile("Estimated saving", figure(estimate.saving, 2, currency),
-      `${figure(estimate.saving_percent, 1, "%")} against the thermostat`);
+      `${figure(estimate.saving_percent, 1, "%")} against the thermostat; ` +
+      `likely ${figure(estimate.saving_low, 2)} to ${figure(estimate.saving_high, 2, currency)}`);
   return [tile("Heating has cost", figure(estimate.cost, 2, currency), `in ${span(estimate.days)}`), saving];
 }
 

@@ -1,40 +1,67 @@
-"""Chooses each home's anchor.
+"""Chooses each home's anchor: the lowest temperature at which it is unlikely to leave its band.
 
-The anchor is the lowest temperature that a home can be held at and keep its band, given the swing
-of its thermostat and the step of its sensor. It is never above what the home's own setpoint holds,
-so caution alone cannot raise a bill.
+How far a room sinks below its anchor is learned, whatever the cause: a deadband, a slow emitter, a
+draught, a coast that went too far, or what a coarse sensor hides. The anchor keeps two standard
+deviations of that from the band's edge. It is never above what the home's own setpoint holds, so
+caution alone cannot raise a bill.
 """
 
 import numpy as np
 
-from controller.base import Floats
+from controller.base import Bools, Floats
 from controller.ensemble.homes.buildings import Roster
+from controller.ensemble.homes.intake import Slot
 from controller.ensemble.loads.rooms.ladder import EDGE_K
+from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.loads.rooms.response import CURVE
 from controller.ensemble.loads.rooms.thermostats import Thermostats
 from controller.ensemble.planning.anchors import Anchors
+from controller.ensemble.state import Stateful, by_home
 
-MOST_HIDDEN_K = 0.2  # the observer follows a steady room to within this, however coarse its sensor
+DEVIATIONS = 2.0  # so a room is below its band for about 2 % of the time, and then by little
+FIRST_SPREAD_K = 0.3
+FIRST_H = 6.0  # that this guess counts for
+MEMORY_H = 72.0
+DEEPEST_K = 1.0  # a room that sinks further has an open window, or a fault
 NOT_WORTH_K = 0.11  # an anchor this near to the home's own setpoint is left there
 
 
-def unseen_k(thermostats: Thermostats, hidden_k: Floats) -> Floats:
-    """The margin for what a coarse sensor hides.
+class Anchoring(Stateful):
+    key = "rooms.anchoring"
+    _variance_k2: Floats = by_home("variance_k2", FIRST_SPREAD_K**2)
+    _hours: Floats = by_home("hours", FIRST_H, dtype=np.float32)
 
-    A whole deadband can hide in one of its steps, and so can an error in the thermostat's offset.
-    """
-    unproven_k = (hidden_k > 0) * (thermostats.kind != CURVE) * thermostats.offset_k.clip(0)
-    room_k = np.where(thermostats.may_cycle, hidden_k, hidden_k.clip(max=MOST_HIDDEN_K))
-    return np.asarray(room_k + unproven_k)
+    def __init__(self, slot_h: float) -> None:
+        self._slot_h = slot_h
 
+    def learn(self, slot: Slot, learner: Learner, hidden_k: Floats, judged: Bools) -> None:
+        """`hidden_k` is what a coarse sensor may hide."""
+        roster, observer, thermostats = slot.roster, learner.observer, learner.thermostats
+        setback_k = roster.comfort_min_c - roster.lower_c(slot.time_s)
+        anchor_c = self.anchors(roster, thermostats).anchor_c - setback_k
+        sunk_k = np.nan_to_num(anchor_c - observer.indoor_c).clip(0, DEEPEST_K)
+        # A whole deadband can hide in one step of the sensor, and so can an error in the offset.
+        unproven_k = (hidden_k > 0) * (thermostats.kind != CURVE) * thermostats.offset_k.clip(0)
+        unseen_k = (hidden_k * thermostats.may_cycle + unproven_k) / DEVIATIONS
+        # Only the lower half of the spread is seen, since the upper is mostly our own doing.
+        latest_k2 = 2 * sunk_k**2 + observer.variance_k2 + observer.jitter_k**2 + unseen_k**2
+        self._hours = np.minimum(self._hours + judged * np.float32(self._slot_h), MEMORY_H)
+        self._variance_k2 += judged * self._slot_h / self._hours * (latest_k2 - self._variance_k2)
 
-def anchors(roster: Roster, thermostats: Thermostats, margin_k: Floats) -> Anchors:
-    """`margin_k` is what each home keeps from the band's edge, beside its thermostat's swing."""
-    own_c, edge_c = roster.resting_c + thermostats.offset_k, roster.comfort_min_c + EDGE_K
-    lowest_c = edge_c + thermostats.swing_k + margin_k
-    anchor_c = np.where(lowest_c < own_c - NOT_WORTH_K, lowest_c, own_c)
-    # What a curve would hold is only a guess, and no thermostat catches the room below it.
-    anchor_c = np.where(thermostats.kind == CURVE, np.maximum(anchor_c, edge_c), anchor_c)
-    return Anchors(
-        anchor_c, roster.resting_c, own_c - anchor_c, thermostats.reach, thermostats.swing_k
-    )
+    def anchors(self, roster: Roster, thermostats: Thermostats) -> Anchors:
+        own_c = roster.resting_c + thermostats.offset_k
+        lowest_c = self._lowest_c(roster)
+        anchor_c = np.where(lowest_c < own_c - NOT_WORTH_K, lowest_c, own_c)
+        # What a curve would hold is only a guess, and no thermostat catches the room below it.
+        edge_c = roster.comfort_min_c + EDGE_K
+        anchor_c = np.where(thermostats.kind == CURVE, np.maximum(anchor_c, edge_c), anchor_c)
+        return Anchors(
+            anchor_c, roster.resting_c, own_c - anchor_c, thermostats.reach, thermostats.swing_k
+        )
+
+    def unkept_k(self, roster: Roster, anchors: Anchors) -> Floats:
+        """The part of the margin that the anchor lacks. The guard ends a coast so much sooner."""
+        return np.asarray((self._lowest_c(roster) - anchors.anchor_c - EDGE_K).clip(0))
+
+    def _lowest_c(self, roster: Roster) -> Floats:
+        return roster.comfort_min_c + DEVIATIONS * np.sqrt(self._variance_k2)

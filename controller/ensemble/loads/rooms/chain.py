@@ -11,12 +11,14 @@ import numpy as np
 from controller.base import Bools, Floats, Ints
 from controller.ensemble.learning.chain import Chain, Step
 from controller.ensemble.loads.rooms.efficiency import duty_of
-from controller.ensemble.loads.rooms.ladder import HOLD
+from controller.ensemble.loads.rooms.emitters import emitter_of
+from controller.ensemble.loads.rooms.ladder import RUNGS_ABOVE, ladders_k
 from controller.ensemble.loads.rooms.physics import Physics, Weather
 from controller.ensemble.loads.rooms.response import KINDS, Response
 from controller.ensemble.state import kept
 from controller.markov.grid import Grid, Spread
 from controller.markov.modal import Kernel
+from controller.settings import EnsembleSettings
 
 # Fine where homes spend their time.
 ROOMS_K = (
@@ -32,22 +34,28 @@ STATES = Grid(ROOMS_K, STRUCTURES_K)
 CELLS = Grid([-4, -2, -1, -0.5, -0.2, 0, 0.2, 0.5, 1, 2, 4], [-0.2, 0.1, 0.4, 0.7, 1.0, 1.4])
 OUTPUT_STEPS = Grid([-2.0, -1.0, -0.5, -0.2, 0, 0.2, 0.5, 1.0, 2.0])
 ROOM_STEPS_K = Grid([-1.0, -0.3, -0.1, 0, 0.1, 0.3, 1.0])
-# Homes differ, and a slot's mean hides the surge that follows a step. So the plan pays this much
-# more than the droop says for any swing of output around the load.
-DOUBTED_DROOP = 0.5
+# A slot's mean hides the surge that follows a step. So a swing of output around the load costs
+# this much more than the droop says.
+SURGE_SHARE = 0.25
 
 
 class RoomChain(Chain):
-    key = "learner.chain"
+    prior: Physics = kept("prior")
     physics: Physics = kept("physics")
     _displacement: Floats = kept("displacement")  # as counted until the last refresh
     has_news: bool = kept("has_news", True)  # that no plan has taken up
 
-    def __init__(self, response: Response, ladders_k: Floats, counts: bool = True) -> None:
-        cells = len(KINDS) * CELLS.size
-        super().__init__(cells, OUTPUT_STEPS, ROOM_STEPS_K, response.physics.slot_h, counts)
-        self.response, self.ladders_k = response, ladders_k  # the aims, (kinds, rungs)
-        self.refresh(response.physics)
+    def __init__(
+        self, key: str, prior: Physics, settings: EnsembleSettings, counts: bool = True
+    ) -> None:
+        self.key, self.prior, self._settings, self._setback_k = key, prior, settings, 0.0
+        super().__init__(len(KINDS) * CELLS.size, OUTPUT_STEPS, ROOM_STEPS_K, prior.slot_h, counts)
+        self.refresh(prior)
+
+    def resume(self) -> None:
+        """Take up the stored prior and physics, under today's settings."""
+        self.prior = self.prior.configured(self._settings)
+        self.use_physics(self.physics.configured(self._settings))
 
     def count(
         self,
@@ -80,13 +88,15 @@ class RoomChain(Chain):
         self.has_news = False
 
     def use_physics(self, physics: Physics) -> None:
-        self.physics, self.response = physics, Response(physics, self.response.emitter)
+        self.physics, self.response = physics, Response(physics, emitter_of(physics))
+        # The aims, (kinds, rungs).
+        self.ladders_k = ladders_k(self._settings, self.response.emitter, self._setback_k)
         self._steps: dict[tuple[int, Weather], Step] = {}
 
-    def use_ladders(self, ladders_k: Floats) -> None:
-        if (ladders_k != self.ladders_k).any():
-            self.ladders_k = ladders_k
-            self._steps.clear()
+    def use_setback(self, setback_k: float) -> None:
+        if setback_k != self._setback_k:
+            self._setback_k = setback_k
+            self.use_physics(self.physics)
 
     def step(self, kind: int, weather: Weather) -> Step:
         """`weather` has the homes' anchor for its origin."""
@@ -119,8 +129,10 @@ class RoomChain(Chain):
         room_k, structure_k = physics.step(room_k, structure_k, surplus)
         # The drift is heat taken from the structure. Were it new heat, the plan would seek it out.
         room_k, structure_k = room_k + drift_k, structure_k - drift_k * physics.beta / physics.alpha
-        duty = duty_of(output, float(self.response.droop[kind]))
+        duty = duty_of(output, float(self.response.droop(kind)))
         swing = output - weather.load / weather.cop_ratio
-        doubted = duty + DOUBTED_DROOP * self.response.droop[kind] * swing**2
+        doubted = duty + SURGE_SHARE * self.response.droop(kind) * swing**2
         kernel = Kernel.of(STATES.spread(room_k.ravel(), structure_k.ravel()), STATES.size)
-        return Step(kernel, HOLD, *np.array([duty, room_k, doubted], np.float32))
+        return Step(
+            kernel, aim_k.size - 1 - RUNGS_ABOVE, *np.array([duty, room_k, doubted], np.float32)
+        )

@@ -1,21 +1,24 @@
-"""Which rooms are too cold to coast, and how far each keeps from the edge of its band."""
+"""Which rooms are too cold to coast."""
 
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.homes.intake import Slot
-from controller.ensemble.loads.rooms.emitters import EMITTERS
-from controller.ensemble.state import Stateful, by_home
 
-MARGIN_PER_KH = 0.5  # kelvin of margin for each K·h that a room was cold
-MARGIN_FADES_H = 48.0  # so that one cold night is not paid for all winter
-WIDEST_MARGIN_K = 0.6  # so that most of the band is left to steer in
+# No home is assumed to warm faster than this, whatever the model says.
+SLOW_RECOVERY_K_H = 1.0
+QUICK_RECOVERY_K_H = 3.0
 
 
-def too_cold_to_coast(slot: Slot, coolest_c: Floats, hidden_k: Floats, emitter: str) -> Bools:
+def too_cold_to_coast(
+    slot: Slot, coolest_c: Floats, hidden_k: Floats, quick: Bools, early_k: Floats
+) -> Bools:
     """A coarse reading may hide a cold room, so there the estimate must rule that out too."""
     doubted_c = np.maximum(coolest_c, slot.indoor_c - hidden_k)
-    return np.fmin(slot.indoor_c, doubted_c) < _guard_c(slot, EMITTERS[emitter].recovery_k_h)
+    guard_c = _guard_c(slot, SLOW_RECOVERY_K_H)
+    if quick.any():
+        guard_c = np.where(quick, _guard_c(slot, QUICK_RECOVERY_K_H), guard_c)
+    return np.fmin(slot.indoor_c, doubted_c) < guard_c + early_k
 
 
 def _guard_c(slot: Slot, rate_k_h: float) -> Floats:
@@ -28,19 +31,3 @@ def _guard_c(slot: Slot, rate_k_h: float) -> Floats:
     number = roster.schedules.number
     returning_c = roster.comfort_min_c - rate_k_h * to_end_h[number]
     return np.asarray(np.maximum(returning_c, ramp_c[number]).clip(max=roster.comfort_min_c))
-
-
-class Margins(Stateful):
-    """A home that has been cold keeps further from the band's edge for a while."""
-
-    key = "dispatcher"
-    margin_k: Floats = by_home("margin_k", 0.0)
-
-    def __init__(self, slot_h: float) -> None:
-        self._slot_h = slot_h
-
-    def update(self, slot: Slot, hidden_k: Floats, manual: Bools) -> None:
-        below_k = slot.roster.lower_c(slot.time_s) - (slot.indoor_c + hidden_k)
-        cold_k = np.where(slot.measured & ~manual, below_k, 0).clip(0)
-        faded_k = self.margin_k * np.exp(-self._slot_h / MARGIN_FADES_H)
-        self.margin_k = np.minimum(faded_k + MARGIN_PER_KH * cold_k * self._slot_h, WIDEST_MARGIN_K)

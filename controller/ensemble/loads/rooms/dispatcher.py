@@ -21,7 +21,7 @@ from controller.ensemble.homes.draws import uniform_draws
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, mode_of
 from controller.ensemble.loads.rooms import shedding
-from controller.ensemble.loads.rooms.comfort import Margins, too_cold_to_coast
+from controller.ensemble.loads.rooms.comfort import too_cold_to_coast
 from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.loads.rooms.next_power import Expected, NextPower
 from controller.ensemble.loads.rooms.pacing import Pacing
@@ -61,6 +61,7 @@ class Dispatcher(Stateful):
     key = "dispatcher"
     _burden_h: Floats = by_home("burden_h", 0.0)
     _split: Bools = by_home("split", False)  # the homes that had two setpoints in a slot
+    early_k: Floats = by_home(None, 0.0)  # above its band's edge, where a home's coast must end
 
     def __init__(
         self, settings: EnsembleSettings, slot_s: int, seed: int, learner: Learner
@@ -68,7 +69,6 @@ class Dispatcher(Stateful):
         self._settings, self.slot_s, self._seed, self._learner = settings, slot_s, seed, learner
         self.setpoints = Setpoints(settings, slot_s)
         self.pacing = Pacing(settings, slot_s)
-        self.margins = Margins(slot_s / HOUR_S)
         self.watch = RoomWatch(settings.manual_h)
         self.sensors = Sensors(slot_s / HOUR_S, settings.max_frozen_h)
         self.next_power = NextPower(slot_s)
@@ -91,7 +91,6 @@ class Dispatcher(Stateful):
         self.watch.update(slot, self.setpoints.standing_c(slot), coolest_c, scale_kw)
         # Steering resumes from what the home holds, not from our echo of the occupant's setting.
         self.setpoints.sent_c = np.where(self.watch.dials.given_back, slot.setpoint_c, sent_c)
-        self.margins.update(slot, self.sensors.hidden_k, self.watch.manual)
         fading = np.exp(-self.slot_s / HOUR_S / BURDEN_FADES_H)
         self._burden_h = self._burden_h * fading
         unknown = self.watch.manual | self._split
@@ -167,11 +166,13 @@ class Dispatcher(Stateful):
         all_the_way = (withheld != Reason.PLAN) | last_write
         options_c = options_c.copy()
         options_c[NORMAL_OPTION, all_the_way] = own_c[all_the_way]
+        # The guard trusts neither the configuration nor the model alone.
+        quick = np.logical_and(settings.emitter != "floor", self._learner.response.emitter.is_quick)
         return Options(
             setpoint_c=options_c,
             normal_c=roster.resting_c,
             standing_c=self.setpoints.standing_c(slot),
-            cold=too_cold_to_coast(slot, coolest_c, self.sensors.hidden_k, settings.emitter),
+            cold=too_cold_to_coast(slot, coolest_c, self.sensors.hidden_k, quick, self.early_k),
             warm=slot.indoor_c > roster.comfort_max_c,
             changed_lately=self.pacing.changed_lately(slot),
             last_write=last_write,

@@ -9,8 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from controller.base import Bools, Floats, Ints
+from controller.ensemble.loads.rooms.balance import Balance, inner_products
 from controller.ensemble.loads.rooms.efficiency import LOWEST_OUTPUT, output_of
-from controller.ensemble.loads.rooms.fit import LEAST_HOURS, Balance, inner_products
+from controller.ensemble.loads.rooms.fit import LEAST_HOURS
 from controller.ensemble.loads.rooms.history import Record
 from controller.ensemble.loads.rooms.physics import Physics
 from controller.ensemble.outside.weather import OUTDOOR

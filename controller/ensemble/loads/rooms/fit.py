@@ -1,186 +1,142 @@
-"""Fits the physical model to recorded slots.
+"""Fits the physical model, and its filter's noise, by the error of its own forecasts.
 
-The model's heat balance is linear in all parameters but the structure's lag:
-
-    h = (room′ − room) / (α k) + (room − structure) / k + load
-
-Both sides are smoothed over hours, so that the fit explains what a plan depends on and not the
-sensor's noise. Each parameter is drawn towards its cold-start value and kept within bounds.
+It minimises, over homes and leads, Σ n · log(mean squared miss) + Σ z². Here n counts the
+independent forecasts, and z is a parameter's distance from the prior in standard deviations. So a
+home that is hard to forecast has little say, and no parameter needs a bound of its own.
 The slope of the COP is not fitted: electric power alone cannot tell it from the heat loss.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_banded
-from scipy.optimize import lsq_linear
 
 from controller.base import Bools, Floats
-from controller.ensemble.loads.rooms.efficiency import output_of
+from controller.ensemble.loads.rooms.forecasts import LEADS_H, Forecasts
 from controller.ensemble.loads.rooms.history import Record
-from controller.ensemble.loads.rooms.physics import TYPICAL_COP, Physics
-from controller.ensemble.outside.weather import OUTDOOR
+from controller.ensemble.loads.rooms.physics import Physics
 
-SMOOTHING_H = 3.0
 LEAST_HOURS = 12.0
-STRUCTURE_LAGS_H = (3.0, 4.5, 6.5, 9.0, 12.0, 16.0, 22.0, 30.0)
-# A thermostat cancels every disturbance, so a history without commands says nothing of the mass.
+# A thermostat cancels every disturbance, which makes a house seem heavier than it is. So the
+# dynamics are fitted only to the hours in which it was steered, and only if there are enough.
 LEAST_STEERED_SHARE = 0.05
-# Homes share their weather, so each adds less than a fresh sample would.
-INDEPENDENT_PER_DAY = 8.0
-RESIDUAL = 0.06
-TIMES_TYPICAL_RESIDUAL = 2.5  # a home beyond this is left out
-LEAST_TO_COMPARE = 3  # homes; fewer have no typical residual
-GAINS_SPREAD = (0.01, 0.3, 0.3, 0.15, 0.03, 0.03, 0.02, 0.02)
-# Of 1/k, the room's capacity in hours, the loss, and the gains.
-LOWEST = (0.05, 0.02, 0.004, 0.0, 0.0, 0.0, -0.5, -0.2, -0.2, -0.2, -0.2)
-HIGHEST = (3.0, 12.0, 0.15, 0.1, 3.0, 3.0, 1.0, 0.2, 0.2, 0.2, 0.2)
+# The prior's standard deviations, of the logarithms of these, and then of the gains themselves.
+DYNAMICS = {"rise_k": 0.6, "room_lag_h": 0.6, "structure_lag_h": 0.7, "delay_h": 0.8}
+SPREADS = DYNAMICS | {"loss_per_k": 0.45, "drift_k": 0.6, "structure_share": 0.45}
+GAINS_SPREADS = (0.02, 0.3, 0.3, 0.2, 0.1, 0.1, 0.06, 0.06)
+FURTHEST = 4.5  # standard deviations; a parameter that ends there was not set by the data
+FINEST_MISS_K = 0.03  # so that a reading which never moves cannot outweigh the rest
+STORED_FOR_H = 4.0  # the doubt is that of the warming in this time
+NUDGE = 1e-4  # for the slopes, in standard deviations
+STEP_SHARES = (1.0, 0.4, 0.1)  # that are tried in turn
+SETTLED = 0.3  # a round that gains less is the last
 
 
-def at_limits(physics: Physics) -> list[str]:
-    """The main parameters that the bounds set, and not the data."""
-    values = {
-        "the room's rise": 1 / physics.rise_k,
-        "the room's capacity": physics.slot_h / physics.alpha / physics.rise_k,
-        "the heat loss": physics.loss_per_k,
-    }
-    limits = zip(values.items(), LOWEST, HIGHEST, strict=False)
-    return [name for (name, value), low, high in limits if not 1.01 * low < value < 0.99 * high]
+@dataclass(frozen=True)
+class _Trial:
+    place: Floats  # z
+    misfit: float
+    weights: Floats
+    misses_k: Floats
+
+    @property
+    def cost(self) -> float:
+        return self.misfit + float(self.place @ self.place)
 
 
-def believable(record: Record, physics: Physics) -> Record:
-    """Without the homes that this model's dynamics explain far worse than the others."""
-    homes = _informative(record, physics)
-    if homes.sum() < LEAST_TO_COMPARE:
-        return record
-    residual = _fit(record, homes, physics, steered=False)[1]
-    homes[homes] = residual > TIMES_TYPICAL_RESIDUAL * np.median(residual)
-    return record.only(~homes) if homes.any() else record
-
-
-def fit_physics(record: Record, prior: Physics) -> Physics:
-    """The model that explains the record best, or the prior if there is too little to go by."""
-    homes = _informative(record, prior)
+def fit_physics(record: Record, prior: Physics, start: Physics, rounds: int = 30) -> Physics:
+    """From `start`, which is kept if the record is too short, or is forecast better by it."""
+    homes = informative(record, prior)
     if not homes.any():
-        return prior
-    steered = np.nanmean(record.steered[:, homes]) >= LEAST_STEERED_SHARE
-    return _fit(record, homes, prior, bool(steered and not record.coarse[homes].all()))[0]
+        return start
+    record, prior = record.only(homes), replace(prior, cop_droop=start.cop_droop)
+    forecasts = Forecasts(record, start)
+    if np.nanmean(record.steered) >= LEAST_STEERED_SHARE and not record.coarse.all():
+        start = _Search(forecasts, forecasts.steered, prior, held=0).settled(start, rounds)
+        if (forecasts.steered | ~forecasts.tested).all():
+            return start
+    return _Search(forecasts, forecasts.tested, prior, held=len(DYNAMICS)).settled(start, rounds)
 
 
-def _informative(record: Record, prior: Physics) -> Bools:
+def at_limits(physics: Physics, prior: Physics) -> list[str]:
+    """The main parameters that are as far from the prior as the fit lets them go."""
+    names = {
+        "rise_k": "the room's rise",
+        "room_lag_h": "the room's capacity",
+        "loss_per_k": "the heat loss",
+    }
+    places = dict(zip(SPREADS, _place(physics, prior), strict=False))
+    return [words for name, words in names.items() if abs(places[name]) > 0.99 * FURTHEST]
+
+
+def informative(record: Record, prior: Physics) -> Bools:
     """The homes with enough slots, and of those the ones with fine sensors if there are any."""
     homes: Bools = (~np.isnan(record.indoor_c)).sum(axis=0) * prior.slot_h >= LEAST_HOURS
     return homes & ~record.coarse if (homes & ~record.coarse).any() else homes
 
 
-def _fit(record: Record, homes: Bools, prior: Physics, steered: bool) -> tuple[Physics, Floats]:
-    """The model of these homes, and how badly it explains each of them."""
-    balance = Balance(record, homes, prior)
-    lags_h = STRUCTURE_LAGS_H if steered else (prior.structure_lag_h,)
-    table = balance.table(lags_h, [prior.cop_droop])
-    products, shared = inner_products(table), list(range(len(lags_h), len(table)))
+class _Search:
+    """Gauss and Newton's method, on some of the forecasts. The first `held` parameters stay."""
 
-    fits = []
-    for index, lag_h in enumerate(lags_h):
-        terms = [index, *shared]
-        values, misfit = _regress(products[np.ix_(terms, terms)], prior, steered)
-        fits.append((misfit + np.log(lag_h / prior.structure_lag_h) ** 2 / 0.5, index, values))
-    _, index, values = min(fits, key=lambda fit: fit[0])
-    weights = np.zeros(len(table), np.float32)
-    weights[[index, *shared]] = *values, -1
-    squares = np.bincount(balance.home, (weights @ table) ** 2, int(homes.sum()))
-    residual = np.sqrt(squares / balance.usable.sum(axis=0).clip(1))
+    def __init__(self, forecasts: Forecasts, counted: Bools, prior: Physics, held: int) -> None:
+        self._forecasts, self._prior, self._counted = forecasts, prior, counted & forecasts.tested
+        self._free = np.arange(len(SPREADS) + len(GAINS_SPREADS)) >= held
+        self._tested = self._counted.sum(axis=2)
+        # Forecasts overlap in time and across the leads, and homes share their weather.
+        overlap = np.array(LEADS_H)[:, None] * len(LEADS_H) * np.sqrt(self._tested.shape[1])
+        self._independent = self._tested / overlap
 
-    conductance, capacity_h, loss, *gains = values
-    alpha = min(prior.slot_h * conductance / capacity_h, 0.9)
-    physics = replace(
-        prior,
-        rise_k=float(1 / conductance),
-        room_lag_h=float(-prior.slot_h / np.log1p(-alpha)),
-        structure_lag_h=lags_h[index],
-        loss_per_k=float(loss),
-        gains=tuple(map(float, gains)),
-    )
-    return physics, residual
+    def settled(self, start: Physics, rounds: int) -> Physics:
+        first = best = self._tried(_place(start, self._prior))
+        for _ in range(rounds):
+            last, (best, curvature) = best, self._improved(best)
+            if last.cost - best.cost < SETTLED:
+                break
+        doubt = self._doubt(best, curvature) if self._free.all() else start.doubt
+        return replace(self._at(best.place) if best.misfit < first.misfit else start, doubt=doubt)
 
+    def _misses_k(self, place: Floats) -> Floats:
+        return self._forecasts.misses_k(self._at(place)) * self._counted
 
-class Balance:
-    """The terms of a record's heat balance, smoothed, and weighted as independent samples."""
+    def _at(self, place: Floats) -> Physics:
+        prior, factors = self._prior, np.exp(place[: len(SPREADS)] * list(SPREADS.values()))
+        scaled = {
+            name: getattr(prior, name) * by
+            for name, by in zip(SPREADS, factors.tolist(), strict=True)
+        }
+        gains = prior.gains + place[len(SPREADS) :] * GAINS_SPREADS
+        return replace(prior, **scaled, gains=tuple(gains.tolist()))
 
-    def __init__(self, record: Record, homes: Bools, prior: Physics) -> None:
-        self._record, self._homes, self._prior = record, homes, prior
-        self._known = ~np.isnan(record.indoor_c[:, homes])
-        self.usable = self._known[1:] & self._known[:-1]
-        self.home = np.nonzero(self.usable)[1].astype(np.int32)
-        days = self.usable.any(axis=1).sum() * prior.slot_h / 24
-        self.samples = float(INDEPENDENT_PER_DAY * days * np.sqrt(homes.sum()))
-        self._weight = np.sqrt(self.samples / max(self.home.size, 1)) / RESIDUAL
+    def _tried(self, place: Floats) -> _Trial:
+        misses_k, tested = self._misses_k(place), self._tested.clip(1)
+        square_k2 = (misses_k**2).sum(axis=2) / tested + FINEST_MISS_K**2
+        misfit = float((self._independent * np.log(square_k2)).sum())
+        return _Trial(place, misfit, np.sqrt(self._independent / tested / square_k2), misses_k)
 
-    def table(self, lags_h: Sequence[float], droops: Sequence[float]) -> Floats:
-        """(terms, samples): room − structure by lag, the other terms, and heat by droop.
+    def _improved(self, now: _Trial) -> tuple[_Trial, Floats]:
+        """A better trial, or the same; and the cost's curvature over the free parameters."""
+        free = self._free
+        nudged = now.place + NUDGE * np.eye(free.size)[free]
+        misses_k = np.stack([self._misses_k(each) for each in nudged])
+        weights = now.weights[..., None]
+        slopes = ((misses_k - now.misses_k) * weights / NUDGE).reshape(len(nudged), -1)
+        curvature, step = slopes @ slopes.T + np.eye(len(nudged)), np.zeros(free.size)
+        gradient = slopes @ (now.misses_k * weights).ravel() + now.place[free]
+        step[free] = np.linalg.solve(curvature, gradient)
+        for share in STEP_SHARES:
+            trial = self._tried((now.place - share * step).clip(-FURTHEST, FURTHEST))
+            if trial.cost < now.cost:
+                return trial, curvature
+        return now, curvature
 
-        It is filled in place, in single precision, since this is the daemon's peak of memory.
-        """
-        drivers = self._record.drivers.shape[1]
-        table = np.empty((len(lags_h) + 1 + drivers + len(droops), self.home.size), np.float32)
-        for row, values in zip(table, self._terms(lags_h, droops), strict=True):
-            smooth = _smoothed(values * self.usable, self._prior.slot_h / SMOOTHING_H)
-            row[:] = self._weight * smooth[self.usable]
-        return table
-
-    def _terms(self, lags_h: Sequence[float], droops: Sequence[float]) -> Iterator[Floats]:
-        record, prior, known = self._record, self._prior, self._known
-
-        def delayed(values: Floats) -> Floats:
-            return values[1:] - prior.delay * np.diff(values, axis=0)
-
-        room_c, drivers = _filled(record.indoor_c[:, self._homes]), delayed(record.drivers)
-        for lag_h in lags_h:
-            yield (room_c - room_c[0] - _smoothed(room_c - room_c[0], prior.slot_h / lag_h))[:-1]
-        yield np.diff(room_c, axis=0) / prior.slot_h
-        yield room_c[:-1] - drivers[:, [OUTDOOR]]
-        yield from (-drivers[:, [driver]] for driver in range(OUTDOOR + 1, drivers.shape[1]))
-
-        duty, backup = (_filled(each[:, self._homes]) for each in (record.duty, record.backup))
-        for droop in droops:
-            output = output_of(duty, droop * record.modulates[self._homes]) * known
-            typical = output.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True).clip(1)
-            size = ((output.sum(axis=0) + 1) / ((typical * known).sum(axis=0) + 1)).clip(0.3, 3)
-            heat = output * prior.cop_ratio(record.drivers)[:, None] + backup / TYPICAL_COP
-            yield delayed(heat / size)
+    def _doubt(self, found: _Trial, curvature: Floats) -> float:
+        """The prior's own curvature is the identity."""
+        places = [found.place, *(found.place + NUDGE * np.eye(found.place.size))]
+        here_k, *nudged_k = (self._at(each).warming_k([STORED_FOR_H])[0] for each in places)
+        slopes = np.array(nudged_k) - here_k
+        return float(np.sqrt(slopes @ np.linalg.solve(curvature, slopes) / (slopes @ slopes)))
 
 
-def inner_products(table: Floats) -> Floats:
-    """Of its rows. They are few, whatever the length of the record."""
-    parts = np.array_split(table, table.shape[1] // 4096 + 1, axis=1)
-    return np.asarray(sum((exact := part.astype(float)) @ exact.T for part in parts))
-
-
-def _regress(products: Floats, prior: Physics, steered: bool) -> tuple[Floats, float]:
-    """Bounded least squares of the last term on the others, with a Gaussian prior.
-
-    Returns the values and their misfit.
-    """
-    dynamics = np.array([1, prior.slot_h / prior.alpha]) / prior.rise_k
-    centre = np.array([*dynamics, prior.loss_per_k, *prior.gains])
-    spread = np.array([*dynamics * (0.5 if steered else 1e-4), 0.015, *GAINS_SPREAD])
-    root = np.linalg.cholesky(products[:-1, :-1] + np.diag(spread**-2))
-    moment = products[:-1, -1] + centre / spread**2
-    values = lsq_linear(root.T, np.linalg.solve(root, moment), (LOWEST, HIGHEST), method="bvls").x
-    weights = np.append(values, -1)
-    return values, float(weights @ products @ weights + np.sum(((values - centre) / spread) ** 2))
-
-
-def _smoothed(values: Floats, rate: float) -> Floats:
-    """A first-order lag. scipy.signal has one, but importing it costs the daemon 25 MB."""
-    keep = np.exp(-rate)
-    bands = np.repeat([[1.0], [-keep]], len(values), axis=1)
-    return np.asarray(solve_banded((1, 0), bands, (1 - keep) * values, check_finite=False))
-
-
-def _filled(values: Floats) -> Floats:
-    """Each home's gaps bridged by straight lines, so that the filters can run across them."""
-    slots = np.arange(len(values))
-    bridged = [np.interp(slots, slots[~np.isnan(home)], home[~np.isnan(home)]) for home in values.T]
-    return np.stack(bridged, axis=1)
+def _place(physics: Physics, prior: Physics) -> Floats:
+    times = [getattr(physics, name) / getattr(prior, name) for name in SPREADS]
+    gains = np.subtract(physics.gains, prior.gains) / GAINS_SPREADS
+    return np.append(np.log(times) / list(SPREADS.values()), gains)

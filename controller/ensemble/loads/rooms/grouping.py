@@ -6,6 +6,7 @@ import numpy as np
 
 from controller.base import Floats, Ints
 from controller.ensemble.homes.buildings import Roster
+from controller.ensemble.loads.rooms.emitters import SEEDS
 from controller.ensemble.loads.rooms.response import KINDS
 
 MOST_GROUPS = 64
@@ -17,17 +18,20 @@ class Group:
     """It has the narrowest band and the least setback of its homes."""
 
     rows: Ints
+    home_class: int
     kind: int  # of thermostat; their meters are of one class too
     width_k: float
     setback_k: Floats  # at the end of each slot
 
 
 def group_homes(
-    roster: Roster, thermostat: Ints, meter: Ints, start_s: Floats, slot_s: int
+    roster: Roster, home_class: Ints, thermostat: Ints, meter: Ints, start_s: Floats, slot_s: int
 ) -> list[Group]:
-    kind = thermostat + len(KINDS) * meter
+    kind = thermostat + len(KINDS) * (home_class + len(SEEDS) * meter)
     width_k = roster.comfort_max_c - roster.comfort_min_c
-    first, alike = _distinct(roster.schedules.number, roster.comfort_min_c, width_k, kind)
+    first, alike = _distinct(
+        roster.schedules.number * (kind.max() + 1) + kind, roster.comfort_min_c, width_k
+    )
     # A slot's end is also the next one's start, so it must suit both.
     setback_c = roster.schedules.setback_c(np.append(start_s, start_s[-1] + slot_s))
     setback_c = np.maximum(setback_c[:, :-1], setback_c[:, 1:])[roster.schedules.number[first]]
@@ -40,13 +44,14 @@ def group_homes(
         numbers: dict[bytes, int] = {}
         keys = np.column_stack([kind[first], bins])
         number = np.array([numbers.setdefault(key.tobytes(), len(numbers)) for key in keys])
-        if len(numbers) <= MOST_GROUPS:
+        if len(numbers) <= max(MOST_GROUPS, np.unique(kind[first]).size):
             break
         step_k, block = 1.5 * step_k, 2 * block
 
     return [
         Group(
             np.flatnonzero(members[alike]),
+            int(home_class[first[members][0]]),
             int(thermostat[first[members][0]]),
             float(width_k[first[members]].min()),
             depth_k[members].min(axis=0),
@@ -55,9 +60,9 @@ def group_homes(
     ]
 
 
-def _distinct(schedule: Ints, *temperatures: Floats | Ints) -> tuple[Ints, Ints]:
+def _distinct(sort: Ints, *temperatures: Floats) -> tuple[Ints, Ints]:
     """One of each set of alike homes, and each home's set. Temperatures count to 0.02 K."""
-    key = schedule.astype(np.int64)
+    key = sort.astype(np.int64)
     for values in temperatures:
         key = key * 4096 + (values * 50).round().astype(np.int64) + 2048
     _, first, alike = np.unique(key, return_index=True, return_inverse=True)

@@ -12,6 +12,7 @@ from controller.ensemble.state import Stateful, kept
 
 SLOTS = 14 * 96
 HOMES = 64
+LEAST_OF_A_CLASS = 12  # homes in the sample
 REPLACE_AFTER_SLOTS = 96
 
 
@@ -23,19 +24,21 @@ class Record:
     indoor_c: Floats  # at the slot's end
     duty: Floats  # compressor power over the home's scale
     backup: Floats  # back-up power, likewise
-    steered: Floats  # 1 where the setpoint was away from normal
+    steered: Floats  # 1 where the setpoint had lately been moved
     heat: Floats  # from the compressor, likewise, where the home reports it
     flow_c: Floats
     # These go by the home alone.
     modulates: Bools
     coarse: Bools  # its indoor_c is mostly the model's own estimate
+    first_reading: int = 0  # a slot that ends on a reading, where these are an hour or more apart
 
     def until(self, slot: int) -> "Record":
-        series: dict[str, Any] = {key: v[:slot] for key, v in vars(self).items() if v.ndim == 2}
+        series: dict[str, Any] = {key: v[:slot] for key, v in vars(self).items() if np.ndim(v) == 2}
         return replace(self, **series)
 
     def only(self, homes: Bools) -> "Record":
-        by_home = {key: v[..., homes] for key, v in vars(self).items() if key != "drivers"}
+        shared = "drivers", "first_reading"
+        by_home = {key: v[..., homes] for key, v in vars(self).items() if key not in shared}
         return replace(self, **by_home)
 
 
@@ -62,15 +65,27 @@ class History(Stateful):
         self._silent_slots = np.where(heard, 0, self._silent_slots + 1)
         self._written += 1
 
-    def record(self, scale_kw: Floats, modulates: Bools, coarse: Bools) -> Record:
+    def record(self, members: Bools, scale_kw: Floats, modulates: Bools, coarse: Bools) -> Record:
+        """Of those of `members` that are in the sample."""
         order = np.arange(max(self._written - SLOTS, 0), self._written) % SLOTS
-        places = np.flatnonzero(self._rows >= 0)
+        places = np.flatnonzero(np.append(members, False)[self._rows])
         rows = self._rows[places]
         indoor_c, duty, backup, steered, heat, flow_c = self._values[:, order[:, None], places]
         for powers in duty, backup, heat:
             powers /= scale_kw[rows]
         series = indoor_c, duty, backup, steered, heat, flow_c
         return Record(self._drivers[order], *series, modulates[rows], coarse[rows])
+
+    def make_room_for(self, members: Bools, home_class: Ints) -> None:
+        """A class with too few places takes some from the one with most."""
+        sampled = np.append(members, False)[self._rows].sum()
+        lacking = max(LEAST_OF_A_CLASS - sampled, 0)
+        waiting = np.setdiff1d(np.flatnonzero(members), self._rows)[:lacking]
+        held = np.append(home_class, -1)[self._rows]
+        if waiting.size and held.size == HOMES and held.min() >= 0:
+            taken = np.flatnonzero(held == np.bincount(held).argmax())[-waiting.size :]
+            self._rows[taken], self._silent_slots[taken] = waiting, 0
+            self._values[:, :, taken] = np.nan
 
     def _make_places(self, places: int) -> None:
         if (more := places - self._rows.size) > 0:

@@ -1,5 +1,7 @@
 """Lays out the rooms' horizon: their chain in the forecast weather, and what comfort is worth."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from controller.base import Floats, Ints
@@ -7,7 +9,7 @@ from controller.ensemble.loads.rooms.chain import STATES, RoomChain
 from controller.ensemble.loads.rooms.efficiency import duty_of, marginal_duty
 from controller.ensemble.loads.rooms.grouping import Group
 from controller.ensemble.loads.rooms.physics import Weather
-from controller.ensemble.loads.rooms.response import CURVE
+from controller.ensemble.loads.rooms.response import CURVE, CYCLING
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.horizon import Horizon, LoadCosts, Problem, binned
 from controller.ensemble.planning.meter_costs import Billing, MeterCosts
@@ -18,11 +20,17 @@ ROOMS = LoadCosts(
     sensed_k=STATES.coordinates()[0],
     cold_cost=0.32,  # the guard and the margin add to this
     warm_cost=1.0,
-    doubt_cost=0.017,  # as if heat leaked half as fast again: no small model knows where it goes
     rewarming_k_h=0.25,
 )
+# For each K² and hour of stored heat, while nothing is known. It grows with the square, as a risk
+# does, so a new class takes small steps, and these teach the fit until little doubt is left.
+DOUBT_COST_PER_K2H = 0.03
 HEATER_COST_PER_KH = 1.0  # of a lead that would call the back-up heater in
 SLACK_K = 0.05  # below the anchor, which no thermostat holds exactly
+# A unit behind a contact gives only what its curve allows, however cool the room. It is trusted to
+# bring back this much of a setback at once, and the rest at this pace.
+CYCLING_BACK_AT_ONCE_K = 0.3
+CYCLING_BACK_K_H = 0.08
 LOAD_STEP = 0.04  # the width of a weather bin, in the load
 FREE_STEP = 0.06  # in the free heat
 COP_STEP = 0.08  # and in the COP's ratio
@@ -34,6 +42,7 @@ class Layout(Stateful):
     key = "rooms.plan"
     _origin_c: float = kept("origin_c", 0.0)  # the mean anchor
     _change_cost: float = kept("change_cost", 0.0)
+    _class: Ints = kept("class", np.empty(0, dtype=np.intp))
     _kind: Ints = kept("kind", np.empty(0, dtype=np.intp))
     _normal_k: Floats = kept("normal_k", np.empty(0))
     _high_k: Floats = kept("high_k", np.empty(0))
@@ -44,6 +53,7 @@ class Layout(Stateful):
     ) -> None:
         top_k = comfort_max_c - anchors.anchor_c - anchors.swing_k / 2
         self._origin_c, self._change_cost = float(anchors.anchor_c.mean()), change_cost
+        self._class = np.array([each.home_class for each in groups])
         self._kind = np.array([each.kind for each in groups])
         self._normal_k = np.array([anchors.normal_k[each.rows].mean() for each in groups])
         self._high_k = np.array([min(top_k[each.rows].mean(), each.width_k) for each in groups])
@@ -54,27 +64,20 @@ class Layout(Stateful):
         groups: list[tuple[Ints, MeterCosts]],
         billing: Billing,
         drivers: Floats,
-        chain: RoomChain,
+        chains: Sequence[RoomChain],
         max_lead_k: float,
     ) -> Horizon:
-        physics = chain.physics
-        weather = physics.weather(drivers, self._origin_c)
-        cop_bins = np.round(weather.cop_ratio / COP_STEP) * COP_STEP
-        load_bins, free_bins = binned(weather.load, LOAD_STEP), binned(weather.free, FREE_STEP)
         price = billing.rates.billed / billing.typical_per_mwh
         room_k, structure_k = STATES.coordinates()
 
-        steps = {
-            kind: [
-                chain.step(kind, Weather(load, free * (kind == CURVE), cop))
-                for load, free, cop in zip(load_bins, free_bins, cop_bins.tolist(), strict=True)
-            ]
-            for kind in set(self._kind.tolist())
-        }
-
         def problem(group: int, rows: Ints, meter: MeterCosts) -> Problem:
-            kind = int(self._kind[group])
-            aims_k, droop = chain.ladders_k[kind], float(chain.response.droop[kind])
+            chain, kind = chains[self._class[group]], int(self._kind[group])
+            physics = chain.physics
+            weather = physics.weather(drivers, self._origin_c)
+            cop_bins = np.round(weather.cop_ratio / COP_STEP) * COP_STEP
+            free_bins = binned(weather.free * (kind == CURVE), FREE_STEP)
+            bins = zip(binned(weather.load, LOAD_STEP), free_bins, cop_bins.tolist(), strict=True)
+            aims_k, droop = chain.ladders_k[kind], float(chain.response.droop(kind))
             output = (physics.load(self._normal_k[group], weather) / weather.cop_ratio).clip(0)
             heat_price = np.mean(price * marginal_duty(output, droop) / weather.cop_ratio).clip(0)
             # A setpoint up to the anchor's is let out in steps; a higher one would be cut short.
@@ -84,13 +87,14 @@ class Layout(Stateful):
                 load=ROOMS,
                 rows=rows,
                 aims_k=aims_k,
-                steps=steps[kind],
+                steps=[chain.step(kind, Weather(*each)) for each in bins],
                 slot_h=physics.slot_h,
                 duty_factor=np.asarray(cop_bins / weather.cop_ratio),
                 price=price,
-                low_k=-SLACK_K - self._setback_k[group],
+                low_k=-SLACK_K - _usable_k(self._setback_k[group], kind, physics.slot_h),
                 high_k=float(self._high_k[group]),
                 rung_cost=HEATER_COST_PER_KH * too_far_k,
+                state_cost=DOUBT_COST_PER_K2H * physics.doubt * room_k.clip(0) ** 2,
                 terminal=(-heat_price * physics.stored_h(room_k, structure_k)).astype(np.float32),
                 holding_duty=duty_of(output, droop),
                 change_cost=self._change_cost,
@@ -100,3 +104,12 @@ class Layout(Stateful):
 
         problems = [problem(group, *each) for group, each in enumerate(groups)]
         return Horizon(problems, billing.typical_per_mwh)
+
+
+def _usable_k(setback_k: Floats, kind: int, slot_h: float) -> Floats:
+    """The setback may end just beyond the horizon."""
+    if kind != CYCLING:
+        return setback_k
+    ramp_k = CYCLING_BACK_K_H * slot_h * np.arange(setback_k.size + 1)
+    reachable_k = np.minimum.accumulate((np.append(setback_k, 0) + ramp_k)[::-1])[::-1] - ramp_k
+    return np.asarray(np.minimum(setback_k, reachable_k[:-1] + CYCLING_BACK_AT_ONCE_K))

@@ -1,4 +1,4 @@
-"""Learns an ensemble's model from each slot: the homes' states, the prior, and the counts."""
+"""Learns from each slot: the homes' states and classes, and each class's prior and counts."""
 
 from dataclasses import dataclass, replace
 
@@ -7,17 +7,18 @@ import numpy as np
 from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.intake import CHARGING_KW, Slot
-from controller.ensemble.homes.modes import NORMAL, mode_of
+from controller.ensemble.homes.modes import SAME_K
 from controller.ensemble.loads.rooms.chain import RoomChain
+from controller.ensemble.loads.rooms.classes import Classes
 from controller.ensemble.loads.rooms.droop import fit_droop
 from controller.ensemble.loads.rooms.efficiency import LOWEST_OUTPUT, output_of
-from controller.ensemble.loads.rooms.fit import believable, fit_physics
+from controller.ensemble.loads.rooms.emitters import first_guess
+from controller.ensemble.loads.rooms.fit import fit_physics
 from controller.ensemble.loads.rooms.history import History
-from controller.ensemble.loads.rooms.ladder import ladders_k
 from controller.ensemble.loads.rooms.model import Model
 from controller.ensemble.loads.rooms.observer import COARSE_K, Observer, OutputHint, Transitions
-from controller.ensemble.loads.rooms.physics import TYPICAL_COP, Physics, Weather, cold_start
-from controller.ensemble.loads.rooms.response import CURVE, CYCLING, Response
+from controller.ensemble.loads.rooms.physics import TYPICAL_COP, Physics, Weather
+from controller.ensemble.loads.rooms.response import CURVE, CYCLING
 from controller.ensemble.loads.rooms.sizes import Sizes
 from controller.ensemble.loads.rooms.thermostats import Thermostats
 from controller.ensemble.outside.weather import (
@@ -27,6 +28,8 @@ from controller.ensemble.state import Stateful, by_home, kept
 from controller.settings import EnsembleSettings
 
 REFIT_SLOTS = 24
+ROUNDS_A_FIT = 1  # since each goes on from the last
+STEP_TELLS_H = 3.0
 CURVE_MOST_OUTPUT = 0.9
 HINT_K = np.array([0.25, 0.6, np.inf])  # how well each kind's output tells the room
 # There is nothing to heat on a day this warm, or in a home that has drawn this little for a day.
@@ -49,8 +52,9 @@ class Observation:
 
 class Learner(Stateful):
     key = "learner"
-    _prior: Physics = kept("prior")
     _recent_duty: Floats = by_home("recent_duty", FIRST_DUTY)
+    _setpoint_c: Floats = by_home("setpoint_c", np.nan, dtype=np.float32)  # the last that was known
+    _since_a_step_h: Floats = by_home("since_a_step_h", np.inf, dtype=np.float32)
     _last_s: float = kept("last_s", -np.inf)
     _slots: int = kept("slots", 0)
 
@@ -66,28 +70,39 @@ class Learner(Stateful):
     ) -> None:
         """`fits` and `counts` switch off either kind of learning, to measure what it is worth."""
         self._settings, self._slot_s, self._fits = settings, slot_s, fits
-        self._prior = prior or cold_start(settings, slot_s / HOUR_S)
-        self.chain = RoomChain(
-            Response(self._prior, settings.emitter), ladders_k(settings, 0), counts
-        )
-        self._weather = weather
+        self._slot_h, self._weather = slot_s / HOUR_S, weather
+        self.classes = Classes(settings, self._slot_h, counts)
+        if prior:
+            self.chain.prior = prior
+            self.chain.refresh(prior)
+        self.response = self.chain.response  # with each home's own parameters
         self.observer, self.history = Observer(), History()
-        self.sizes, self.thermostats = Sizes(), Thermostats(settings.emitter)
+        self.sizes, self.thermostats = Sizes(), Thermostats(self.response.emitter)
 
-    def resume(self) -> None:
-        """Take up the stored prior and physics, under today's settings."""
-        self._prior = self._prior.configured(self._settings)
-        self.chain.use_physics(self.chain.physics.configured(self._settings))
+    @property
+    def chain(self) -> RoomChain:
+        """That of the largest class."""
+        return self.classes.chains[self.classes.largest]
+
+    @property
+    def trusted(self) -> Bools:
+        by_class = np.array([each.score.trusted for each in self.classes.chains])
+        return np.asarray(by_class[self.classes.number])
 
     def start_from(self, model: Model) -> None:
-        self._prior = model.physics.configured(self._settings)
-        self.chain.output_counts.table = model.output_counts.copy()
-        self.chain.temperature_counts.table = model.room_counts.copy()
-        self.chain.refresh(self._prior)
+        self.classes.first_guess = first_guess(model.emitter)
+        chain = self.chain
+        chain.prior = model.physics.configured(self._settings)
+        chain.output_counts.table = model.output_counts.copy()
+        chain.temperature_counts.table = model.room_counts.copy()
+        chain.refresh(chain.prior)
 
     def take_roster(self, roster: Roster) -> None:
         self.sizes.take_ratings(roster.rated_kw)
-        self.chain.use_ladders(ladders_k(self._settings, roster.deepest_setback_k))
+        self.classes.admit(roster)
+        for chain in self.classes.chains:
+            chain.use_setback(roster.deepest_setback_k)
+        self._take_classes()
 
     @property
     def unused(self) -> Bools:
@@ -101,57 +116,69 @@ class Learner(Stateful):
 
     def full_curve_c(self, slot: Slot) -> Floats:
         """The setpoint at which each home on a curve would be near full output. NaN for others."""
-        thermostats, response = self.thermostats, self.chain.response
+        thermostats, response = self.thermostats, self.response
         normal_c = slot.roster.resting_c
         own_c, (room_c, structure_c) = normal_c + thermostats.offset_k, self.observer.state_c
         weather = response.physics.weather(self._weather.drivers)
         spare = CURVE_MOST_OUTPUT - response.wanted(CURVE, own_c, room_c, structure_c, weather)
-        full_c = normal_c + spare / response.gain_per_k[CURVE] / thermostats.reach
+        full_c = normal_c + spare / response.gain_per_k(CURVE) / thermostats.reach
         return np.where(thermostats.kind == CURVE, full_c, np.nan)
 
     def learn(
         self, slot: Slot, live: Bools, setpoint_c: Floats, step_k: Floats, drivers: Floats
     ) -> Observation:
         """`setpoint_c` was in force during the slot, or is NaN. `step_k` is the sensors'."""
+        stepped = np.abs(setpoint_c - self._setpoint_c) > SAME_K
+        self._since_a_step_h = np.where(stepped, 0.0, self._since_a_step_h + self._slot_h)
+        self._setpoint_c = np.where(np.isnan(setpoint_c), self._setpoint_c, setpoint_c).astype(
+            np.float32
+        )
         observed = self._observe(slot, live, setpoint_c, step_k, drivers)
         recent = self._recent_duty
         change = slot.rooms_kw[0] / slot.roster.rated_kw - recent
-        self._recent_duty = recent + slot.measured * change * self._prior.slot_h / IDLE_MEMORY_H
+        self._recent_duty = recent + slot.measured * change * self._slot_h / IDLE_MEMORY_H
         heating = ~self.idle(slot)
         sound, surprised = observed.moves.sound & heating, observed.moves.surprised & heating
         self._count(slot, observed, sound)
-        self.chain.score.judge(int(surprised.sum()), int(sound.sum()))
+        for chain, members in self.classes.in_use:
+            chain.score.judge(int(surprised[members].sum()), int(sound[members].sum()))
 
-        prior, coarse = self._prior.weather(drivers), step_k > COARSE_K
-        load = self._prior.load(slot.roster.normal_c, prior) / prior.cop_ratio
+        prior, coarse = self.chain.prior, step_k > COARSE_K
+        weather = prior.weather(drivers)
+        load = prior.load(slot.roster.normal_c, weather) / weather.cop_ratio
         needs_heat = sound & (slot.indoor_c <= slot.roster.comfort_max_c)
-        self.sizes.learn(observed.output, load, needs_heat, self._prior.slot_h)
+        self.sizes.learn(observed.output, load, needs_heat, self._slot_h)
         indoor_c = np.where(coarse, self.observer.indoor_c, slot.indoor_c)
-        steered = mode_of(setpoint_c, slot.roster.resting_c) != NORMAL
-        self.history.add(slot, indoor_c, sound, steered, drivers)
+        self.history.add(slot, indoor_c, sound, self._steered, drivers)
         self._slots += 1
         if self._slots % REFIT_SLOTS == 0:
-            self.thermostats.sort()
-            self.chain.refresh(self._fitted(coarse) if self._fits else self.chain.physics)
+            self._sort_and_fit(coarse)
         return observed
+
+    @property
+    def _steered(self) -> Bools:
+        """The homes that are answering a step of their setpoint, and so show what they are like."""
+        return self._since_a_step_h < STEP_TELLS_H
 
     def _observe(
         self, slot: Slot, live: Bools, setpoint_c: Floats, step_k: Floats, drivers: Floats
     ) -> Observation:
-        response, physics, kind = self.chain.response, self.chain.physics, self.thermostats.kind
+        response, physics, kind = self.response, self.response.physics, self.thermostats.kind
         weather = physics.weather(drivers)
         duty, backup = np.divide(slot.rooms_kw, self.sizes.scale_kw)
-        output, backup = output_of(duty, response.droop[kind]), backup / TYPICAL_COP
+        output, backup = output_of(duty, response.droop(kind)), backup / TYPICAL_COP
 
         aim_c = self.thermostats.aim_c(setpoint_c, slot.roster.resting_c)
         room_c, structure_c = self.observer.state_c
         wanted = response.wanted(kind, aim_c, room_c, structure_c, weather).clip(0, 1)
         hint = OutputHint(
-            (wanted - output.clip(max=1)) / response.gain_per_k[kind], HINT_K[kind] ** 2
+            (wanted - output.clip(max=1)) / response.gain_per_k(kind), HINT_K[kind] ** 2
         )
         follows_on, self._last_s = slot.time_s - self._last_s == self._slot_s, slot.time_s
         heat = output * weather.cop_ratio + backup
+        seen, surplus = self.observer.sighting(slot, step_k), heat - physics.load(room_c, weather)
         moves = self.observer.update(slot, live, follows_on, physics, weather, heat, step_k, hint)
+        self.classes.score(seen, surplus, moves.tracked & slot.measured, self._steered)
         return Observation(
             weather, moves, np.where(moves.sound, setpoint_c, np.nan), output, backup
         )
@@ -159,28 +186,42 @@ class Learner(Stateful):
     def _count(self, slot: Slot, observed: Observation, sound: Bools) -> None:
         thermostats, moves, weather = self.thermostats, observed.moves, observed.weather
         setpoint_c, normal_c = np.where(sound, observed.setpoint_c, np.nan), slot.roster.resting_c
-        rows = np.flatnonzero(~np.isnan(setpoint_c))
-        if rows.size:
-            load = self.chain.physics.load(moves.state_c[0], weather)
-            smooth = ~thermostats.may_cycle & (load > LOWEST_OUTPUT)
-            self.chain.count(
-                thermostats.kind[rows],
-                thermostats.aim_c(setpoint_c, normal_c)[rows],
-                moves.state_c[:, rows],
-                weather,
-                observed.output[rows],
-                moves.next_room_c[rows],
-                smooth[rows],
-            )
-        response, diverted = self.chain.response, slot.hot_water_kw > CHARGING_KW
+        aim_c, response = thermostats.aim_c(setpoint_c, normal_c), self.response
+        load = response.physics.load(moves.state_c[0], weather)
+        smooth = ~thermostats.may_cycle & (load > LOWEST_OUTPUT)
+        for chain, members in self.classes.in_use:
+            if (rows := np.flatnonzero(members & ~np.isnan(setpoint_c))).size:
+                chain.count(
+                    thermostats.kind[rows],
+                    aim_c[rows],
+                    moves.state_c[:, rows],
+                    weather.of(rows),
+                    observed.output[rows],
+                    moves.next_room_c[rows],
+                    smooth[rows],
+                )
+        diverted = slot.hot_water_kw > CHARGING_KW
         thermostats.learn(
             response, weather, setpoint_c, normal_c, moves.state_c, observed.output, diverted
         )
 
-    def _fitted(self, coarse: Bools) -> Physics:
-        modulates = self.thermostats.kind != CYCLING
-        record = self.history.record(self.sizes.scale_kw, modulates, coarse)
-        record, droop = believable(record, self.chain.physics), self._settings.cop_droop
-        if droop is None:
-            droop = fit_droop(record, self.chain.physics, self._prior.cop_droop)
-        return fit_physics(record, replace(self._prior, cop_droop=droop))
+    def _sort_and_fit(self, coarse: Bools) -> None:
+        self.thermostats.sort()
+        if self._fits:
+            self.classes.sort()
+        for chain, members in self.classes.in_use:
+            self.history.make_room_for(members, self.classes.number)
+            chain.refresh(self._fitted(chain, members, coarse) if self._fits else chain.physics)
+        self.classes.reseed()
+        self._take_classes()
+
+    def _fitted(self, chain: RoomChain, members: Bools, coarse: Bools) -> Physics:
+        modulates, start = self.thermostats.kind != CYCLING, chain.physics
+        record = self.history.record(members, self.sizes.scale_kw, modulates, coarse)
+        if self._settings.cop_droop is None:
+            start = replace(start, cop_droop=fit_droop(record, start, chain.prior.cop_droop))
+        return fit_physics(record, chain.prior, start, ROUNDS_A_FIT)
+
+    def _take_classes(self) -> None:
+        self.response = self.classes.response
+        self.thermostats.emitter = self.response.emitter

@@ -12,6 +12,7 @@ from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.learning.health import Health
 from controller.ensemble.loads.rooms import ailments
+from controller.ensemble.loads.rooms.anchoring import Anchoring
 from controller.ensemble.loads.rooms.checks import RoomChecks
 from controller.ensemble.loads.rooms.dispatcher import Dispatcher
 from controller.ensemble.loads.rooms.learner import Learner
@@ -19,9 +20,10 @@ from controller.ensemble.loads.rooms.model import Model
 from controller.ensemble.loads.rooms.paper_policy import PaperPolicy
 from controller.ensemble.loads.rooms.physical_policy import PhysicalPolicy
 from controller.ensemble.loads.rooms.policy import Policy
+from controller.ensemble.loads.rooms.portraits import Portraits
 from controller.ensemble.loads.rooms.twins import Twins
 from controller.ensemble.planning.home_plans import HomePlan
-from controller.ensemble.planning.load import Bid, Context, MainLoad, Taken, Wish
+from controller.ensemble.planning.load import Bid, Context, Learned, MainLoad, Taken, Wish
 from controller.ensemble.planning.meter_costs import Billing
 from controller.ensemble.planning.policy import Conditions, Standing, Trajectory
 from controller.ensemble.planning.sharing import Claim
@@ -43,6 +45,7 @@ class Rooms(MainLoad):
         self.paper, self.twins = PaperPolicy(slot_s), Twins()
         physical = PhysicalPolicy(self.learner, slot_s, settings.max_lead_k)
         self.policy: Policy = self.paper if settings.policy == "paper" else physical
+        self.anchoring = Anchoring(slot_s / HOUR_S)
         self.checks = RoomChecks(slot_s)
         self.frozen = Timer("watchdog.rooms.frozen", slot_s / HOUR_S)
         self.no_setpoint = Missing("setpoint_c", settings, slot_s)
@@ -66,19 +69,23 @@ class Rooms(MainLoad):
         sensors = self.dispatcher.sensors
         live = self._fresh(slot) & slot.heating & ~sensors.frozen & ~self.checks.no_power
         observed = self.learner.learn(slot, live, self._in_force_c, sensors.step_k, drivers)
+        judged = observed.moves.sound & ~self.dispatcher.watch.manual
+        self.anchoring.learn(slot, self.learner, sensors.hidden_k, judged)
         self.policy.learn(slot)
         self.dispatcher.next_power.learn(slot, self.believed)
         return self.twins.advance(observed, self.learner, slot.roster.resting_c)
 
     def prepare(self, slot: Slot) -> None:
-        dispatcher = self.dispatcher
-        self.policy.prepare(slot, dispatcher.margins.margin_k, dispatcher.sensors.hidden_k)
+        anchors = self.anchoring.anchors(slot.roster, self.learner.thermostats)
+        self.dispatcher.early_k = self.anchoring.unkept_k(slot.roster, anchors)
+        self.policy.prepare(slot, anchors)
 
     def plan_is_current(self, slot: Slot) -> bool:
-        return not self.learner.chain.has_news
+        return not any(chain.has_news for chain, _ in self.learner.classes.in_use)
 
     def survey(self, slot: Slot, billing: Billing) -> None:
-        self.learner.chain.settle()
+        for chain, _ in self.learner.classes.in_use:
+            chain.settle()
         self.policy.survey(slot, billing, self.dispatcher.pacing.change_cost)
 
     def solve(self, billing: Billing, drivers: Floats) -> None:
@@ -97,7 +104,7 @@ class Rooms(MainLoad):
             Reason.FAULT: self.checks.no_power,
             Reason.SOLVER: doubts.solving_failed,
             Reason.NO_PRICES: doubts.prices_are_missing,
-            Reason.MODEL: not self.health().trusted,
+            Reason.MODEL: np.logical_not(self.policy.trusted()),
             Reason.SUSPECT: ~self.believed,
             Reason.HOLDOUT: doubts.held_out,
             Reason.LOSS: doubts.losing,
@@ -168,6 +175,10 @@ class Rooms(MainLoad):
             ailments.NO_SETPOINT: self.no_setpoint.lately(slot) & on_the_contract,
             ailments.DEVICE: reasons == Reason.DEVICE,
         }
+
+    def learned(self) -> Learned:
+        classes, kind = self.learner.classes, self.learner.thermostats.kind
+        return Portraits(tuple(each.physics for each in classes.chains), classes.number, kind)
 
     def release(self, roster: Roster, time_s: float) -> Commands:
         return release(roster, time_s, self.dispatcher.slot_s, self.dispatcher.watch.dial_c)

@@ -11,11 +11,7 @@ from controller.ensemble.loads.rooms.physics import Physics, Weather
 from controller.ensemble.loads.rooms.sensors import Suspects
 from controller.ensemble.state import Stateful, by_home
 
-# Standard deviations: of the model's error in an hour, and of a reading before it is rounded.
-DRIFT_K = 0.093
-NOISE_K = 0.04
-ROOM_GAIN = 0.6  # what these come to with a fine sensor
-STRUCTURE_SHARE = 0.25  # of each correction of the room
+NOISE_K = 0.04  # the standard deviation of a reading, before it is rounded
 NOISE_MEMORY_H = 24.0
 COARSE_K = 0.25
 # A miss this large is an open window or a moved sensor, not something to learn from.
@@ -27,6 +23,7 @@ class Transitions:
     """What each home did in one slot. Only the rows marked `sound` are fit to learn from."""
 
     sound: Bools
+    tracked: Bools  # the filter has followed it through the slot
     surprised: Bools  # the reading was too far from its prediction to follow
     state_c: Floats  # the room and the structure at the start, (2, homes)
     next_room_c: Floats
@@ -41,8 +38,38 @@ class OutputHint:
     variance_k2: Floats
 
 
+@dataclass(frozen=True)
+class Sighting:
+    """What each home's sensor says at the end of a slot."""
+
+    indoor_c: Floats
+    measured: Bools
+    step_k: Floats
+    jitter_k: Floats
+
+
+@dataclass(frozen=True)
+class Update:
+    """What a reading makes of a prediction."""
+
+    off_k: Floats  # the reading, above it
+    miss_k: Floats  # the room, as far as can be told
+    shift_k: Floats
+    variance_k2: Floats
+    chance: Floats  # that was given to this reading
+
+
+def in_step(seen: Sighting, predicted_c: Floats, variance_k2: Floats) -> Update:
+    """A reading only says in which step of the sensor the room lies."""
+    off_k = np.nan_to_num(seen.indoor_c - predicted_c) * seen.measured
+    spread_k2 = variance_k2 + NOISE_K**2 + seen.jitter_k**2
+    miss_k, unsure, chance = _within_step(off_k, seen.step_k, np.sqrt(spread_k2))
+    gain = seen.measured * variance_k2 / spread_k2
+    return Update(off_k, miss_k, gain * miss_k, variance_k2 * (1 - gain * (1 - unsure)), chance)
+
+
 class Observer(Stateful):
-    """A Kalman filter whose reading only says in which step of the sensor the room lies."""
+    """A Kalman filter for each home, under the model of its class."""
 
     key = "learner.observer"
     room_c: Floats = by_home("room_c", np.nan)  # where the heat already sent has put it
@@ -70,6 +97,9 @@ class Observer(Stateful):
         """How far readings stray, beyond a sensor's noise, with cycles too quick to follow."""
         return np.asarray(np.sqrt((self._jitter[:, 2] - 2 * NOISE_K**2).clip(0)))
 
+    def sighting(self, slot: Slot, step_k: Floats) -> Sighting:
+        return Sighting(slot.indoor_c, slot.measured, step_k, self.jitter_k)
+
     def update(
         self,
         slot: Slot,
@@ -87,28 +117,25 @@ class Observer(Stateful):
         next_c, structure_c = physics.step(
             room_c, structure_c, heat - physics.load(room_c, weather)
         )
-        sensed_c = physics.sensed(room_c, next_c)
+        sensed_c = physics.sensed(self.indoor_c, room_c, next_c)
 
-        variance_k2 = self.variance_k2 + DRIFT_K**2 * physics.slot_h
+        variance_k2 = self.variance_k2 + physics.drift_k**2 * physics.slot_h
         hinted = coarse & slot.measured & ~np.isnan(hint.warmer_k)
         weight = hinted * variance_k2 / (variance_k2 + hint.variance_k2)
         shift_k, variance_k2 = weight * np.nan_to_num(hint.warmer_k), variance_k2 * (1 - weight)
 
-        off_k = np.nan_to_num(slot.indoor_c - sensed_c - shift_k) * slot.measured
-        spread_k2 = variance_k2 + NOISE_K**2 + self.jitter_k**2
-        miss_k, unsure = _within_step(off_k, step_k, np.sqrt(spread_k2))
-        gain = slot.measured * variance_k2 / spread_k2
-        shift_k += gain * miss_k
+        update = in_step(self.sighting(slot, step_k), sensed_c + shift_k, variance_k2)
+        off_k, miss_k, shift_k = update.off_k, update.miss_k, shift_k + update.shift_k
 
         expected = live & follows_on & ~np.isnan(room_c)
         tracked = expected & (np.abs(miss_k) < SURPRISE_K)
         anew_c = np.where(live, slot.indoor_c, np.nan)
         self.room_c = np.where(tracked, next_c + shift_k, anew_c)
         self.indoor_c = np.where(tracked, sensed_c + shift_k, anew_c)
-        self.structure_c = np.where(tracked, structure_c + STRUCTURE_SHARE * shift_k, anew_c)
-        self.variance_k2 = np.where(
-            tracked, variance_k2 * (1 - gain * (1 - unsure)), step_k**2 / 12
+        self.structure_c = np.where(
+            tracked, structure_c + physics.structure_share * shift_k, anew_c
         )
+        self.variance_k2 = np.where(tracked, update.variance_k2, step_k**2 / 12)
         self._note_jitter(off_k, shift_k, tracked & slot.measured & ~coarse, physics.slot_h)
 
         self.suspects.update(
@@ -118,7 +145,7 @@ class Observer(Stateful):
         sound = believed & tracked & slot.measured & self._measured
         self._measured = slot.measured
         return Transitions(
-            sound, believed & expected & ~tracked, state_c, self.room_c, tracked * shift_k
+            sound, tracked, believed & expected & ~tracked, state_c, self.room_c, tracked * shift_k
         )
 
     def _note_jitter(self, off_k: Floats, shift_k: Floats, seen: Bools, slot_h: float) -> None:
@@ -129,8 +156,8 @@ class Observer(Stateful):
         self._jitter = np.column_stack([seen * (off_k - shift_k), step_k, jitter_k2])
 
 
-def _within_step(off_k: Floats, step_k: Floats, spread_k: Floats) -> tuple[Floats, Floats]:
-    """The mean, and the share left of the variance, of a normal miss that lies in this step."""
+def _within_step(off_k: Floats, step_k: Floats, spread_k: Floats) -> tuple[Floats, Floats, Floats]:
+    """A normal miss lies in this step: its mean, the share left of its variance, and its chance."""
     # Further out the density underflows, and the mean only follows the step's edge.
     near_k = off_k.clip(-step_k / 2 - 4 * spread_k, step_k / 2 + 4 * spread_k)
     low, high = (near_k - step_k / 2) / spread_k, (near_k + step_k / 2) / spread_k
@@ -138,4 +165,4 @@ def _within_step(off_k: Floats, step_k: Floats, spread_k: Floats) -> tuple[Float
     chance = ndtr(high) - ndtr(low)
     mean = (at_low - at_high) / chance
     unsure = 1 + (low * at_low - high * at_high) / chance - mean**2
-    return mean * spread_k + off_k - near_k, unsure.clip(0, 1)
+    return mean * spread_k + off_k - near_k, unsure.clip(0, 1), chance

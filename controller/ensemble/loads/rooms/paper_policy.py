@@ -18,6 +18,7 @@ from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, COAST, MODES, NORMAL, mode_of
 from controller.ensemble.learning.chain import MEMORY_H
 from controller.ensemble.learning.health import PRIOR_WEIGHTS, Health, ModelScore
+from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.meter_costs import Billing
 from controller.ensemble.planning.policy import Conditions, Trajectory
 from controller.ensemble.state import Stateful, by_home, kept
@@ -71,7 +72,7 @@ class PaperPolicy(Stateful):
         self.counts *= np.exp(-self._slot_s / HOUR_S / MEMORY_H)
         np.add.at(self.counts, (before, after), 1)
 
-    def prepare(self, slot: Slot, margin_k: Floats, hidden_k: Floats) -> None:
+    def prepare(self, slot: Slot, anchors: Anchors) -> None:
         """The LS-MDP knows nothing of comfort."""
 
     def survey(self, slot: Slot, billing: Billing, change_cost: float) -> None:
@@ -141,6 +142,9 @@ class PaperPolicy(Stateful):
             change = plan.solution.distribution[1:] @ plan.chain.means[:, DUTY] - plan.default_duty
             planned_kw = baseline_kw + change * now.slot.roster.rated_kw[now.steered].sum()
         return Trajectory(planned_kw[steps], baseline_kw[steps], np.zeros(len(steps)))
+
+    def trusted(self) -> Bools | bool:
+        return self.score.trusted
 
     def health(self) -> Health:
         """There is no prior: where nothing was counted, the chain predicts no change."""

@@ -8,21 +8,15 @@ from controller.base import Bools, Floats, Ints
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import SAME_K
 from controller.ensemble.learning.health import Health
-from controller.ensemble.loads.rooms.anchoring import anchors, unseen_k
 from controller.ensemble.loads.rooms.chain import STATES
 from controller.ensemble.loads.rooms.fit import at_limits
 from controller.ensemble.loads.rooms.grouping import group_homes
 from controller.ensemble.loads.rooms.horizon import ROOMS, Layout
 from controller.ensemble.loads.rooms.learner import Learner
+from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.load_policy import LoadPolicy
 from controller.ensemble.planning.meter_costs import Billing
 from controller.markov.grid import Spread
-
-JITTER_MARGIN = 1.7  # standard deviations, by which a room that cycles quickly swings
-# A plan that saves less than this over the horizon, in the planner's unit, may be all error.
-# In mild weather the sun may make stored heat useless, so more is asked as the mean duty falls.
-MILD_DUTIES = (0.05, 0.16)
-LEAST_GAINS = (0.4, 0.06)
 
 
 class PhysicalPolicy(LoadPolicy):
@@ -36,15 +30,13 @@ class PhysicalPolicy(LoadPolicy):
     def learn(self, slot: Slot) -> None:
         """The learner has done it all."""
 
-    def prepare(self, slot: Slot, margin_k: Floats, hidden_k: Floats) -> None:
-        thermostats, jitter_k = self._learner.thermostats, self._learner.observer.jitter_k
-        margin_k = margin_k + unseen_k(thermostats, hidden_k) + JITTER_MARGIN * jitter_k
-        self._anchors = anchors(slot.roster, thermostats, margin_k)
+    def prepare(self, slot: Slot, anchors: Anchors) -> None:
+        self._anchors = anchors
         self._places = None
 
     def survey(self, slot: Slot, billing: Billing, change_cost: float) -> None:
         learner, start_s = self._learner, billing.start_s
-        kinds = learner.thermostats.kind, billing.classes(slot)
+        kinds = learner.classes.number, learner.thermostats.kind, billing.classes(slot)
         groups = group_homes(slot.roster, *kinds, start_s, self._slot_s)
         self.layout.note(groups, self._anchors, slot.roster.comfort_max_c, change_cost)
         number = np.empty(len(slot.roster), dtype=np.intp)
@@ -54,7 +46,7 @@ class PhysicalPolicy(LoadPolicy):
         self._survey(number, meters, start_s)
 
     def solve(self, billing: Billing, drivers: Floats) -> None:
-        given = self._surveyed(), billing, drivers, self._learner.chain, self._max_lead_k
+        given = self._surveyed(), billing, drivers, self._learner.classes.chains, self._max_lead_k
         self._solve(self.layout.horizon(*given), billing)
 
     def worthwhile(self, slot: Slot, step: int, standing_c: Floats) -> Bools:
@@ -63,19 +55,28 @@ class PhysicalPolicy(LoadPolicy):
         for (problem, policy), place in zip(self._plan.parts, self._placed(), strict=True):
             if gains[problem.rows].all():
                 continue
-            least = np.interp(problem.holding_duty.mean(), MILD_DUTIES, LEAST_GAINS)
             gain = place.read(problem.held[step] - policy.q[step].min(axis=0))
-            gains[problem.rows] |= ~(gain <= least)
+            gains[problem.rows] |= ~(gain <= 0)
         return np.asarray(gains)
 
     def candidates_c(self, slot: Slot) -> Floats:
-        aims_k = self._learner.chain.ladders_k[self._learner.thermostats.kind].T
-        return self._anchors.setpoint_c(aims_k)
+        classes = self._learner.classes
+        ladders_k = np.array([each.ladders_k for each in classes.chains])
+        return self._anchors.setpoint_c(ladders_k[classes.number, self._learner.thermostats.kind].T)
+
+    def trusted(self) -> Bools | bool:
+        return self._learner.trusted
 
     def health(self) -> Health:
-        physics, health = self._learner.chain.physics, self._learner.chain.score.health()
-        droop = round(physics.cop_droop, 3)
-        return replace(health, cop_droop=droop, at_limits=len(at_limits(physics)))
+        """That of the largest class. It counts as trusted while any class is."""
+        chain, classes = self._learner.chain, self._learner.classes
+        return replace(
+            chain.score.health(),
+            trusted=chain.score.trusted or any(each.score.trusted for each, _ in classes.in_use),
+            transitions=sum(each.score.transitions for each in classes.chains),
+            cop_droop=round(chain.physics.cop_droop, 3),
+            at_limits=len(at_limits(chain.physics, chain.prior)),
+        )
 
     def _scale_kw(self, slot: Slot) -> Floats:
         """A home that draws nothing must not take room under a cap."""

@@ -1,4 +1,4 @@
-"""The small physical model behind the prior: a room, and the structure that it warms.
+"""The small physical model behind the prior: a room, the structure that it warms, and its sensor.
 
 Heat h is in units of what the compressor gives at its rated power at 2 °C outdoors, so that homes
 of different sizes share one model.
@@ -6,14 +6,18 @@ of different sizes share one model.
     room′      = room + α · (structure + k · (h − load) − room)
     structure′ = structure + β · (room − structure)
     load       = loss · (room − outdoor) − gains · drivers
+
+The reading follows the room with a lag, which also stands for that of the emitter.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
-from controller.base import Floats
-from controller.ensemble.loads.rooms.emitters import EMITTERS
+from controller.base import Floats, Ints
 from controller.ensemble.outside.weather import CONSTANT, OUTDOOR, SOLAR
 from controller.settings import EnsembleSettings
 
@@ -21,6 +25,11 @@ RATING_OUTDOOR_C = 2.0
 TYPICAL_COP = 3.0
 # Assuming too flat a COP costs several times as much as assuming too steep a one.
 PESSIMISTIC_DROOP = 0.57
+FINE_READING_K = 0.05  # the standard deviation of a fine sensor, with its rounding
+READING = 2  # its place in the filter's state, after the room and the structure
+
+Each = Any  # a float; or an array, where `gathered` has given each home its own
+Parameters = TypeVar("Parameters")
 
 
 @dataclass(frozen=True)
@@ -31,44 +40,43 @@ class Weather:
     free: Floats | float  # the heat of the sun and of the daily round, which `load` allows for
     cop_ratio: Floats | float
 
+    def of(self, rows: Ints) -> "Weather":
+        """For homes of one class, from one that may have a value for each home."""
+        return Weather(*(np.ravel(v)[rows[0] * (np.size(v) > 1)] for v in vars(self).values()))
+
 
 @dataclass(frozen=True)
 class Physics:
     slot_h: float
-    rise_k: float  # k: how far full heat lifts the room above the structure
-    room_lag_h: float  # 1/α
-    structure_lag_h: float  # 1/β
-    delay_h: float  # between the compressor and the first sign at the sensor
+    rise_k: Each  # k: how far full heat lifts the room above the structure
+    room_lag_h: Each  # 1/α
+    structure_lag_h: Each  # 1/β
+    delay_h: Each  # by which the reading follows the room
     cop_per_k: float
-    loss_per_k: float = 0.033
+    loss_per_k: Each = 0.033
     gains: tuple[float, ...] = (0.01, 0.3, 0.5, 0.05, 0.0, 0.0, 0.0, 0.0)  # DRIVERS but the first
-    cop_droop: float = PESSIMISTIC_DROOP
+    cop_droop: Each = PESSIMISTIC_DROOP
+    drift_k: Each = 0.093  # the standard deviation of what the model misses in an hour
+    structure_share: Each = 0.25  # of each correction of the room
+    doubt: Each = 1.0  # of the heat that it stores, as a share of that before any evidence
 
     def as_array(self) -> Floats:
-        """As it is stored, so the order must not change."""
-        lags_h = self.room_lag_h, self.structure_lag_h, self.delay_h
-        first = self.slot_h, self.rise_k, *lags_h, self.cop_per_k, self.loss_per_k
-        return np.array([*first, *self.gains, self.cop_droop])
+        """As it is stored, so the order of the fields must not change."""
+        return np.hstack([getattr(self, name) for name in self.__dataclass_fields__])
 
     def with_array(self, array: Floats) -> "Physics":
-        slot_h, rise_k, room_h, structure_h, delay_h, cop_per_k, loss, *gains, droop = (
-            array.tolist()
-        )
-        lags_h = room_h, structure_h, delay_h
-        return Physics(slot_h, rise_k, *lags_h, cop_per_k, loss, tuple(gains), droop)
+        values, first = array.tolist(), list(self.__dataclass_fields__).index("gains")
+        gains = slice(first, first + len(self.gains))
+        values[gains] = [tuple(values[gains])]
+        return Physics(*values)
 
-    @property
-    def alpha(self) -> float:
-        return float(-np.expm1(-self.slot_h / self.room_lag_h))
+    @cached_property
+    def alpha(self) -> Each:
+        return -np.expm1(-self.slot_h / self.room_lag_h)
 
-    @property
-    def beta(self) -> float:
-        return float(-np.expm1(-self.slot_h / self.structure_lag_h))
-
-    @property
-    def delay(self) -> float:
-        """The share of a slot's change that the sensor has not yet seen."""
-        return min(self.delay_h / self.slot_h, 0.8)
+    @cached_property
+    def beta(self) -> Each:
+        return -np.expm1(-self.slot_h / self.structure_lag_h)
 
     def cop_ratio(self, drivers: Floats) -> Floats:
         """The COP, relative to that at the rating temperature."""
@@ -81,25 +89,22 @@ class Physics:
         return replace(self, cop_per_k=settings.cop_per_k, cop_droop=droop)
 
     def weather(self, drivers: Floats, origin_c: float = 0.0) -> Weather:
-        gains = drivers * np.array([0, *self.gains])
+        gains = drivers[..., 1:] * np.asarray(self.gains)
         load = self.loss_per_k * (origin_c - drivers[..., OUTDOOR]) - gains.sum(axis=-1)
-        free = gains[..., SOLAR:].sum(axis=-1) - gains[..., CONSTANT]
+        free = gains[..., SOLAR - 1 :].sum(axis=-1) - gains[..., CONSTANT - 1]
         return Weather(load, free, self.cop_ratio(drivers))
 
     def load(self, room: Floats, weather: Weather) -> Floats:
-        return weather.load + self.loss_per_k * room
+        return np.asarray(weather.load + self.loss_per_k * room)
 
     def holding_output(self, room: Floats, structure: Floats, weather: Weather) -> Floats:
         """The share of full output that keeps the room where it is."""
-        return (self.load(room, weather) + (room - structure) / self.rise_k) / weather.cop_ratio
+        heat = self.load(room, weather) + (room - structure) / self.rise_k
+        return np.asarray(heat / weather.cop_ratio)
 
     def stored_h(self, room: Floats, structure: Floats) -> Floats:
         """The heat that these temperatures hold, in hours of full output."""
-        return self.slot_h * (room / self.alpha + structure / self.beta) / self.rise_k
-
-    def sensed(self, room: Floats, next_room: Floats) -> Floats:
-        """What a perfect sensor reads at the end of a slot in which the room took this step."""
-        return next_room - self.delay * (next_room - room)
+        return np.asarray(self.slot_h * (room / self.alpha + structure / self.beta) / self.rise_k)
 
     def step(self, room: Floats, structure: Floats, surplus: Floats) -> tuple[Floats, Floats]:
         """One slot on, with `surplus` more heat than the load."""
@@ -108,14 +113,36 @@ class Physics:
             structure + self.beta * (room - structure),
         )
 
+    def sensed(self, reading: Floats, room: Floats, next_room: Floats) -> Floats:
+        """What a perfect sensor reads at the end of a slot in which the room took this step."""
+        keep = np.exp(-self.slot_h / self.delay_h)
+        behind = self.delay_h / self.slot_h * (1 - keep)
+        return np.asarray(keep * reading + (1 - behind) * next_room + (behind - keep) * room)
 
-def cold_start(settings: EnsembleSettings, slot_h: float) -> Physics:
-    """A heavy masonry house, whose compressor is about half loaded at 2 °C."""
-    return Physics(
-        slot_h,
-        rise_k=3.0,
-        room_lag_h=EMITTERS[settings.emitter].room_lag_h,
-        structure_lag_h=10.0,
-        delay_h=0.15,
-        cop_per_k=settings.cop_per_k,
-    ).configured(settings)
+    def as_filter(self) -> tuple[Floats, Floats, Floats]:
+        """A and B of x′ = A x + B · surplus, and the gain at which a fine sensor settles."""
+        room, structure, reading, surplus = np.eye(4)
+        next_room, next_structure = self.step(room, structure, surplus - self.loss_per_k * room)
+        moves = np.stack([next_room, next_structure, self.sensed(reading, room, next_room)])
+        drift_k2, noise_k2 = self.drift_k**2 * self.slot_h, FINE_READING_K**2
+        unsure_k2 = (drift_k2 + np.sqrt(drift_k2**2 + 4 * drift_k2 * noise_k2)) / 2
+        gain = unsure_k2 / (unsure_k2 + noise_k2) * np.array([1, self.structure_share, 1])
+        return moves[:, :3], moves[:, 3], gain
+
+    def warming_k(self, hours: Sequence[float]) -> Floats:
+        """By how much the reading has risen after so long, with full output more than the load."""
+        carry, feed, _ = self.as_filter()
+        settled = np.linalg.solve(np.eye(len(feed)) - carry, feed)
+        slots = [max(round(each / self.slot_h), 1) for each in hours]
+        left = [np.linalg.matrix_power(carry, each)[READING] @ settled for each in slots]
+        return np.asarray(settled[READING] - np.array(left))
+
+
+def gathered(sets: Sequence[Parameters], number: Ints) -> Parameters:
+    """One of these dataclasses, in which each field that differs has the value of each `number`."""
+    first: Any = sets[int(number.flat[0]) if number.size else 0]
+    if not number.size or (number == number.flat[0]).all():
+        return first  # type: ignore[no-any-return]
+    columns = {name: [getattr(each, name) for each in sets] for name in first.__dataclass_fields__}
+    differing = {name: np.array(v)[number] for name, v in columns.items() if len(set(v)) > 1}
+    return replace(first, **differing)  # type: ignore[no-any-return]

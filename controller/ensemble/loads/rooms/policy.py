@@ -7,6 +7,7 @@ from controller.base import Bools, Floats
 from controller.ensemble.dispatch.draw import Preferences
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.learning.health import Health
+from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.meter_costs import Billing
 from controller.ensemble.planning.policy import Conditions, Trajectory
 
@@ -14,8 +15,7 @@ from controller.ensemble.planning.policy import Conditions, Trajectory
 class Policy(Protocol):
     def learn(self, slot: Slot) -> None: ...
 
-    def prepare(self, slot: Slot, margin_k: Floats, hidden_k: Floats) -> None:
-        """Before a slot is planned, with what past cold and a coarse sensor add to each margin."""
+    def prepare(self, slot: Slot, anchors: Anchors) -> None: ...
 
     def survey(self, slot: Slot, billing: Billing, change_cost: float) -> None: ...
 
@@ -38,5 +38,8 @@ class Policy(Protocol):
         """`options_c` are those of `Setpoints.options`."""
 
     def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory: ...
+
+    def trusted(self) -> Bools | bool:
+        """The homes whose model predicts well enough to steer them by."""
 
     def health(self) -> Health: ...

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.base import Floats, Ints
-from controller.ensemble.loads.rooms.emitters import EMITTERS
+from controller.ensemble.loads.rooms.emitters import Emitter
 from controller.ensemble.loads.rooms.physics import Physics, Weather
 
 KINDS = ("modulating", "cycling", "curve")
@@ -27,25 +27,23 @@ class Response:
     """The output that each kind of control asks for, before anything has been counted."""
 
     physics: Physics
-    emitter: str
+    emitter: Emitter
 
-    @property
-    def gain_per_k(self) -> Floats:
+    def gain_per_k(self, kind: Ints | int) -> Floats:
         # In a quick room, a higher gain would overshoot within the slot.
-        gain = min(THERMOSTAT_GAIN_PER_K, 0.7 / (self.physics.alpha * self.physics.rise_k))
-        return np.array([gain, gain, EMITTERS[self.emitter].curve_gain_per_k])
+        gain = np.minimum(THERMOSTAT_GAIN_PER_K, 0.7 / (self.physics.alpha * self.physics.rise_k))
+        return np.asarray(np.where(np.equal(kind, CURVE), self.emitter.curve_gain_per_k, gain))
 
-    @property
-    def droop(self) -> Floats:
+    def droop(self, kind: Ints | int) -> Floats:
         """A unit that is on or off pays the same for each kWh."""
-        return np.where(np.arange(len(KINDS)) == CYCLING, 0.0, self.physics.cop_droop)
+        return np.where(np.equal(kind, CYCLING), 0.0, self.physics.cop_droop)
 
     def wanted(
         self, kind: Ints | int, aim: Floats, room: Floats, structure: Floats, weather: Weather
     ) -> Floats:
         """Not yet held between 0 and 1. Temperatures have the origin of `weather.load`."""
         physics, curve = self.physics, np.equal(kind, CURVE)
-        follows = np.where(curve, EMITTERS[self.emitter].curve_follows, 1.0)
+        follows = np.where(curve, self.emitter.curve_follows, 1.0)
         heat = physics.load(room, weather) + curve * weather.free
         heat = heat + follows * (room - structure) / physics.rise_k
-        return np.asarray(heat / weather.cop_ratio + self.gain_per_k[kind] * (aim - room))
+        return np.asarray(heat / weather.cop_ratio + self.gain_per_k(kind) * (aim - room))

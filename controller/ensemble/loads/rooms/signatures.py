@@ -35,6 +35,7 @@ class Sample:
 
     slot_h: float
     above_k: Floats  # the room above its setpoint
+    raised: Bools  # that setpoint is above the normal one
     step_k: Floats  # of the setpoint
     held_h: Floats  # since the last step
     output: Floats
@@ -124,7 +125,9 @@ class Deadband(Stateful):
 
     def learn(self, now: Sample) -> None:
         flipped = np.column_stack([now.runs & ~now.ran, now.ran & ~now.runs])
-        flipped &= now.held_h[:, None] > 0
+        # A unit that pulses at its lowest speed may never reach a boost, whatever its contact says.
+        short = now.raised & (now.above_k < self.centre_k)
+        flipped &= ((now.held_h > 0) & ~short)[:, None]
         self._flips += flipped
         gain = np.maximum(FLIP_GAIN, 1 / (self._flips + 1))
         self._above_k += np.where(flipped, gain * (now.above_k[:, None] - self._above_k), 0.0)
@@ -136,18 +139,14 @@ class StepGain(Stateful):
     key = "learner.thermostats.step_gain"
     _sums: Floats = by_home("sums", 0.0, 2)  # of weighted gains, and of their weights
 
-    def __init__(self, prior_per_k: float) -> None:
-        self._prior_per_k = prior_per_k
+    def per_k(self, prior_per_k: Floats | float) -> Floats:
+        weighted = self._sums[:, 0] + GAIN_PRIOR_K2 * prior_per_k
+        return np.asarray(weighted / (self._sums[:, 1] + GAIN_PRIOR_K2))
 
-    @property
-    def per_k(self) -> Floats:
-        weighted = self._sums[:, 0] + GAIN_PRIOR_K2 * self._prior_per_k
-        return weighted / (self._sums[:, 1] + GAIN_PRIOR_K2)
-
-    def learn(self, now: Sample) -> None:
+    def learn(self, now: Sample, so_far_per_k: Floats) -> None:
         # An output that ran into its stop shows only that the gain is at least so high.
         free = now.runs & (now.output < SATURATED)
-        higher = np.abs(now.more) > np.abs(self.per_k * now.step_k)
+        higher = np.abs(now.more) > np.abs(so_far_per_k * now.step_k)
         stepped = (np.abs(now.step_k) > SAME_K) & now.ran & (free | higher)
         weight = np.where(stepped, np.minimum(np.abs(now.step_k), LARGEST_STEP_K) ** 2, 0.0)
         gain = np.divide(now.more, now.step_k, out=np.zeros_like(weight), where=stepped).clip(-1, 3)

@@ -4,7 +4,7 @@ import numpy as np
 
 from controller.base import Bools, Floats, Ints
 from controller.ensemble.homes.modes import SAME_K
-from controller.ensemble.loads.rooms.emitters import EMITTERS
+from controller.ensemble.loads.rooms.emitters import Emitter
 from controller.ensemble.loads.rooms.physics import Weather
 from controller.ensemble.loads.rooms.response import CURVE, CYCLING, MODULATING, Response
 from controller.ensemble.loads.rooms.signatures import (
@@ -27,6 +27,7 @@ CYCLES_FOR_A_SWING = 4  # before its deadband alone is evidence of that
 # It is on a curve if a step of the setpoint moves its output less than a thermostat's would, and a
 # curve leaves only this share of the squared misses that a thermostat would.
 CURVE_MISSES_SHARE = 0.33
+FIRST_GAIN_TIMES_LEAST = 1.3  # so that a new home is taken to have a thermostat
 HYSTERESIS = 1.15
 SETTLED_H = 4.0  # on one setpoint, before the room's distance from it counts as an offset
 WIDEST_OFFSET_K = 4.0
@@ -46,10 +47,10 @@ class Thermostats(Stateful):
     _offsets_k: Floats = by_home("offsets_k", 0.0, 2)
     _last: Floats = by_home("last", np.nan, 3)  # the setpoint, the output, and the setpoint's hours
 
-    def __init__(self, emitter: str) -> None:
-        self._emitter = EMITTERS[emitter]
+    def __init__(self, emitter: Emitter) -> None:
+        self.emitter = emitter  # each home's, which follows its class
         self.part_load, self.ramp_up, self.deadband = PartLoad(), RampUp(), Deadband()
-        self.step_gain = StepGain(1.3 * self._emitter.least_thermostat_gain_per_k)
+        self.step_gain = StepGain()
 
     @property
     def may_cycle(self) -> Bools:
@@ -102,6 +103,7 @@ class Thermostats(Stateful):
         now = Sample(
             slot_h,
             room_c - setpoint_c,
+            setpoint_c > normal_c + SAME_K,
             setpoint_c - last_c,
             held_h,
             output,
@@ -109,8 +111,9 @@ class Thermostats(Stateful):
             load,
         )
         self.part_load.learn(now, self.kind != CURVE)
-        for signature in self.ramp_up, self.deadband, self.step_gain:
-            signature.learn(now)
+        self.ramp_up.learn(now)
+        self.deadband.learn(now)
+        self.step_gain.learn(now, self._gain_per_k)
 
         shifted_c = normal_c + self._curve_reach * (setpoint_c - normal_c)
         aims_c = self._offsets_k.T + np.stack([setpoint_c, shifted_c])
@@ -122,7 +125,7 @@ class Thermostats(Stateful):
         settled = (held_h >= SETTLED_H) & now.runs & (output < SATURATED)
         drifts_k_h = (
             settled * (now.above_k - self._offsets_k[:, 0]) / OFFSET_MEMORY_H,
-            misses[1] / response.gain_per_k[CURVE] / CURVE_OFFSET_MEMORY_H,
+            misses[1] / response.gain_per_k(CURVE) / CURVE_OFFSET_MEMORY_H,
         )
         offsets_k = self._offsets_k + slot_h * np.nan_to_num(np.column_stack(drifts_k_h))
         self._offsets_k = offsets_k.clip(-WIDEST_OFFSET_K, WIDEST_OFFSET_K)
@@ -138,12 +141,18 @@ class Thermostats(Stateful):
         cycles = np.where(self.part_load.told, seldom_steady, swings)
         cycles &= self.deadband.cycles >= LEAST_CYCLES
         cycles &= self.ramp_up.factor <= RAMPS_UP_BY * cycling
-        gain = self.step_gain.per_k / self._emitter.least_thermostat_gain_per_k
+        gain = self._gain_per_k / self.emitter.least_thermostat_gain_per_k
         misses = self._misses[:, 1] / (self._misses[:, 0] * CURVE_MISSES_SHARE + 1e-12)
         # Both signs must point to a curve, but a clear one makes up for a faint one.
         weak = (np.maximum(gain, misses) < curve.clip(1)) & (gain * misses < curve**2)
         self.kind = np.select([cycles, weak], [CYCLING, CURVE], MODULATING)
 
     @property
+    def _gain_per_k(self) -> Floats:
+        return self.step_gain.per_k(
+            FIRST_GAIN_TIMES_LEAST * self.emitter.least_thermostat_gain_per_k
+        )
+
+    @property
     def _curve_reach(self) -> Floats:
-        return (self.step_gain.per_k / self._emitter.curve_gain_per_k).clip(*REACHES)
+        return np.asarray(self._gain_per_k / self.emitter.curve_gain_per_k).clip(*REACHES)

@@ -8,9 +8,7 @@ import numpy as np
 
 from controller.base import Floats
 from controller.ensemble.loads.rooms.efficiency import duty_of, marginal_duty
-from controller.ensemble.loads.rooms.emitters import EMITTERS
 from controller.ensemble.loads.rooms.learner import Learner, Observation
-from controller.ensemble.loads.rooms.observer import STRUCTURE_SHARE
 from controller.ensemble.loads.rooms.physics import TYPICAL_COP
 from controller.ensemble.loads.rooms.response import CURVE, MODULATING
 from controller.ensemble.savings.estimate import Twin
@@ -18,8 +16,10 @@ from controller.ensemble.state import Stateful, by_home
 
 ALIKE_K = 0.05  # a twin within this of its home is as good as the same
 APART_FADES_H = 4.0  # so that the two are alike again some hours after the steering
-# This share of a steered home's quick surprises is put down to errors in the model's mass.
-OWN_SURPRISES = 0.5
+# A steered home's quick surprises are partly errors in the model's mass, which its twin is spared.
+# They are about this large in an hour. The rest is the home's own life, which the twin shares.
+MODELS_ERROR_K = 0.06
+MOST_OWN_SURPRISES = 0.5  # as a share
 USUAL_SURPRISE_H = 24.0  # a surprise that lasts so long is no quick one
 CURVE_KEEPS = 0.88  # of its first answer to a step, once the emitter has cooled
 TYPICAL_OUTPUT = np.array(0.4)
@@ -34,7 +34,7 @@ class Twins(Stateful):
 
     def advance(self, observed: Observation, learner: Learner, normal_c: Floats) -> Twin:
         had_kwh = self._behind_kwh(learner)
-        physics, kind, moves = learner.chain.physics, learner.thermostats.kind, observed.moves
+        physics, kind, moves = learner.response.physics, learner.thermostats.kind, observed.moves
         output, alike = self._output(observed, learner, normal_c)
         # A heater that came in on a boost is our doing.
         spared = observed.backup * (observed.setpoint_c > normal_c + ALIKE_K)
@@ -44,19 +44,20 @@ class Twins(Stateful):
 
         unusual_k = moves.corrected_k - self._surprise_k
         self._surprise_k = self._surprise_k + unusual_k * physics.slot_h / USUAL_SURPRISE_H
-        own_k = OWN_SURPRISES * (kind == MODULATING) * (1 - alike) * unusual_k
-        room_k, structure_k = room_k - own_k, structure_k - STRUCTURE_SHARE * own_k
+        own = np.minimum((MODELS_ERROR_K / physics.drift_k) ** 2, MOST_OWN_SURPRISES)
+        own_k = own * (kind == MODULATING) * (1 - alike) * unusual_k
+        room_k, structure_k = room_k - own_k, structure_k - physics.structure_share * own_k
         self._state_k = np.column_stack([room_k, structure_k])
 
-        droop, scale_kw = learner.chain.response.droop[kind], learner.sizes.scale_kw
+        droop, scale_kw = learner.response.droop(kind), learner.sizes.scale_kw
         more = duty_of(output, droop) - duty_of(observed.output, droop) - spared * TYPICAL_COP
         return Twin(more * scale_kw, had_kwh, self._behind_kwh(learner))
 
     def _behind_kwh(self, learner: Learner) -> Floats:
         """What each twin needs to catch up, by the model as it is now."""
         scale_kw, kind = learner.sizes.scale_kw, learner.thermostats.kind
-        stored_h = learner.chain.physics.stored_h(*self._state_k.T)
-        duty = marginal_duty(TYPICAL_OUTPUT, learner.chain.response.droop[kind])
+        stored_h = learner.response.physics.stored_h(*self._state_k.T)
+        duty = marginal_duty(TYPICAL_OUTPUT, learner.response.droop(kind))
         return -stored_h * duty * scale_kw
 
     def _output(
@@ -64,7 +65,7 @@ class Twins(Stateful):
     ) -> tuple[Floats, Floats]:
         """The twins' output, and how much like its home each runs, from 0 to 1."""
         response, thermostats, weather = (
-            learner.chain.response,
+            learner.response,
             learner.thermostats,
             observed.weather,
         )
@@ -82,7 +83,7 @@ class Twins(Stateful):
             0, 1
         )
         wanted = response.wanted(kind, own_c, twin_c[0], twin_c[1], weather)
-        pushed = response.gain_per_k[MODULATING] * np.nan_to_num(own_c - twin_c[0])
+        pushed = response.gain_per_k(MODULATING) * np.nan_to_num(own_c - twin_c[0])
         asked = self._integral + pushed
         # What the model missed of a curve, the twin's would have done too. What it missed of a
         # steered thermostat is mostly the answer to our steps, so there the twin goes its own way.
@@ -91,7 +92,7 @@ class Twins(Stateful):
         output = np.where(kind == CURVE, wanted + missed, output).clip(0, observed.output.clip(1))
         output = np.where(np.isnan(observed.setpoint_c + output), observed.output, output)
 
-        winding = ((asked > 0) & (asked < 1)) * pushed / EMITTERS[response.emitter].reset_h
+        winding = ((asked > 0) & (asked < 1)) * pushed / response.emitter.reset_h
         following = alike * (output > 0) * (output - self._integral)
         self._integral = (self._integral + slot_h * (winding + following)).clip(0, 1)
         return output, alike

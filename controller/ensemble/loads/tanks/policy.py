@@ -44,7 +44,6 @@ class TankPolicy(LoadPolicy):
             sensed_k=chain.guard_k,
             cold_cost=COOL_COST_PER_KH,
             warm_cost=0.0,
-            doubt_cost=0.0,
             rewarming_k_h=chain.rise_k_h,
         )
 

@@ -163,7 +163,7 @@ groups:
     noDataState: OK
     execErrState: Error
     annotations:
-      summary: Homes are on normal. Check emitter, rated_kw and the units.
+      summary: Homes are on normal. Check rated_kw and the units.
     data:
     - refId: A
       datasourceUid: heatflock
