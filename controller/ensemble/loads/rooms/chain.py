@@ -36,7 +36,7 @@ OUTPUT_STEPS = Grid([-2.0, -1.0, -0.5, -0.2, 0, 0.2, 0.5, 1.0, 2.0])
 ROOM_STEPS_K = Grid([-1.0, -0.3, -0.1, 0, 0.1, 0.3, 1.0])
 # A slot's mean hides the surge that follows a step. So a swing of output around the load costs
 # this much more than the droop says.
-SURGE_SHARE = 0.25
+SURGE_SHARE = 0.35
 
 
 class RoomChain(Chain):

@@ -9,7 +9,7 @@ from controller.ensemble.loads.rooms.chain import STATES, RoomChain
 from controller.ensemble.loads.rooms.efficiency import duty_of, marginal_duty
 from controller.ensemble.loads.rooms.grouping import Group
 from controller.ensemble.loads.rooms.physics import Weather
-from controller.ensemble.loads.rooms.response import CURVE, CYCLING
+from controller.ensemble.loads.rooms.response import CURVE, CYCLING, MODULATING
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.horizon import Horizon, LoadCosts, Problem, binned
 from controller.ensemble.planning.meter_costs import Billing, MeterCosts
@@ -26,6 +26,8 @@ ROOMS = LoadCosts(
 # does, so a new class takes small steps, and these teach the fit until little doubt is left.
 DOUBT_COST_PER_K2H = 0.03
 HEATER_COST_PER_KH = 1.0  # of a lead that would call the back-up heater in
+# Of a coast's depth. A thermostat that is driven to its stop keeps its integral, and surges later.
+WINDUP_COST_PER_KH = 0.01
 SLACK_K = 0.05  # below the anchor, which no thermostat holds exactly
 # A unit behind a contact gives only what its curve allows, however cool the room. It is trusted to
 # bring back this much of a setback at once, and the rest at this pace.
@@ -83,6 +85,9 @@ class Layout(Stateful):
             # A setpoint up to the anchor's is let out in steps; a higher one would be cut short.
             leads = (aims_k[:, None] > 0) & (kind != CURVE)
             too_far_k = (aims_k[:, None] - room_k - max_lead_k).clip(0) * leads
+            too_deep_k = (
+                (room_k - aims_k[:, None]).clip(0) * (aims_k[:, None] < 0) * (kind == MODULATING)
+            )
             return Problem(
                 load=ROOMS,
                 rows=rows,
@@ -93,7 +98,7 @@ class Layout(Stateful):
                 price=price,
                 low_k=-SLACK_K - _usable_k(self._setback_k[group], kind, physics.slot_h),
                 high_k=float(self._high_k[group]),
-                rung_cost=HEATER_COST_PER_KH * too_far_k,
+                rung_cost=HEATER_COST_PER_KH * too_far_k + WINDUP_COST_PER_KH * too_deep_k,
                 state_cost=DOUBT_COST_PER_K2H * physics.doubt * room_k.clip(0) ** 2,
                 terminal=(-heat_price * physics.stored_h(room_k, structure_k)).astype(np.float32),
                 holding_duty=duty_of(output, droop),

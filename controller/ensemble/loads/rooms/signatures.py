@@ -109,6 +109,7 @@ class Deadband(Stateful):
     key = "learner.thermostats.deadband"
     _above_k: Floats = by_home("above_k", (-WIDEST_SWING_K, WIDEST_SWING_K), 2)
     _flips: Floats = by_home("flips", 0.0, 2)
+    jump: Floats = by_home("jump", 0.0, dtype=np.float32)  # of the output, as it starts or stops
 
     @property
     def cycles(self) -> Floats:
@@ -131,6 +132,8 @@ class Deadband(Stateful):
         self._flips += flipped
         gain = np.maximum(FLIP_GAIN, 1 / (self._flips + 1))
         self._above_k += np.where(flipped, gain * (now.above_k[:, None] - self._above_k), 0.0)
+        weight = (flipped * gain).max(axis=1)
+        self.jump += weight * np.nan_to_num(np.abs(now.more) - self.jump)
 
 
 class StepGain(Stateful):

@@ -21,6 +21,7 @@ from controller.ensemble.state import Stateful, by_home
 # ramps up.
 CYCLING_BELOW_SHARE = 0.18
 DEADBAND_SWING_K = 0.15
+ABRUPT_JUMP = 0.3  # with a deadband, this settles it: a unit that modulates starts and stops slowly
 RAMPS_UP_BY = 1.35
 LEAST_CYCLES = 2  # before a home can be taken to cycle
 CYCLES_FOR_A_SWING = 4  # before its deadband alone is evidence of that
@@ -141,6 +142,7 @@ class Thermostats(Stateful):
         cycles = np.where(self.part_load.told, seldom_steady, swings)
         cycles &= self.deadband.cycles >= LEAST_CYCLES
         cycles &= self.ramp_up.factor <= RAMPS_UP_BY * cycling
+        cycles |= swings & (self.deadband.jump * cycling > ABRUPT_JUMP)
         gain = self._gain_per_k / self.emitter.least_thermostat_gain_per_k
         misses = self._misses[:, 1] / (self._misses[:, 0] * CURVE_MISSES_SHARE + 1e-12)
         # Both signs must point to a curve, but a clear one makes up for a faint one.
