@@ -64,7 +64,7 @@ def under_its_old_keys(state, arrays):
     old["learner.prior"], old["learner.chain.physics"] = (
         old[f"learner.chain.{key}"][:-3] for key in ("prior", "physics")
     )
-    margin_k = 2 * (np.sqrt(state["rooms.anchoring.variance_k2"]) - 0.3)
+    margin_k = 2.5 * (np.sqrt(state["rooms.anchoring.variance_k2"]) - 0.24)
     assert margin_k == pytest.approx(arrays.pop("dispatcher.margin_k"))
     return old
 

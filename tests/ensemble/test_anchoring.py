@@ -32,8 +32,8 @@ def settled(spread_k, normal_c=21.5, hidden_k=0.0, offset_k=0.0, may_cycle=False
 
 def test_each_home_is_seldom_cold_however_far_it_strays_and_no_warmer_than_that_needs():
     anchors, cold = settled([0.05, 0.15, 0.35])
-    assert anchors.anchor_c == pytest.approx([20.1, 20.3, 20.7], abs=0.1)
-    assert cold.max() < 0.035
+    assert anchors.anchor_c == pytest.approx([20.12, 20.38, 20.88], abs=0.1)
+    assert cold.max() < 0.015
     assert anchors.setpoint_c(anchors.normal_k) == pytest.approx(21.5)
 
 

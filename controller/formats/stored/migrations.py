@@ -45,7 +45,7 @@ SHAPES_SINCE_2: dict[str, tuple[int, ...]] = {
     "meters.month": (),
 }
 NOISE_AND_DOUBT_3 = (0.093, 0.25, 1.0)
-FIRST_SPREAD_4_K = 0.3
+FIRST_SPREAD_4_K = 0.24
 MOVED_SHARE_3 = 0.5  # of the cost so far; it was not kept, and is about that on the spot price
 
 
@@ -203,7 +203,7 @@ def _state_from_3(meta: Meta, arrays: State) -> tuple[Meta, State]:
         new[key] = np.append(new[key], NOISE_AND_DOUBT_3)
     new["learner.classes.number"] = np.full(homes, ["floor", "radiator"].index(meta["emitter"]))
     # A home that had been cold keeps that margin on top of a new home's.
-    spread_k = FIRST_SPREAD_4_K + new.pop("dispatcher.margin_k") / 2
+    spread_k = FIRST_SPREAD_4_K + new.pop("dispatcher.margin_k") / 2.5
     new["rooms.anchoring.variance_k2"] = spread_k**2
     new["estimator.moved"] = MOVED_SHARE_3 * np.abs(arrays["estimator.totals"][:, 0])
     new.pop("plan.rests_on", None)

@@ -1,7 +1,7 @@
 """Chooses each home's anchor: the lowest temperature at which it is unlikely to leave its band.
 
 How far a room sinks below its anchor is learned, whatever the cause: a deadband, a slow emitter, a
-draught, a coast that went too far, or what a coarse sensor hides. The anchor keeps two standard
+draught, a coast that went too far, or what a coarse sensor hides. The anchor keeps some standard
 deviations of that from the band's edge. It is never above what the home's own setpoint holds, so
 caution alone cannot raise a bill.
 """
@@ -18,8 +18,8 @@ from controller.ensemble.loads.rooms.thermostats import Thermostats
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.state import Stateful, by_home
 
-DEVIATIONS = 2.0  # so a room is below its band for about 2 % of the time, and then by little
-FIRST_SPREAD_K = 0.3
+DEVIATIONS = 2.5  # were its spread normal, a room would be under its band in 0.6 % of the slots
+FIRST_SPREAD_K = 0.24
 FIRST_H = 6.0  # that this guess counts for
 MEMORY_H = 72.0
 DEEPEST_K = 1.0  # a room that sinks further has an open window, or a fault
