@@ -5,7 +5,7 @@ import re
 import shlex
 from typing import Any
 
-from benchmarks import summary_plot
+from benchmarks import scorecard, summary_plot
 from benchmarks.tables import RESULTS, ROOT, markdown
 
 PAGE = ROOT / "docs/measurements.md"
@@ -14,7 +14,8 @@ MARKED = re.compile(r"(<!-- table: (\w+) (\d+) -->\n).*?(<!-- end -->)", re.DOTA
 
 
 def stored_table(name: str, number: str) -> dict[str, Any]:
-    return json.loads((RESULTS / f"{name}.json").read_text())[number]
+    stored = json.loads((RESULTS / f"{name}.json").read_text())
+    return scorecard.as_table(stored) if name == "scorecard" else stored[number]
 
 
 def drawn(page: str) -> str:

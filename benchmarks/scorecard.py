@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -158,6 +159,16 @@ def cells(found: Figures, stored: dict[str, Figures] | None = None) -> list[str]
         return f"{found[key]:{form}} ({stored['figures'][key]:{form}}){mark}"
 
     return [cell(key, figure.form) for key, figure in FIGURES.items()]
+
+
+def as_table(stored: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """For the docs."""
+    return {
+        "commit": " and ".join(sorted({each["commit"] for each in stored.values()})),
+        "options": ["DATA"],
+        "header": ["Scenario", *(figure.title for figure in FIGURES.values())],
+        "rows": [[name, *cells(each["figures"])] for name, each in stored.items()],
+    }
 
 
 def _arguments() -> argparse.Namespace:

@@ -165,8 +165,10 @@ def test_a_start_that_is_refused_first_returns_the_devices(mosquitto, probe, gat
     with daemon(configured(tmp_path, mosquitto)) as process:
         gateway.boost(probe)
         process.kill()
-    run = heatflock("run", "--config", configured(tmp_path, mosquitto, 'emitter = "radiator"'))
-    assert (run.returncode, "emitter" in run.stderr, gateway.setpoint_c) == (2, True, 20.5)
+    config = configured(tmp_path, mosquitto)
+    config.write_text("slot_s = 600\n" + config.read_text())
+    run = heatflock("run", "--config", config)
+    assert (run.returncode, "slot_s" in run.stderr, gateway.setpoint_c) == (2, True, 20.5)
     assert "may still hold" not in run.stderr
 
 

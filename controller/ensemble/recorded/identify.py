@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.base import HOUR_S, Floats, InputError
+from controller.ensemble.loads.rooms.balance import believable
 from controller.ensemble.loads.rooms.droop import fit_droop
 from controller.ensemble.loads.rooms.emitters import cold_start
 from controller.ensemble.loads.rooms.fit import LEAST_STEERED_SHARE, at_limits, fit_physics
@@ -111,6 +112,7 @@ def as_record(recording: Recording) -> Record:
 
 
 def _fitted(record: Record, prior: Physics, start: Physics) -> Physics:
+    record = believable(record, start)
     first = fit_physics(record, prior, start)
     droop = fit_droop(record, first, prior.cop_droop)
     return fit_physics(record, prior, replace(first, cop_droop=droop))

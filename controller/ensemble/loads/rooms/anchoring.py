@@ -23,6 +23,7 @@ FIRST_SPREAD_K = 0.24
 FIRST_H = 6.0  # that this guess counts for
 MEMORY_H = 72.0
 DEEPEST_K = 1.0  # a room that sinks further has an open window, or a fault
+MAY_LACK_K = 0.3  # of its margin, before the guard steps in early; the plan does not foresee that
 NOT_WORTH_K = 0.11  # an anchor this near to the home's own setpoint is left there
 
 
@@ -61,7 +62,7 @@ class Anchoring(Stateful):
 
     def unkept_k(self, roster: Roster, anchors: Anchors) -> Floats:
         """The part of the margin that the anchor lacks. The guard ends a coast so much sooner."""
-        return np.asarray((self._lowest_c(roster) - anchors.anchor_c - EDGE_K).clip(0))
+        return np.asarray((self._lowest_c(roster) - anchors.anchor_c - MAY_LACK_K).clip(0))
 
     def _lowest_c(self, roster: Roster) -> Floats:
         return roster.comfort_min_c + DEVIATIONS * np.sqrt(self._variance_k2)

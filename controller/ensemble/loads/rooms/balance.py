@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from controller.base import Bools, Floats
+from controller.ensemble.loads.rooms.fit import informative
 from controller.ensemble.loads.rooms.forecasts import filled, heat_of
 from controller.ensemble.loads.rooms.history import Record
 from controller.ensemble.loads.rooms.physics import Physics
@@ -20,6 +21,26 @@ SMOOTHING_H = 3.0
 # Homes share their weather, so each adds less than a fresh sample would.
 INDEPENDENT_PER_DAY = 8.0
 MOST_DELAY_SHARE = 0.8  # of a slot
+TIMES_TYPICAL_RESIDUAL = 2.5  # a home beyond this is left out
+LEAST_TO_COMPARE = 3  # homes; fewer have no typical residual
+
+
+def believable(record: Record, physics: Physics) -> Record:
+    """Without the homes whose heat this model explains far worse than the others'.
+
+    A room can be forecast well beside a meter that lies, by a model in which heat hardly matters.
+    """
+    homes = informative(record, physics)
+    if homes.sum() < LEAST_TO_COMPARE:
+        return record
+    balance = Balance(record, homes, physics)
+    dynamics = np.array([1, physics.slot_h / physics.alpha]) / physics.rise_k
+    weights = np.array([*dynamics, physics.loss_per_k, *physics.gains, -1])
+    left = weights @ balance.table([physics.structure_lag_h], [physics.cop_droop])
+    squares = np.bincount(balance.home, left**2, int(homes.sum()))
+    residual = np.sqrt(squares / balance.usable.sum(axis=0).clip(1))
+    homes[homes] = residual > TIMES_TYPICAL_RESIDUAL * np.median(residual)
+    return record.only(~homes) if homes.any() else record
 
 
 class Balance:

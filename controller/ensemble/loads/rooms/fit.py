@@ -20,7 +20,8 @@ LEAST_HOURS = 12.0
 # dynamics are fitted only to the hours in which it was steered, and only if there are enough.
 LEAST_STEERED_SHARE = 0.05
 # The prior's standard deviations, of the logarithms of these, and then of the gains themselves.
-DYNAMICS = {"rise_k": 0.6, "room_lag_h": 0.6, "structure_lag_h": 0.7, "delay_h": 0.8}
+# The structure is held closest, since a thermostat's feedback biases the slow part most.
+DYNAMICS = {"rise_k": 0.6, "room_lag_h": 0.6, "structure_lag_h": 0.25, "delay_h": 0.8}
 SPREADS = DYNAMICS | {"loss_per_k": 0.45, "drift_k": 0.6, "structure_share": 0.45}
 GAINS_SPREADS = (0.02, 0.3, 0.3, 0.2, 0.1, 0.1, 0.06, 0.06)
 FURTHEST = 4.5  # standard deviations; a parameter that ends there was not set by the data

@@ -8,6 +8,7 @@ from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.intake import CHARGING_KW, Slot
 from controller.ensemble.homes.modes import SAME_K
+from controller.ensemble.loads.rooms.balance import believable
 from controller.ensemble.loads.rooms.chain import RoomChain
 from controller.ensemble.loads.rooms.classes import Classes
 from controller.ensemble.loads.rooms.droop import fit_droop
@@ -218,6 +219,7 @@ class Learner(Stateful):
     def _fitted(self, chain: RoomChain, members: Bools, coarse: Bools) -> Physics:
         modulates, start = self.thermostats.kind != CYCLING, chain.physics
         record = self.history.record(members, self.sizes.scale_kw, modulates, coarse)
+        record = believable(record, start)
         if self._settings.cop_droop is None:
             start = replace(start, cop_droop=fit_droop(record, start, chain.prior.cop_droop))
         return fit_physics(record, chain.prior, start, ROUNDS_A_FIT)
