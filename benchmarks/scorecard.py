@@ -183,16 +183,20 @@ def main() -> int:
     given, measured_on = _arguments(), commit()
     stored = json.loads(STORED.read_text()) if STORED.exists() else {}
     rows = [row for row in ROWS if given.only in row.case.name]
-    seeds, any_worse = SEEDS if given.record else SEEDS[:1], False
+    # A row's noise is measured when it is first recorded.
+    new = [row for row in rows if given.record and row.case.name not in stored]
+    wanted, any_worse = [*product(SEEDS[:1], rows), *product(SEEDS[1:], new)], False
     print_header("Scenario", *(figure.title for figure in FIGURES.values()))
     with ProcessPoolExecutor() as pool:
         # Seed by seed, so that no two processes work out the same rivals.
-        runs = {(s, r): pool.submit(measure, given.data, r, s) for s, r in product(seeds, rows)}
+        runs = {(s, r): pool.submit(measure, given.data, r, s) for s, r in wanted}
         for row in rows:
-            name, by_seed = row.case.name, [runs[seed, row].result() for seed in seeds]
+            name, by_seed = row.case.name, [runs[s, r].result() for s, r in wanted if r is row]
             print_row(name, *cells(by_seed[0], stored.get(name)))
             any_worse |= name in stored and bool(worse(by_seed[0], stored[name]))
-            stored[name] = {"commit": measured_on, "start": row.case.start, **with_noise(by_seed)}
+            found = with_noise(by_seed)
+            found["noise"] |= stored.get(name, {}).get("noise", {})
+            stored[name] = {"commit": measured_on, "start": row.case.start, **found}
     if given.record:
         STORED.parent.mkdir(exist_ok=True)
         kept = {row.case.name: stored[row.case.name] for row in ROWS if row.case.name in stored}

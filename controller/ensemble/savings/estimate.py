@@ -72,6 +72,7 @@ class Twin:
     spared_kw: Floats | float = 0.0  # that the twin drew more
     had_kwh: Floats | float = 0.0  # that it needed to catch up before the slot, by today's model
     held_kwh: Floats | float = 0.0  # and after it
+    misjudged: Bools | bool = False  # so far, and so a recent loss is no evidence
 
 
 class Estimator(Stateful):
@@ -145,6 +146,8 @@ class Estimator(Stateful):
             [np.fmax(abs(cost), least), earned, days]
         )
 
+        for each in twins:
+            self._recent[each.misjudged & (self._recent[:, 1] < 0), 1] = 0
         bill, saved, days = self._recent.T
         limit = LOSS_SHARE * bill * (RECENT_H / 24) / days.clip(1e-9)
         self.losing = -saved > limit * np.where(losing, FORGIVEN_SHARE, 1) + 1e-9

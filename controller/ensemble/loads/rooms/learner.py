@@ -177,6 +177,7 @@ class Learner(Stateful):
         )
         follows_on, self._last_s = slot.time_s - self._last_s == self._slot_s, slot.time_s
         heat = output * weather.cop_ratio + backup
+        self.observer.suspects.accuse(slot.measured & self.sizes.outgrown(output))
         seen, surplus = self.observer.sighting(slot, step_k), heat - physics.load(room_c, weather)
         moves = self.observer.update(slot, live, follows_on, physics, weather, heat, step_k, hint)
         self.classes.score(seen, surplus, moves.tracked & slot.measured, self._steered)

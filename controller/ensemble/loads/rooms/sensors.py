@@ -80,6 +80,10 @@ class Suspects(Stateful):
         """Beyond what a sound home does that is merely unlike the others."""
         return self._square_k2 > FAULTY_MISS_K**2
 
+    def accuse(self, homes: Bools) -> None:
+        """On other evidence than their misses, which then have to clear them."""
+        self._square_k2 = np.maximum(self._square_k2, homes * (FAULTY_MISS_K + FINE_STEP_K) ** 2)
+
     def update(self, miss_k: Floats, predicted: Bools, slot_h: float) -> None:
         square_k2 = self._square_k2
         moved_k2 = square_k2 + slot_h / MISSES_FADE_H * (miss_k**2 - square_k2)

@@ -33,6 +33,10 @@ class Sizes(Stateful):
         self._seen_h = self._seen_h * ~new[:, None]
         self._rated_kw = rated_kw
 
+    def outgrown(self, output: Floats) -> Bools:
+        """The homes that draw more than the largest unit which their rating could stand for."""
+        return np.asarray((self.scale_kw >= MOST_TIMES_RATED * self._rated_kw) & (output > 1))
+
     def learn(self, output: Floats, load: Floats, seen: Bools, slot_h: float) -> None:
         """`load` is the output that the prior expects of each home."""
         if not seen.any():

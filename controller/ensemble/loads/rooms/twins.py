@@ -6,11 +6,11 @@ occupants. A home that has not been steered for some hours and its twin run alik
 
 import numpy as np
 
-from controller.base import Floats
+from controller.base import Bools, Floats
 from controller.ensemble.loads.rooms.efficiency import duty_of, marginal_duty
 from controller.ensemble.loads.rooms.learner import Learner, Observation
 from controller.ensemble.loads.rooms.physics import TYPICAL_COP
-from controller.ensemble.loads.rooms.response import CURVE, MODULATING
+from controller.ensemble.loads.rooms.response import CURVE, CYCLING, MODULATING
 from controller.ensemble.savings.estimate import Twin
 from controller.ensemble.state import Stateful, by_home
 
@@ -18,8 +18,8 @@ ALIKE_K = 0.05  # a twin within this of its home is as good as the same
 APART_FADES_H = 4.0  # so that the two are alike again some hours after the steering
 # A steered home's quick surprises are partly errors in the model's mass, which its twin is spared.
 # They are about this large in an hour. The rest is the home's own life, which the twin shares.
-MODELS_ERROR_K = 0.06
-MOST_OWN_SURPRISES = 0.5  # as a share
+MODELS_ERROR_K = 0.075
+MOST_OWN_SURPRISES = 0.7  # as a share
 USUAL_SURPRISE_H = 24.0  # a surprise that lasts so long is no quick one
 CURVE_KEEPS = 0.88  # of its first answer to a step, once the emitter has cooled
 TYPICAL_OUTPUT = np.array(0.4)
@@ -31,6 +31,7 @@ class Twins(Stateful):
     _apart_k: Floats = by_home("apart_k", 0.0)  # how far the home has lately been steered
     _integral: Floats = by_home("integral", 0.0)  # of its thermostat
     _surprise_k: Floats = by_home("surprise_k", 0.0)  # the usual correction of the home's room
+    _has_cycled: Bools = by_home("has_cycled", False)
 
     def advance(self, observed: Observation, learner: Learner, normal_c: Floats) -> Twin:
         had_kwh = self._behind_kwh(learner)
@@ -51,7 +52,10 @@ class Twins(Stateful):
 
         droop, scale_kw = learner.response.droop(kind), learner.sizes.scale_kw
         more = duty_of(output, droop) - duty_of(observed.output, droop) - spared * TYPICAL_COP
-        return Twin(more * scale_kw, had_kwh, self._behind_kwh(learner))
+        # Until then its starts and stops counted as our doing, against a twin that ran smoothly.
+        misjudged = (kind == CYCLING) & ~self._has_cycled
+        self._has_cycled = self._has_cycled | misjudged
+        return Twin(more * scale_kw, had_kwh, self._behind_kwh(learner), misjudged)
 
     def _behind_kwh(self, learner: Learner) -> Floats:
         """What each twin needs to catch up, by the model as it is now."""
