@@ -76,7 +76,6 @@ class Case:
         tariff = tariff.model_copy(update=THREE_RATES) if self.three_rate else tariff
         droop = self.fleet.cop_droop if self.told_of_droop else None
         settings = EnsembleSettings(
-            emitter=self.fleet.emitter,
             tariff=tariff,
             timezone=LOCAL_ZONE.key if self.three_rate else None,
             cop_droop=droop,

@@ -66,7 +66,7 @@ class Controller(Stateful):
         self._main = self.loads[-1]
         self.planner = Planner(settings, slot_s, self.surroundings, self.loads)
         self.holdout = Holdout(settings, slot_s, seed)
-        self.estimator = Estimator(slot_s)
+        self.estimator = Estimator(slot_s, settings.tariff.peak_per_kw_month > 0)
         self.checks = HomeChecks(settings, slot_s)
         self.failure: Exception | None = None  # why there is no plan, if solving or learning failed
 

@@ -26,11 +26,12 @@ def test_floors_and_radiators_find_their_own_classes_and_are_told_of_in_words():
     controller = Controller(fleets[1].settings)
     run_mixed([(each, np.full(12, 20.3)) for each in fleets], controller)
     # The floors report first.
-    rooms, fine = controller.loads[-1], np.tile(fleets[0].homes.tuning.sensor_step_k < 0.2, 2)
+    rooms, tuning = controller.loads[-1], fleets[0].homes.tuning
+    fine = np.tile((tuning.sensor_step_k < 0.2) & ~tuning.curve_only, 2)
     classes, has_radiators = rooms.learner.classes, np.arange(24) >= 12
     quick = np.array([emitter_of(classes.chains[each].physics).is_quick for each in classes.number])
     assert (quick == has_radiators)[fine].all()
-    # Behind a sensor with whole degrees, three days do not always tell.
+    # Behind a sensor with whole degrees, or the small steps of a curve, three days do not always tell.
     assert (quick == has_radiators).mean() > 0.75
     floor, radiator = (" ".join(rooms.learned()(row)) for row in (0, 12))
     assert ("heated floor" in floor, "radiators" in radiator) == (True, True)

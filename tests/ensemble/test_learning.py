@@ -10,7 +10,7 @@ from controller.ensemble.loads.rooms.droop import fit_droop
 from controller.ensemble.loads.rooms.efficiency import duty_of, output_of
 from controller.ensemble.loads.rooms.emitters import cold_start
 from controller.ensemble.loads.rooms.fit import fit_physics
-from controller.ensemble.loads.rooms.forecasts import Forecasts
+from controller.ensemble.loads.rooms.forecasts import BELIEVED_SHARE, Forecasts
 from controller.ensemble.loads.rooms.history import Record
 from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP, Weather
 from controller.ensemble.loads.rooms.response import CYCLING, MODULATING
@@ -84,7 +84,8 @@ def test_the_fit_finds_a_house_that_differs_from_the_prior():
     record = recorded(truth, steered=True)
     record.indoor_c[100:130, 3] = record.duty[100:130, 3] = np.nan
     fitted = fit_physics(record, PRIOR, PRIOR)
-    assert fitted.rise_k == pytest.approx(4.5, rel=0.15)
+    # This power tells the heat exactly, which a real one does not.
+    assert BELIEVED_SHARE * fitted.rise_k == pytest.approx(4.5, rel=0.15)
     assert fitted.room_lag_h == pytest.approx(5.5, rel=0.15)
     assert fitted.loss_per_k == pytest.approx(0.036, rel=0.15)
 
@@ -110,7 +111,8 @@ def test_a_model_is_never_replaced_by_one_that_forecasts_worse():
 def test_the_forecasts_are_those_of_a_filter_that_is_run_slot_by_slot():
     physics = replace(PRIOR, delay_h=0.6, structure_share=0.7)
     record = recorded(PRIOR, steered=True).only(np.arange(12) < 1).until(200)
-    forecasts, (carry, feed, gain) = Forecasts(record, physics), physics.as_filter()
+    forecasts = Forecasts(record, physics)
+    carry, feed, gain = replace(physics, rise_k=BELIEVED_SHARE * physics.rise_k).as_filter()
     room_c, weather = record.indoor_c[:, 0], physics.weather(record.drivers)
     surplus = record.duty[:, 0] * weather.cop_ratio - weather.load
     state = np.full(3, room_c[0])

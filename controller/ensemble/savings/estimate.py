@@ -26,6 +26,7 @@ LEAST_DAYS = 5.0  # of a record, before its first guesses of the stored heat hav
 # shares of that: the part that does not average out, and the part that does from day to day.
 LASTING_ERROR = 0.05
 DAILY_ERROR = 0.18
+MOST_UNSURE_SHARE = 0.08  # of the recent bill
 LEAST_DUTY = 0.08  # that a bill is taken to be for, since a share of nothing proves nothing
 
 
@@ -53,7 +54,7 @@ class Estimate:
         moved: float,
     ) -> "Estimate":
         percent = 100 * saving / (cost + saving) if cost + saving > 0 else None
-        half = moved * (LASTING_ERROR**2 + DAILY_ERROR**2 / max(days, 1)) ** 0.5
+        half = moved * float(_error_share(days))
         interval = saving - half, saving + half
         return cls(days, cost, saving, *interval, percent, observed_days, potential)
 
@@ -86,8 +87,10 @@ class Estimator(Stateful):
     losing: Bools = by_home("losing", False)
     _price_per_kwh: Floats = kept("price_per_kwh", np.zeros(2))  # a fading sum, and its weight
 
-    def __init__(self, slot_s: int) -> None:
+    def __init__(self, slot_s: int, charges_peaks: bool) -> None:
         self._slot_h = slot_s / HOUR_S
+        # The estimate leaves a peak charge out, and so sees only what avoiding one costs.
+        self._loss_share = MOST_UNSURE_SHARE if charges_peaks else LOSS_SHARE
         self.spared_kw = 0.0  # that all the twins drew more than their homes, in the last slot
 
     def totals(self, homes: int = 0) -> Floats:
@@ -149,5 +152,12 @@ class Estimator(Stateful):
         for each in twins:
             self._recent[each.misjudged & (self._recent[:, 1] < 0), 1] = 0
         bill, saved, days = self._recent.T
-        limit = LOSS_SHARE * bill * (RECENT_H / 24) / days.clip(1e-9)
+        limit = self._loss_share * bill * (RECENT_H / 24) / days.clip(1e-9)
+        # A loss within the estimate's own interval is no evidence, unless it is a large one.
+        unsure = self._moved / np.abs(self._totals[:, 0]).clip(1e-9) * _error_share(days)
+        limit = np.maximum(limit, bill * unsure.clip(max=MOST_UNSURE_SHARE))
         self.losing = -saved > limit * np.where(losing, FORGIVEN_SHARE, 1) + 1e-9
+
+
+def _error_share(days: Floats | float) -> Floats:
+    return np.asarray(np.sqrt(LASTING_ERROR**2 + DAILY_ERROR**2 / np.maximum(days, 1)))

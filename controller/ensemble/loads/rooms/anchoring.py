@@ -20,7 +20,7 @@ from controller.ensemble.state import Stateful, by_home
 
 DEVIATIONS = 2.5  # were its spread normal, a room would be under its band in 0.6 % of the slots
 FIRST_SPREAD_K = 0.24
-FIRST_H = 6.0  # that this guess counts for
+FIRST_H = 24.0  # that this guess counts for
 MEMORY_H = 72.0
 DEEPEST_K = 1.0  # a room that sinks further has an open window, or a fault
 MAY_LACK_K = 0.3  # of its margin, before the guard steps in early; the plan does not foresee that

@@ -8,6 +8,8 @@ structure, reading), x′ = A x + B u and y = C x, its one-slot misses e follow 
 A forecast L slots ahead then misses by e_L + Σ_j C Aʲ K · e_{L−j}, for j from 1 to L − 1.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dtbtrs
@@ -19,6 +21,9 @@ from controller.ensemble.loads.rooms.physics import READING, TYPICAL_COP, Physic
 
 LEADS_H = (1, 4, 12)
 SETTLING_H = 2.0  # that the filter needs after a gap, before a forecast counts
+# Heat is known only through the power, which defrosts and changes of the COP blur. So the best
+# forecast answers a measured swing only in part, and a model without this would come out too heavy.
+BELIEVED_SHARE = 0.8
 SIZES = (0.3, 3.0)  # the range of a home's load, as a multiple of the others'
 
 
@@ -40,6 +45,7 @@ class Forecasts:
         self.steered = self._touch(record.steered > 0, beyond_the_end=False)
 
     def misses_k(self, physics: Physics) -> Floats:
+        physics = replace(physics, rise_k=BELIEVED_SHARE * physics.rise_k)
         carry, _, gain = physics.as_filter()
         weights = np.zeros((self._leads[-1], len(LEADS_H)))
         echo = [1.0]

@@ -8,7 +8,7 @@ from controller.base import Floats, Ints
 from controller.ensemble.loads.rooms.chain import STATES, RoomChain
 from controller.ensemble.loads.rooms.efficiency import duty_of, marginal_duty
 from controller.ensemble.loads.rooms.grouping import Group
-from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP, Weather
+from controller.ensemble.loads.rooms.physics import Weather
 from controller.ensemble.loads.rooms.response import CURVE, CYCLING, MODULATING
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.horizon import Horizon, LoadCosts, Problem, binned
@@ -28,8 +28,8 @@ DOUBT_COST_PER_K2H = 0.03
 HEATER_COST_PER_KH = 1.0  # of a lead that would call the back-up heater in
 # Of a coast's depth. A thermostat that is driven to its stop keeps its integral, and surges later.
 WINDUP_COST_PER_KH = 0.01
-# Stored heat costs more than the model's loss: a warmer room needs warmer water, which lowers the
-# COP as colder air does, and a slab or a bedroom leaks. This is that cost, in units of the first.
+# Stored heat costs more than the model's loss: it needs warmer water, and a slab or a bedroom leaks.
+# This is that cost, in units of the first.
 WARMER_WATER_TIMES = 2.0
 SLACK_K = 0.05  # below the anchor, which no thermostat holds exactly
 # A unit behind a contact gives only what its curve allows, however cool the room. It is trusted to
@@ -92,8 +92,7 @@ class Layout(Stateful):
                 (room_k - aims_k[:, None]).clip(0) * (aims_k[:, None] < 0) * (kind == MODULATING)
             )
             holding_duty, stored_k = duty_of(output, droop), room_k.clip(0)
-            # A unit without droop has a fixed flow temperature.
-            per_kh = physics.cop_per_k * holding_duty.mean() * droop / PESSIMISTIC_DROOP
+            per_kh = chain.response.dearer_per_k(kind) * holding_duty.mean()
             doubted = DOUBT_COST_PER_K2H * physics.doubt * stored_k**2
             return Problem(
                 load=ROOMS,

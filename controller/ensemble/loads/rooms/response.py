@@ -14,7 +14,7 @@ import numpy as np
 
 from controller.base import Floats, Ints
 from controller.ensemble.loads.rooms.emitters import Emitter
-from controller.ensemble.loads.rooms.physics import Physics, Weather
+from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP, Physics, Weather
 
 KINDS = ("modulating", "cycling", "curve")
 MODULATING, CYCLING, CURVE = range(3)
@@ -37,6 +37,13 @@ class Response:
     def droop(self, kind: Ints | int) -> Floats:
         """A unit that is on or off pays the same for each kWh."""
         return np.where(np.equal(kind, CYCLING), 0.0, self.physics.cop_droop)
+
+    def dearer_per_k(self, kind: Ints | int) -> Floats:
+        """A warmer room needs warmer water, which lowers the COP as colder air does.
+
+        A unit without droop has a fixed flow temperature, and is spared that.
+        """
+        return self.physics.cop_per_k * self.droop(kind) / PESSIMISTIC_DROOP
 
     def wanted(
         self, kind: Ints | int, aim: Floats, room: Floats, structure: Floats, weather: Weather

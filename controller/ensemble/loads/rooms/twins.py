@@ -19,7 +19,7 @@ APART_FADES_H = 4.0  # so that the two are alike again some hours after the stee
 # A steered home's quick surprises are partly errors in the model's mass, which its twin is spared.
 # They are about this large in an hour. The rest is the home's own life, which the twin shares.
 MODELS_ERROR_K = 0.075
-MOST_OWN_SURPRISES = 0.7  # as a share
+MOST_OWN_SURPRISES = 0.55  # as a share
 USUAL_SURPRISE_H = 24.0  # a surprise that lasts so long is no quick one
 CURVE_KEEPS = 0.88  # of its first answer to a step, once the emitter has cooled
 TYPICAL_OUTPUT = np.array(0.4)
@@ -51,7 +51,8 @@ class Twins(Stateful):
         self._state_k = np.column_stack([room_k, structure_k])
 
         droop, scale_kw = learner.response.droop(kind), learner.sizes.scale_kw
-        more = duty_of(output, droop) - duty_of(observed.output, droop) - spared * TYPICAL_COP
+        duty = duty_of(output, droop) * (1 + learner.response.dearer_per_k(kind) * room_k)
+        more = duty - duty_of(observed.output, droop) - spared * TYPICAL_COP
         # Until then its starts and stops counted as our doing, against a twin that ran smoothly.
         misjudged = (kind == CYCLING) & ~self._has_cycled
         self._has_cycled = self._has_cycled | misjudged
