@@ -18,14 +18,25 @@ def stored_table(name: str, number: str) -> dict[str, Any]:
     return scorecard.as_table(stored) if name == "scorecard" else stored[number]
 
 
+def commits_of(table: dict[str, Any]) -> list[str]:
+    """Of each row. A table that was measured whole has only one."""
+    commit = table["commit"]
+    return commit if isinstance(commit, list) else [commit] * len(table["rows"])
+
+
 def drawn(page: str) -> str:
     def table(found: re.Match[str]) -> str:
         start, name, number, end = found.groups()
         stored = stored_table(name, number)
-        columns = zip(stored["header"], *stored["rows"], strict=True)
+        columns, commits = (
+            [*zip(stored["header"], *stored["rows"], strict=True)],
+            commits_of(stored),
+        )
+        where = f", on {commits[0]}" if len(set(commits)) == 1 else ""
+        columns += [] if where else [("Commit", *commits)]
         header, *rows = zip(*(each for each in columns if set(each[1:]) != {"–"}), strict=True)
         command = shlex.join(["python", "-m", f"benchmarks.{name}", *stored["options"]])
-        return f"{start}{markdown(header, rows)}\n\n`{command}`, on {stored['commit']}.\n{end}"
+        return f"{start}{markdown(header, rows)}\n\n`{command}`{where}.\n{end}"
 
     return MARKED.sub(table, page)
 

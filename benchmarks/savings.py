@@ -1,5 +1,6 @@
 """Savings and comfort in closed loop, against the rule and the bound."""
 
+import re
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -46,7 +47,7 @@ def measure(data: Path, case: Case) -> list[str]:
 if __name__ == "__main__":
     given = arguments(__doc__)
     for plant, cases in ("Realistic plant", REALISTIC + REPORTING), ("Flat plant", FLAT):
-        wanted = [case for case in cases if given.only in f"{plant}: {case.name}"]
+        wanted = [case for case in cases if re.search(given.only, f"{plant}: {case.name}")]
         print_header(
             *(plant, "From", "Bound's saving, %", "Our saving, %", "Least in a home, %"),
             *("Share, %", "Rule's share, %", "Below band", "Worst home", "Above band"),

@@ -79,6 +79,7 @@ ROWS = [
     Row(_case("Flat plant, floor, spot", JANUARY, 0, plant="flat")),
     Row(_case("Flat plant, radiators, spot", FEBRUARY, 0, plant="flat", emitter="radiator")),
     Row(_case("Terraced, spot", JANUARY, 0, house="terraced")),
+    Row(_case("Schedules, radiators, spot", JANUARY, 0, emitter="radiator", schedules=True)),
     Row(_case("Mixed houses, fees", JANUARY, house="mixed")),
     Row(_case("Single homes, fees", FEBRUARY), alone=True),
     Row(replace(_case("October, fees", OCTOBER["start"]), prices=OCTOBER["prices"])),
@@ -164,7 +165,7 @@ def cells(found: Figures, stored: dict[str, Figures] | None = None) -> list[str]
 def as_table(stored: dict[str, dict[str, Any]]) -> dict[str, Any]:
     """For the docs."""
     return {
-        "commit": " and ".join(sorted({each["commit"] for each in stored.values()})),
+        "commit": [each["commit"] for each in stored.values()],
         "options": ["DATA"],
         "header": ["Scenario", *(figure.title for figure in FIGURES.values())],
         "rows": [[name, *cells(each["figures"])] for name, each in stored.items()],

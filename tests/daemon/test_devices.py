@@ -326,7 +326,7 @@ def test_a_value_lies_on_the_devices_step_and_in_its_range(write, ensemble, boos
 
 def test_what_is_left_on_a_device_is_harmless_even_in_a_setback():
     away = {"timezone": "UTC", "schedule": [{"start": "00:00", "end": "20:00"}]}
-    assert House(prices=DEAR, **away).step(room=20.5, meter=1) == {"set": "19"}
+    assert House(prices=DEAR, **away).step(room=19.2, meter=1) == {"set": "19"}
     locked = House(CASES["espaltherma"][0], DEAR)
     assert locked.step(**CASES["espaltherma"][1]) == {"espaltherma/sg/set": "0"}
     assert locked.commands.probabilities[0, 0] == 0

@@ -105,17 +105,18 @@ def test_a_stored_state_of_version_1_opens_whole(stored):
 @pytest.mark.parametrize("version", [1, 2])
 def test_control_goes_on_from_a_stored_state(tmp_path, version):
     folder = shutil.copytree(STORED_STATE.with_name(f"state-{version}"), tmp_path / "state")
+    rooms_c = np.load(folder / "ensemble-homes.npz")["newest"][:, 1]
     with Store(folder) as store:
         runner, market = Runner("homes", settings(), store), StoredMarket(store).load()
         for number in range(1, 16):
             time_s = runner.intake.closed_s + 900
-            for name in runner.intake.buildings.roster().names:
-                runner.intake.record(name, Reading(time_s, 20.2 + number % 2 / 10, 1.2))
+            for name, room_c in zip(runner.intake.buildings.roster().names, rooms_c, strict=True):
+                runner.intake.record(name, Reading(time_s, room_c + number % 2 / 10, 1.2))
             commands = step_alone(runner, runner.intake.close(time_s), market)
             assert runner.controller.failure is None
         runner.save()
         assert Runner("homes", settings(), store).controller.health().transitions > 3 * 120
-    assert (store.damaged, set(commands.reason) <= {*STEERED, Reason.NO_GAIN}) == ([], True)
+    assert (store.damaged, set(commands.reason) - {*STEERED, Reason.NO_GAIN}) == ([], set())
 
 
 def test_a_stored_state_of_version_2_opens_whole(tmp_path):

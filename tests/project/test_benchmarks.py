@@ -4,7 +4,7 @@ import importlib
 
 import pytest
 
-from benchmarks import pages, tables
+from benchmarks import pages, record, tables
 from tests.servers import ROOT
 
 # ochre_home runs in OCHRE's own environment.
@@ -35,3 +35,12 @@ def test_printed_tables_are_read_back_among_other_output(capsys):
         [["Empty"]],
         [["Homes", "Solve", "Draw"], ["10,000", "---", ""]],
     ]
+
+
+def test_a_run_of_some_rows_keeps_the_others_with_their_own_commit():
+    header = ["Scenario", "From", "Saving"]
+    old = {"commit": "a", "options": [], "header": header, "rows": [[*"x11"], [*"x22"], [*"y13"]]}
+    new = {"commit": "b", "options": ["DATA", "--only", "x"], "header": header, "rows": [[*"x29"]]}
+    both = record.merged(old, new)
+    assert (both["rows"], both["commit"]) == ([[*"x11"], [*"x29"], [*"y13"]], [*"aba"])
+    assert record.merged(old, new | {"options": ["DATA"]})["rows"] == [[*"x29"]]

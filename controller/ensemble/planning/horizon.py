@@ -17,7 +17,7 @@ from controller.markov.modal import Policy, Stage, backward_induction, sticky_de
 
 CHANGE_LOG_ODDS = 7.5  # how sticky π̄ is; γ is the cost of a change divided by this
 OWN_SLOTS = 48  # for which a group with a leader has a plan of its own
-GUARD_BELOW_K = 0.12  # the band's edge, where the guard steps in
+GUARD_BELOW_K = 0.09  # the band's edge, where the guard steps in
 GUARD_BLUR_K = 0.04  # how unsure that is
 FEARED_K = 0.15  # by which it steps in earlier in a wary rollout
 
@@ -31,6 +31,7 @@ class LoadCosts:
     cold_cost: float
     warm_cost: float
     rewarming_k_h: float  # a limit may use a setback only as far as this makes up for it
+    twice_as_dear_k: float = np.inf  # so far below the bound, a K·h of cold costs double
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,8 @@ class Problem:
         )
 
         def cost(low_k: float) -> Floats:
-            cold = load.cold_cost * (low_k - load.temperature_k).clip(0)
+            cold_k = (low_k - load.temperature_k).clip(0)
+            cold = load.cold_cost * cold_k * (1 + cold_k / load.twice_as_dear_k)
             return np.asarray((warm + cold) * self.slot_h, np.float32)
 
         by_low = {low_k: cost(low_k) for low_k in set(lows_k)}

@@ -22,6 +22,7 @@ DEVIATIONS = 2.5  # were its spread normal, a room would be under its band in 0.
 FIRST_SPREAD_K = 0.24
 FIRST_H = 24.0  # that this guess counts for
 MEMORY_H = 72.0
+ADRIFT_H = 3.0  # for which a room strays before a curve, which has no thermostat, can catch it
 DEEPEST_K = 1.0  # a room that sinks further has an open window, or a fault
 MAY_LACK_K = 0.3  # of its margin, before the guard steps in early; the plan does not foresee that
 NOT_WORTH_K = 0.11  # an anchor this near to the home's own setpoint is left there
@@ -46,6 +47,7 @@ class Anchoring(Stateful):
         unseen_k = (hidden_k * thermostats.may_cycle + unproven_k) / DEVIATIONS
         # Only the lower half of the spread is seen, since the upper is mostly our own doing.
         latest_k2 = 2 * sunk_k**2 + observer.variance_k2 + observer.jitter_k**2 + unseen_k**2
+        latest_k2 += (thermostats.kind == CURVE) * learner.response.physics.drift_k**2 * ADRIFT_H
         self._hours = np.minimum(self._hours + judged * np.float32(self._slot_h), MEMORY_H)
         self._variance_k2 += judged * self._slot_h / self._hours * (latest_k2 - self._variance_k2)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.base import Bools, Floats, Ints
 from controller.ensemble.learning.chain import Chain, Step
-from controller.ensemble.loads.rooms.efficiency import duty_of
+from controller.ensemble.loads.rooms.efficiency import LOWEST_OUTPUT, duty_of
 from controller.ensemble.loads.rooms.emitters import emitter_of
 from controller.ensemble.loads.rooms.ladder import RUNGS_ABOVE, ladders_k
 from controller.ensemble.loads.rooms.physics import Physics, Weather
@@ -35,7 +35,7 @@ CELLS = Grid([-4, -2, -1, -0.5, -0.2, 0, 0.2, 0.5, 1, 2, 4], [-0.2, 0.1, 0.4, 0.
 OUTPUT_STEPS = Grid([-2.0, -1.0, -0.5, -0.2, 0, 0.2, 0.5, 1.0, 2.0])
 ROOM_STEPS_K = Grid([-1.0, -0.3, -0.1, 0, 0.1, 0.3, 1.0])
 # A slot's mean hides the surge that follows a step. So a swing of output around the load costs
-# this much more than the droop says.
+# this much more than the droop says, as far as it lies above the lowest speed.
 SURGE_SHARE = 0.35
 
 
@@ -130,7 +130,7 @@ class RoomChain(Chain):
         # The drift is heat taken from the structure. Were it new heat, the plan would seek it out.
         room_k, structure_k = room_k + drift_k, structure_k - drift_k * physics.beta / physics.alpha
         duty = duty_of(output, float(self.response.droop(kind)))
-        swing = output - weather.load / weather.cop_ratio
+        swing = output.clip(LOWEST_OUTPUT) - max(weather.load / weather.cop_ratio, LOWEST_OUTPUT)
         doubted = duty + SURGE_SHARE * self.response.droop(kind) * swing**2
         kernel = Kernel.of(STATES.spread(room_k.ravel(), structure_k.ravel()), STATES.size)
         return Step(

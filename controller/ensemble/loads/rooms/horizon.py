@@ -21,17 +21,18 @@ ROOMS = LoadCosts(
     cold_cost=0.32,  # the guard and the margin add to this
     warm_cost=1.0,
     rewarming_k_h=0.25,
+    twice_as_dear_k=0.4,  # a deep dip uses up the margin that a home's own straying needs
 )
 # For each K² and hour of stored heat, while nothing is known. It grows with the square, as a risk
 # does, so a new class takes small steps, and these teach the fit until little doubt is left.
 DOUBT_COST_PER_K2H = 0.03
 HEATER_COST_PER_KH = 1.0  # of a lead that would call the back-up heater in
 # Of a coast's depth. A thermostat that is driven to its stop keeps its integral, and surges later.
-WINDUP_COST_PER_KH = 0.01
+WINDUP_COST_PER_KH = 0.018  # times the droop, without which a surge is free
 # Stored heat costs more than the model's loss: it needs warmer water, and a slab or a bedroom leaks.
 # This is that cost, in units of the first.
 WARMER_WATER_TIMES = 2.0
-SLACK_K = 0.05  # below the anchor, which no thermostat holds exactly
+SLACK_K = 0.08  # below the anchor, which no thermostat holds exactly
 # A unit behind a contact gives only what its curve allows, however cool the room. It is trusted to
 # bring back this much of a setback at once, and the rest at this pace.
 CYCLING_BACK_AT_ONCE_K = 0.3
@@ -88,9 +89,8 @@ class Layout(Stateful):
             # A setpoint up to the anchor's is let out in steps; a higher one would be cut short.
             leads = (aims_k[:, None] > 0) & (kind != CURVE)
             too_far_k = (aims_k[:, None] - room_k - max_lead_k).clip(0) * leads
-            too_deep_k = (
-                (room_k - aims_k[:, None]).clip(0) * (aims_k[:, None] < 0) * (kind == MODULATING)
-            )
+            winds_up = (aims_k[:, None] < 0) & (kind == MODULATING)
+            windup = WINDUP_COST_PER_KH * droop * (room_k - aims_k[:, None]).clip(0) * winds_up
             holding_duty, stored_k = duty_of(output, droop), room_k.clip(0)
             per_kh = chain.response.dearer_per_k(kind) * holding_duty.mean()
             doubted = DOUBT_COST_PER_K2H * physics.doubt * stored_k**2
@@ -104,7 +104,7 @@ class Layout(Stateful):
                 price=price,
                 low_k=-SLACK_K - _usable_k(self._setback_k[group], kind, physics.slot_h),
                 high_k=float(self._high_k[group]),
-                rung_cost=HEATER_COST_PER_KH * too_far_k + WINDUP_COST_PER_KH * too_deep_k,
+                rung_cost=HEATER_COST_PER_KH * too_far_k + windup,
                 state_cost=WARMER_WATER_TIMES * per_kh * stored_k + doubted,
                 terminal=(-heat_price * physics.stored_h(room_k, structure_k)).astype(np.float32),
                 holding_duty=holding_duty,

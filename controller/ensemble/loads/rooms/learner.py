@@ -49,6 +49,7 @@ class Observation:
     setpoint_c: Floats  # in force; NaN where that is not known, or the home was not followed
     output: Floats  # of the compressor, as a share of its full output
     backup: Floats  # the heater's heat, in the model's unit
+    diverted: Bools  # the tank had the compressor, for some of the slot
 
 
 class Learner(Stateful):
@@ -181,9 +182,9 @@ class Learner(Stateful):
         seen, surplus = self.observer.sighting(slot, step_k), heat - physics.load(room_c, weather)
         moves = self.observer.update(slot, live, follows_on, physics, weather, heat, step_k, hint)
         self.classes.score(seen, surplus, moves.tracked & slot.measured, self._steered)
-        return Observation(
-            weather, moves, np.where(moves.sound, setpoint_c, np.nan), output, backup
-        )
+        in_force_c = np.where(moves.sound, setpoint_c, np.nan)
+        diverted = slot.hot_water_kw > CHARGING_KW
+        return Observation(weather, moves, in_force_c, output, backup, diverted)
 
     def _count(self, slot: Slot, observed: Observation, sound: Bools) -> None:
         thermostats, moves, weather = self.thermostats, observed.moves, observed.weather
@@ -202,10 +203,8 @@ class Learner(Stateful):
                     moves.next_room_c[rows],
                     smooth[rows],
                 )
-        diverted = slot.hot_water_kw > CHARGING_KW
-        thermostats.learn(
-            response, weather, setpoint_c, normal_c, moves.state_c, observed.output, diverted
-        )
+        ran = observed.output, observed.diverted
+        thermostats.learn(response, weather, setpoint_c, normal_c, moves.state_c, *ran)
 
     def _sort_and_fit(self, coarse: Bools) -> None:
         self.thermostats.sort()

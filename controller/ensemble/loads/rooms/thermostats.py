@@ -22,7 +22,7 @@ from controller.ensemble.state import Stateful, by_home
 CYCLING_BELOW_SHARE = 0.18
 DEADBAND_SWING_K = 0.15
 ABRUPT_JUMP = 0.3  # with a deadband, this settles it: a unit that modulates starts and stops slowly
-RAMPS_UP_BY = 1.35
+RAMPS_UP_BY = 1.2  # behind a contact it is about 1, and a thermostat that hunts gives 1.3 or more
 LEAST_CYCLES = 2  # before a home can be taken to cycle
 CYCLES_FOR_A_SWING = 4  # before its deadband alone is evidence of that
 # It is on a curve if a step of the setpoint moves its output less than a thermostat's would, and a
@@ -141,7 +141,7 @@ class Thermostats(Stateful):
         swings &= self.deadband.cycles >= CYCLES_FOR_A_SWING
         cycles = np.where(self.part_load.told, seldom_steady, swings)
         cycles &= self.deadband.cycles >= LEAST_CYCLES
-        cycles &= self.ramp_up.factor <= RAMPS_UP_BY * cycling
+        cycles &= self.ramp_up.factor <= RAMPS_UP_BY
         cycles |= swings & (self.deadband.jump * cycling > ABRUPT_JUMP)
         gain = self._gain_per_k / self.emitter.least_thermostat_gain_per_k
         misses = self._misses[:, 1] / (self._misses[:, 0] * CURVE_MISSES_SHARE + 1e-12)

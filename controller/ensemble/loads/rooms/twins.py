@@ -94,7 +94,9 @@ class Twins(Stateful):
         # steered thermostat is mostly the answer to our steps, so there the twin goes its own way.
         apart = np.where(kind == MODULATING, asked, wanted).clip(0, 1)
         output = (1 - alike) * apart + alike * (wanted.clip(0, 1) + missed)
-        output = np.where(kind == CURVE, wanted + missed, output).clip(0, observed.output.clip(1))
+        # The twin has a tank too, and its rooms must make up for what that takes from them.
+        shares_the_miss = (kind == CURVE) | (observed.diverted & (missed < 0))
+        output = np.where(shares_the_miss, wanted + missed, output).clip(0, observed.output.clip(1))
         output = np.where(np.isnan(observed.setpoint_c + output), observed.output, output)
 
         winding = ((asked > 0) & (asked < 1)) * pushed / response.emitter.reset_h

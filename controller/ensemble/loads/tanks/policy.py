@@ -18,7 +18,7 @@ from controller.ensemble.state import kept
 from controller.markov.grid import Spread
 
 CHANGE_COST = 0.002  # about half a hundredth of a day's hot water
-COOL_COST_PER_KH = 0.02  # in the planner's unit of cost
+COOL_COST_PER_KH = 0.008  # in the planner's unit of cost
 COOL_BELOW_C = 41.0  # of the water at the outlet
 TYPICAL_POWER = 0.8  # over a whole charge
 HABIT_STEP = 0.002  # the width of a bin, as a share of the volume in a slot
