@@ -5,7 +5,6 @@ Both run at the same time, so that they meet the same state of the machine.
 
 import argparse
 import asyncio
-import subprocess
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -13,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.large_fleet import cpu_s
-from benchmarks.tables import ROOT, print_header, print_row
+from benchmarks.tables import ROOT, checked_out, print_header, print_row
 from controller.formats.tables.table import Hints
 from simulator.fleet import Fleet, SlotRecord
 from simulator.homes import FleetSpec, build_homes
@@ -55,10 +54,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", help="the one to compare with, such as the last release")
     commit = parser.parse_args().commit
-    with tempfile.TemporaryDirectory() as earlier, ProcessPoolExecutor(2) as pool:
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
-        (then_s, keys), (now_s, kept) = pool.map(measure, [Path(earlier), ROOT])
+    with checked_out(commit) as earlier, ProcessPoolExecutor(2) as pool:
+        (then_s, keys), (now_s, kept) = pool.map(measure, [earlier, ROOT])
     print_header(f"CPU a slot at {commit}, ms", "Now, ms", "Ratio", "Keys lost from the plan")
     times_ms = (f"{1000 * each:.0f}" for each in (then_s, now_s))
     print_row(*times_ms, f"{now_s / then_s:.2f}", ", ".join(sorted(keys - kept)) or "none")

@@ -1,7 +1,9 @@
 """Markdown tables, which benchmarks print a row at a time."""
 
 import subprocess
-from collections.abc import Iterable, Sequence
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -41,6 +43,15 @@ def commit() -> str:
 
     changed = git("status", "--porcelain", "--", "*.py", "*.toml", ":!tests")
     return git("rev-parse", "--short", "HEAD") + "-dirty" * bool(changed)
+
+
+@contextmanager
+def checked_out(commit: str) -> Iterator[Path]:
+    """A folder with that commit's files, to compare with."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
 
 
 def _row(cells: Iterable[object]) -> str:
