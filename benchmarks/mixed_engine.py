@@ -41,7 +41,8 @@ def serve(store: Store) -> None:
         sum(1 for _ in runner.points(commands))
         runner.save()
         spent_s += time.process_time() - began_s
-        assert not (runner.controller.failure or inbox.refusals.last)
+        if failure := runner.controller.failure or inbox.refusals.last:
+            raise RuntimeError(failure)
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         classes = 1 if takes_the_slot else len(runner.controller.loads[-1].learner.classes.in_use)
         pickle.dump((commands.setpoint_c, spent_s, peak_mb, classes), sys.stdout.buffer)

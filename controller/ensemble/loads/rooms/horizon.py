@@ -29,8 +29,8 @@ DOUBT_COST_PER_K2H = 0.03
 HEATER_COST_PER_KH = 1.0  # of a lead that would call the back-up heater in
 # Of a coast's depth. A thermostat that is driven to its stop keeps its integral, and surges later.
 WINDUP_COST_PER_KH = 0.018  # times the droop, without which a surge is free
-# Stored heat costs more than the model's loss: it needs warmer water, and a slab or a bedroom leaks.
-# This is that cost, in units of the first.
+# Stored heat costs more than the model's loss: it needs warmer water, and a slab or a bedroom
+# leaks. This is that cost, in units of the first.
 WARMER_WATER_TIMES = 2.0
 SLACK_K = 0.08  # below the anchor, which no thermostat holds exactly
 # A unit behind a contact gives only what its curve allows, however cool the room. It is trusted to
