@@ -28,7 +28,7 @@ Found = TypeVar("Found")
 CACHE = ROOT / ".cache"
 STARTS = ("2025-01-06", "2025-02-17")
 # A change to this code, other than to the bystanders, makes the cached references stale.
-BYSTANDERS = ("publisher.py", "dialects.py", "base_dialect.py")
+BYSTANDERS = ("publisher.py", "dialects.py", "base_dialect.py", "battery.py")
 REFERENCE_CODE = (
     "simulator/*.py",
     "studies/bound*.py",

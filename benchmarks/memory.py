@@ -58,7 +58,7 @@ def year(state_dir: Path) -> None:
     print_header("Day", "Memory, MB", "Against day 30")
     with Store(state_dir) as store:
         runner = Runner("homes", settings, store)
-        inbox = Inbox(settings, {"homes": runner.intake}, lambda _: None, lambda _: None)
+        inbox = Inbox(settings, {"homes": runner.intake}, lambda *_: None, lambda _: None)
         for number in range(1, DAYS * 96 + 1):
             now_s, day = START_S + 900.0 * number, number / 96
             if number % 96 == 1:

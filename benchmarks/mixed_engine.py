@@ -22,7 +22,7 @@ from tests.bench import step_alone
 def serve(store: Store) -> None:
     settings = Settings(clock="mqtt", ensembles={"homes": {}})
     runner = Runner("homes", settings, store)
-    inbox = Inbox(settings, {"homes": runner.intake}, lambda _: None, lambda _: None)
+    inbox = Inbox(settings, {"homes": runner.intake}, lambda *_: None, lambda _: None)
     takes_the_slot = "slot" in inspect.signature(runner.conclude).parameters
     while True:
         spent_s = 0.0

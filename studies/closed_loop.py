@@ -102,8 +102,11 @@ class Loop:
         outside = Outside(self._prices, self._forecast, self.limits, shared)
         return self.controller.observe(self._intake.close(now_s), outside)
 
+    def telemetry(self, record: SlotRecord) -> list[dict[str, float]]:
+        return record.telemetry()
+
     def tell(self, record: SlotRecord) -> None:
-        telemetry = record.telemetry()
+        telemetry = self.telemetry(record)
         for name, row in zip(self._names, self._rows, strict=True):
             self._intake.record(name, Reading(record.time_s, **telemetry[row]))
 

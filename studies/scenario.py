@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from controller.base import Floats, rfc3339
 from controller.ensemble.outside.tariff import Rates
 from controller.settings import EnsembleSettings, TariffSettings
-from controller.settings.ensembles import TimedFee
+from controller.settings.tariffs import Rate
 from simulator.fleet import Fleet
 from simulator.homes import AWAY_MIN_C, DAY_MAX_C, DAY_MIN_C, Homes
 from simulator.units import SLOT_S, SLOTS_PER_DAY, Ints
@@ -17,13 +17,13 @@ from studies.world import World, as_prices
 
 # The keys of a tariff for heat pumps: 0.13 in three spells, 0.40 at the peak, and otherwise 0.265.
 THREE_RATES = {
-    "spot_factor": 0.0,
-    "fee_per_kwh": 0.265,
-    "fees": (
-        TimedFee(start="04:00", end="07:00", per_kwh=-0.135),
-        TimedFee(start="13:00", end="16:00", per_kwh=-0.135),
-        TimedFee(start="16:00", end="19:00", per_kwh=0.135),
-        TimedFee(start="22:00", end="24:00", per_kwh=-0.135),
+    "price_per_kwh": 0.265,
+    "fee_per_kwh": 0.0,
+    "rates": (
+        Rate(start="04:00", end="07:00", per_kwh=0.13),
+        Rate(start="13:00", end="16:00", per_kwh=0.13),
+        Rate(start="16:00", end="19:00", per_kwh=0.40),
+        Rate(start="22:00", end="24:00", per_kwh=0.13),
     ),
 }
 
@@ -98,7 +98,9 @@ class Scenario:
             text += f", and {panels} have {spec.panels_kw:g} kW of panels." if panels else "."
         if spec.cop_droop:
             text += f" The COP falls by {spec.cop_droop:.0%} from idle to full output."
-        if self.has_tariff:
+        if not self.settings.tariff.has_market:
+            text += " The tariff goes by the clock, and those prices are not used."
+        elif self.has_tariff:
             text += (
                 f" The bill averages {self.billed_per_mwh.mean():.0f} {world.market.currency}/MWh,"
                 f" and the spot price {self.spot_per_mwh.mean():.0f}."

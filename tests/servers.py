@@ -129,22 +129,23 @@ class Influxd(Server):
 def http_mock(respond):
     """Yields its URL and the requests so far.
 
-    `respond` is given a POST's body, and gives a status and headers. For a GET it is given the
-    path, and adds a body.
+    `respond` is given a POST's body, and gives a status, headers and perhaps a body. For a GET
+    it is given the path.
     """
     requests = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = self.rfile.read(int(self.headers["Content-Length"])).decode()
-            status, headers = respond(body)
+            status, headers, reply = (*respond(body), b"")[:3]
             requests.append(
                 {"path": self.path, "headers": self.headers, "body": body, "status": status}
             )
             self.send_response(status)
-            for name, value in {"Content-Length": "0", **headers}.items():
+            for name, value in {"Content-Length": str(len(reply)), **headers}.items():
                 self.send_header(name, value)
             self.end_headers()
+            self.wfile.write(reply)
 
         def do_GET(self):
             requests.append({"path": self.path, "headers": self.headers})

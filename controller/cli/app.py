@@ -15,10 +15,15 @@ from controller.cli.paper import paper
 from controller.cli.prices import prices
 from controller.cli.run import run
 from controller.cli.simulate import simulate
+from controller.cli.statement import statement
 from controller.cli.status import status
+from controller.cli.tariff import tariff
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, init, run, check, status, forget, prices, simulate, backtest, fit, paper):
+for command in (
+    *(demo, init, run, check, status, statement, forget),
+    *(prices, tariff, simulate, backtest, fit, paper),
+):
     app.command()(command)
 
 

@@ -117,6 +117,12 @@ def backtest(
     world = load_world(
         start_s - learn_days * DAY_S, start_s + days * DAY_S, prices, weather, hints, seed
     )
+    if settings.tariff.peak_windows or settings.tariff.peak_minutes != 15:
+        raise InputError("a backtest bills only the peak of any quarter-hour, with no peak_windows")
+    if not settings.tariff.has_market:
+        world = replace(
+            world, market=replace(world.market, currency=settings.tariff.currency or "EUR")
+        )
     options.make_folder(out)
     scenario = Scenario(build_homes(spec), world, settings, learn_days)
     try:

@@ -5,10 +5,12 @@ import contextlib
 import os
 import time
 from collections.abc import Callable, Iterator
+from datetime import datetime
 from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
 
 from typer import Exit, Option
 
@@ -42,20 +44,27 @@ def run_checks(config: Path, listen: float, write: bool = False, brief: bool = F
     from controller.daemon.devices.audit import TopicAudit
     from controller.daemon.feeds.download import FetchError
     from controller.daemon.influx.client import WriteError
+    from controller.settings import section_of
     from controller.settings.slips import likely_slips
 
     settings = options.settings_for(config, None, None)
     terminal.say(f"ok    configuration: ensembles {', '.join(settings.ensembles)}")
     for slip in likely_slips(settings):
         terminal.say(f"warn  {slip}")
+    for line in _tariffs(settings):
+        print(line)
     audit = TopicAudit(settings)
     checks: dict[str, Callable[[Settings], str]] = {
         "state": _state,
         "broker": partial(_broker, audit=audit, listen_s=listen, brief=brief),
         "InfluxDB": _influx,
     }
-    checks |= {"prices": _prices} if settings.prices.source else {}
-    checks |= {"weather": _weather} if settings.weather else {}
+    for whose, prices in settings.price_sections.items():
+        checks |= (
+            {section_of("prices", whose): partial(_prices, whose=whose)} if prices.source else {}
+        )
+    for whose in settings.weather_sections:
+        checks[section_of("weather", whose)] = partial(_weather, whose=whose)
     checks |= {"OpenADR": _openadr} if settings.openadr else {}
     checks |= {"page": _page} if settings.web else {}
     failed = {}
@@ -93,16 +102,34 @@ def _buildings(audit: "TopicAudit", listen_s: float) -> Iterator[Line]:
         yield "wait", f"{heard}It listened for {listen_s:g} s; slow devices need --listen 300."
 
 
+def _tariffs(settings: "Settings") -> Iterator[str]:
+    from controller.formats.tariffs.shown import calendar_lines
+
+    for name, own in settings.ensembles.items():
+        if own.tariff.windows or not own.tariff.has_market:
+            today = datetime.now(ZoneInfo(own.timezone or "UTC")).date()
+            head, *lines = calendar_lines(own, today)
+            yield f"ok    tariff of {name}: {head}"
+            yield from (f"      {line}" for line in lines)
+
+
 def _published_prices(settings: "Settings", audit: "TopicAudit") -> Iterator[Line]:
-    topic = f"{settings.mqtt.prefix}/prices"
-    if topic in audit.heard:
-        yield "ok", f"prices: some are published on {topic}"
-    elif not settings.prices.source:
-        yield (
-            "warn",
-            f"prices: none came on {topic} and [prices] has no source, so nothing is steered. "
-            "Name a source, or run `heatflock prices FILE --publish`",
-        )
+    from controller.settings import section_of
+
+    shared, sources = f"{settings.mqtt.prefix}/prices", set()
+    for name, own in settings.ensembles.items():
+        if own.tariff.has_market:
+            sources.add(name if own.prices or f"{shared}/{name}" in audit.heard else None)
+    for whose in sorted(sources, key=str):
+        topic, section = f"{shared}/{whose}" if whose else shared, section_of("prices", whose)
+        if topic in audit.heard:
+            yield "ok", f"prices: some are published on {topic}"
+        elif not settings.price_sections[whose].source:
+            yield (
+                "warn",
+                f"prices: none came on {topic} and [{section}] has no source, so nothing is "
+                "steered. Name a source or a fixed tariff, or publish with `heatflock prices`",
+            )
 
 
 def _try_writes(settings: "Settings", audit: "TopicAudit") -> Iterator[Line]:
@@ -172,10 +199,10 @@ def _broker(settings: "Settings", audit: "TopicAudit", listen_s: float, brief: b
     return f"{mqtt.host}:{mqtt.port} {secured}; instance {settings.instance} {running} online"
 
 
-def _prices(settings: "Settings") -> str:
+def _prices(settings: "Settings", whose: str | None) -> str:
     from controller.daemon.feeds.requests import PriceFeed
 
-    quotes = PriceFeed(settings.prices).fetch()
+    quotes = PriceFeed(settings.price_sections[whose], whose).fetch()
     ends_s = [each.prices.end_s[-1] for each in quotes if len(each.prices)]
     until = f", until {rfc3339(max(ends_s))}" if ends_s else ""
     said = f"fetched {quotes[0].format}: {sum(len(each.prices) for each in quotes)} prices{until}"
@@ -183,11 +210,13 @@ def _prices(settings: "Settings") -> str:
     return "\n".join([said, *(f"        {line}" for line in quotes[0].account.lines()), *warnings])
 
 
-def _weather(settings: "Settings") -> str:
+def _weather(settings: "Settings", whose: str | None) -> str:
     from controller.daemon.feeds.requests import WeatherFeed
+    from controller.settings.licences import FREE_WEATHER
 
-    assert settings.weather
-    return f"fetched a forecast until {rfc3339(WeatherFeed(settings.weather).fetch().time_s[-1])}"
+    feed = WeatherFeed(settings.weather_sections[whose], whose)
+    terms = f"\n        {FREE_WEATHER}" * feed.is_free
+    return f"fetched a forecast until {rfc3339(feed.fetch().time_s[-1])}{terms}"
 
 
 def _openadr(settings: "Settings") -> str:

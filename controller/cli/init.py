@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from controller.base import InputError
-from controller.cli import terminal
+from controller.cli import billing, terminal
 from controller.cli.check import run_checks
 from controller.cli.questions import Questions, number, one_of, or_none
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from controller.daemon.devices.recognition import Recogniser
     from controller.settings import MqttSettings
 
-USUAL_NORMAL_C, BELOW_NORMAL_K, ABOVE_NORMAL_K, USUAL_FEE_PER_KWH = 20.5, 0.5, 1.5, 0.15
+USUAL_NORMAL_C, BELOW_NORMAL_K, ABOVE_NORMAL_K = 20.5, 0.5, 1.5
 
 
 def _flag(panel: str, text: str, **more: Any) -> Any:
@@ -71,7 +71,19 @@ def init(
     ] = None,
     fee: Annotated[float | None, _flag(BILL, "Per kWh, on top of the day-ahead price.")] = None,
     vat: Annotated[float | None, _flag(BILL, "In percent.")] = None,
-    zone: Annotated[str | None, _flag(BILL, "The bidding zone, or none to publish prices.")] = None,
+    zone: Annotated[
+        str | None, _flag(BILL, "A market's bidding zone, fixed, or none to publish prices.")
+    ] = None,
+    price: Annotated[str | None, _flag(BILL, "A fixed tariff's usual price per kWh.")] = None,
+    rate: Annotated[
+        list[str] | None,
+        _flag(BILL, "A window and its price, as in '00:30-07:30 0.09'; repeat it."),
+    ] = None,
+    urdb: Annotated[Path | None, _flag(BILL, "A tariff of OpenEI's, in place of --price.")] = None,
+    tier: Annotated[int | None, _flag(BILL, "The one to take of its tiers.", min=1)] = None,
+    currency: Annotated[str | None, _flag(BILL, "Such as GBP.")] = None,
+    export_price: Annotated[str | None, _flag(BILL, "What an exported kWh earns.")] = None,
+    timezone: Annotated[str | None, _flag(BILL, "Such as Europe/London.")] = None,
     web_port: Annotated[int, Option(min=1, max=65535, help="The live page's port.")] = 8770,
 ) -> None:
     """Find the devices on a broker, ask the rest, and write a configuration that only observes."""
@@ -99,6 +111,9 @@ def init(
         tank_c = "none"
     question = "To steer hot water too, the tank's own setpoint in °C"
     own_c = questions.ask("--tank-c", tank_c, question, or_none(number(40, 65)), "none")
+    flags = billing.Flags(
+        zone, fee, vat, timezone, currency, price, rate or [], export_price, urdb, tier
+    )
     answers = Answers(
         config.absolute().with_name(f"{config.stem}-state"),
         mqtt,
@@ -109,7 +124,8 @@ def init(
         devices=[
             (role, d.preset, d.topic) for role, d in devices.items() if d and d.preset != CONTRACT
         ],
-        **_outside(questions, heard.prices_heard, zone, fee, vat, place),
+        bill=billing.ask_the_bill(questions, flags, heard.prices_heard),
+        place=_ask_the_place(questions, place),
         hygiene=_hygiene(questions, own_c, own_cycle, hygiene),
         web_port=web_port,
         home_assistant=heard.home_assistant_heard if home_assistant is None else home_assistant,
@@ -187,7 +203,11 @@ def _room(
 ) -> tuple[str, float, float, float]:
     ask = questions.ask
     emitter = ask(
-        "--emitter", emitter, "Floor heating or radiators", one_of("floor", "radiator"), "floor"
+        "--emitter",
+        emitter,
+        "Floor heating or radiators, as a first guess",
+        one_of("floor", "radiator"),
+        "floor",
     )
     usual_c = seen_c if seen_c and 17 <= seen_c <= 24 else USUAL_NORMAL_C
     usual_c = min(max(usual_c, low_c or 5), high_c or 30)
@@ -229,37 +249,13 @@ def _hygiene(
     return ask("--hygiene", hygiene, question, one_of("run", "watch"), "run")
 
 
-def _outside(
-    questions: Questions,
-    prices_heard: bool,
-    zone: str | None,
-    fee: float | None,
-    vat: float | None,
-    place: str | None,
-) -> dict[str, Any]:
-    ask = questions.ask
-    if prices_heard:
-        terminal.say("Prices are on the broker. If they include fees and VAT, give 0 for those.")
-    zone_question = "Your bidding zone, such as BE, NL or DE-LU, or none if you publish prices"
-    fee_question = "Fees and taxes per kWh on top of that price, before VAT"
-    per_kwh = number(0, 3, ", in whole units such as euros, and not in cents")
-    place_question = "Latitude and longitude for the forecast, such as 50.85, 4.35"
-    return {
-        "zone": ask(
-            "--zone", zone, zone_question, or_none(_zone), "none" if prices_heard else None
-        ),
-        "fee_per_kwh": ask("--fee", fee, fee_question, per_kwh, USUAL_FEE_PER_KWH),
-        "vat_percent": ask("--vat", vat, "VAT in percent", number(0, 100), 0),
-        "place": ask("--place", place, place_question, or_none(_place), "none"),
-    }
+def _ask_the_place(questions: Questions, place: str | None) -> tuple[float, float] | None:
+    from controller.settings.licences import FREE_WEATHER
 
-
-def _zone(text: str) -> str:
-    from controller.formats.price_sources.zones import ZONES, code_of
-
-    if code_of(text) not in ZONES:
-        raise InputError(f"expected none, or one of {', '.join(ZONES)}")
-    return code_of(text)
+    question = "Latitude and longitude for the forecast, such as 50.85, 4.35"
+    if found := questions.ask("--place", place, question, or_none(_place), "none"):
+        terminal.say(FREE_WEATHER)
+    return found
 
 
 def _place(text: str) -> tuple[float, float]:

@@ -27,6 +27,9 @@ def prices(
     host: options.Host = None,
     port: options.Port = None,
     ensemble: Annotated[str | None, Option(help="The one that the file's limits are for.")] = None,
+    own: Annotated[
+        bool, Option("--own", help="They are that ensemble's own, and not the shared prices.")
+    ] = False,
     zone: options.PriceZone = None,
     time_column: options.TimeColumn = None,
     value_column: options.ValueColumn = None,
@@ -47,7 +50,11 @@ def prices(
     settings = options.settings_for(config, host, port)
     flags = Hints(timezone, date_order, decimal, unit, zone, time_column, value_column, times)
     given = {key: value for key, value in vars(flags).items() if value}
-    quote = read_quote(file, replace(hints_of(settings.prices), **given))
+    if own and not ensemble:
+        raise InputError("--own: say whose with --ensemble")
+    whose = options.pick_ensemble(settings.ensembles, ensemble) if own and config else None
+    section = settings.price_sections.get(whose)
+    quote = read_quote(file, replace(hints_of(section) if section else Hints(), **given))
     if as_json:
         print(json.dumps(outputs.prices_body(quote.prices)))
     else:
@@ -55,7 +62,7 @@ def prices(
     terminal.warn(file, quote.account.warnings)
     if publish:
         named = ensemble or settings.prices.limits_for
-        messages = _messages(quote, settings, settings.ensemble_of(named) if config else named)
+        messages = _messages(quote, settings, settings.ensemble_of(named) if config else named, own)
         try:
             asyncio.run(send(settings.mqtt, messages))
         except ConnectionError as error:
@@ -65,7 +72,7 @@ def prices(
 
 
 def _messages(
-    quote: "Quote", settings: "Settings", ensemble: str | None
+    quote: "Quote", settings: "Settings", ensemble: str | None, own: bool
 ) -> list[tuple[str, str, bool]]:
     from controller.formats.messages import outputs
     from controller.formats.messages.inputs import MOST_INTERVALS
@@ -74,12 +81,13 @@ def _messages(
         raise InputError("the file holds limits; say whose with --ensemble")
     prefix, body = settings.mqtt.prefix, outputs.prices_body(quote.prices)
     rows, level = body["prices"], options.topic_level("--ensemble", ensemble or "")
+    topic = f"{prefix}/prices/{level}" if own else f"{prefix}/prices"
     # Cut from the end, so that the message which stays retained is a full one.
     parts = [
         rows[max(end - MOST_INTERVALS, 0) : end] for end in range(len(rows), 0, -MOST_INTERVALS)
     ]
     return [
-        *((f"{prefix}/prices", json.dumps(body | {"prices": part}), True) for part in parts[::-1]),
+        *((topic, json.dumps(body | {"prices": part}), True) for part in parts[::-1]),
         *(
             (f"{prefix}/limit/{level}", outputs.limit_payload(*each), False)
             for each in quote.limits.items()

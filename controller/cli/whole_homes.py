@@ -60,7 +60,7 @@ def with_options(
 
     given = {"fee_per_kwh": fee, "peak_per_kw_month": peak_charge}
     if spec.panels_kw and not settings.tariff.pays_for_export:
-        given["export_factor"] = 1.0
+        given |= {"export_factor": 1.0} if settings.tariff.has_market else {"export_per_kwh": 0.0}
     tariff = settings.tariff.model_copy(update={k: v for k, v in given.items() if v is not None})
     # The simulated tanks have their own temperatures.
     own = (settings.hot_water or HotWaterSettings()).model_dump(

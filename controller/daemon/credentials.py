@@ -7,8 +7,13 @@ from pathlib import Path
 from pydantic import SecretStr
 
 from controller.base import InputError
-from controller.settings import InfluxSettings, MqttSettings
-from controller.settings.connections import OpenAdrSettings, PriceSettings, WebSettings
+from controller.settings import InfluxSettings, MqttSettings, section_of
+from controller.settings.connections import (
+    OpenAdrSettings,
+    PriceSettings,
+    WeatherSettings,
+    WebSettings,
+)
 
 
 def mqtt_password(settings: MqttSettings) -> str | None:
@@ -19,8 +24,10 @@ def influx_token(settings: InfluxSettings) -> str:
     return _secret("influx.token_file", settings.token, settings.token_file, "influx-token") or ""
 
 
-def prices_token(settings: PriceSettings) -> str | None:
-    return _secret("prices.token_file", settings.token, settings.token_file, "prices-token")
+def feed_token(key: str, whose: str | None, feed: PriceSettings | WeatherSettings) -> str | None:
+    """An ensemble's own feed never gets the shared credential, which is for another server."""
+    credential = f"{key}-token-{whose}" if whose else f"{key}-token"
+    return _secret(f"{section_of(key, whose)}.token_file", feed.token, feed.token_file, credential)
 
 
 def web_password(settings: WebSettings) -> str | None:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,12 +41,21 @@ class GroupRunner:
         self.plan, self.past = "", PastDay(1)
         self.power_forecast, self.usage, self.limits = PowerForecast(), Usage(), NO_LIMITS
 
+    @property
+    def currency(self) -> str | None:
+        """None if its members have several, which cannot be added up."""
+        first, *others = {each.currency for each in self.members}
+        return None if others else first
+
     def conclude(self, time_s: float) -> None:
         """Once its members have."""
         members, group = self.members, self.group
         unplanned_kw = sum(m.usage.power_kw for m in members if not m.power_forecast.power_kw.size)
         forecasts = [each.power_forecast for each in members]
         self.power_forecast = group.power_forecast(forecasts, unplanned_kw, time_s)
+        if not self.currency:
+            unknown = np.nan * self.power_forecast.price
+            self.power_forecast = replace(self.power_forecast, price=unknown, shadow_price=unknown)
         self.usage, self.limits = sum((each.usage for each in members), Usage()), group.limits
         self.past.add_totals(time_s, self.usage.power_kw, self.power_forecast)
         self.report = {
@@ -65,8 +75,8 @@ class GroupRunner:
     def note_plan(self, time_s: float, more: dict[str, object]) -> str:
         totals = np.hstack([member.controller.estimator.totals() for member in self.members])
         money = money_body(None, Estimate.of_all(totals), {})
-        own = {"currency": self.members[0].currency, "ensembles": self.group.settings.ensembles}
-        more = money | own | more
+        own = {"currency": self.currency, "ensembles": self.group.settings.ensembles}
+        more = money | ({} if self.currency else {"estimate": None}) | own | more
         self.served = Served(time_s, self.limits, self.usage, self.power_forecast.power_kw)
         sent = sum(member.sent for member in self.members)
         self.plan = plan_payload(time_s, self._slot_s, self.usage, sent, self.power_forecast, more)

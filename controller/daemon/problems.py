@@ -21,7 +21,7 @@ REMEDIES = {
     "unknown_limit": "Nothing holds it. Send it to the name of an ensemble or a group.",
     "openadr": "Limits that came before still hold. Check the server, the event and [openadr].",
     "undelivered": "Those homes go back to their own setpoints. Check the broker and its log.",
-    "no_prices": "Only limits are held. Set [prices], or run `heatflock prices FILE --publish`.",
+    "no_prices": "Only limits are held. Set [prices] or a fixed tariff, or publish prices.",
     "model": "Its homes are on normal until it predicts well. Check rated_kw and the units.",
     "loss": "They are on normal until that has faded. Check cop_droop and the meters.",
     "stale": "They are on normal. Check their devices, and that their clocks are right.",
@@ -32,6 +32,7 @@ REMEDIES = {
     "overheated": "It gets no boost. Check its thermostat, its relay and the heating curve.",
     "not_following": "Its plan is not carried out. Check the program that applies its commands.",
     "reading": "What depends on it works blind. Check the device that sent it.",
+    "battery": "Only what the meter shows is claimed. Send grid_kw, and battery_kw or battery_kwh.",
     "home_max": "Comfort, or a unit that does not follow, needs more. Raise its home_max_kw.",
     "device": "It is not steered. Look at the device, and run `heatflock check --listen 300`.",
     "read_only": "Give it a `write`, or set follows_commands if your own program applies them.",
@@ -89,6 +90,10 @@ def of_ensemble(name: str, report: dict[str, Any]) -> Iterator[Problem]:
             yield Problem(
                 reason, f"{BY_REASON[reason]}, so it steers only to hold its limits", name
             )
+    if other := report.get("other_currency"):
+        yield Problem(
+            "no_prices", f"prices are in {other}, the tariff in {report['currency']}", name
+        )
     if report.get("outdoor_doubted"):
         yield Problem("outdoor", "the reported outdoor_c is far from the forecast", name)
     for building in report.get("sizes_doubted", ()):

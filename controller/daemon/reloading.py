@@ -2,7 +2,7 @@
 
 from controller.settings import Settings
 
-FIXED_IN_AN_ENSEMBLE = ("model",)
+FIXED_IN_AN_ENSEMBLE = ("model", "prices", "weather")
 
 
 def reloaded(running: Settings, new: Settings) -> tuple[Settings, list[str]]:

@@ -10,9 +10,12 @@ from controller.daemon.view.homes import HomesView
 from controller.ensemble.controller import Controller
 from controller.ensemble.dispatch.commands import REASONS, Commands
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.outside.prices import Prices
+from controller.ensemble.outside.tariff import usable
 from controller.ensemble.planning.load import Load
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.formats.messages.outputs import number
+from controller.settings import EnsembleSettings
 
 HOMES_IN_STATUS = 20
 
@@ -55,6 +58,12 @@ def of_homes(view: HomesView) -> dict[str, object]:
         "price": number(next(iter(view.power_forecast.price), np.nan)),
         "homes": {names[row]: view.summary(row) for row in rows},
     }
+
+
+def of_prices(settings: EnsembleSettings, prices: Prices) -> dict[str, object]:
+    """The currency of prices that came, but are not in the tariff's."""
+    unused = settings.tariff.has_market and len(prices) > len(usable(settings, prices))
+    return {"other_currency": prices.currency if unused else None}
 
 
 def shortfall(

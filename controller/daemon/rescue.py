@@ -15,7 +15,7 @@ PATIENCE_S = 20.0
 async def bring_devices_back(settings: Settings, store: Store) -> list[str]:
     """Returns those that are stranded. It needs no ensemble's state."""
     intakes = {name: Intake(name, own, settings.slot_s) for name, own in settings.ensembles.items()}
-    inbox = Inbox(settings, intakes, lambda _: None, lambda _: None)
+    inbox = Inbox(settings, intakes, lambda *_: None, lambda _: None)
     link = Link(settings.mqtt, settings.status_topic, inbox.topics, inbox.handle)
     link.on_lost = inbox.gateway.lose_touch
     outbox = Outbox(settings, link, inbox.gateway, store)

@@ -7,12 +7,14 @@ import json
 import logging
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from datetime import date
 from functools import partial
 
 import numpy as np
 
 from controller.base import Floats, InputError
 from controller.daemon import report
+from controller.daemon.storage.ledger import Ledger
 from controller.daemon.storage.market import Market
 from controller.daemon.storage.store import Store
 from controller.daemon.view.homes import HomesView
@@ -32,7 +34,7 @@ from controller.formats.messages.outputs import money_body, plan_payload, rounde
 from controller.formats.stored import ensemble_state
 from controller.formats.stored.model_file import configured_model
 from controller.formats.stored.schema import Meta, State
-from controller.settings import Settings
+from controller.settings import EnsembleSettings, Settings
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +64,9 @@ class Runner:
         self.limits, self.usage, self.power_forecast = NO_LIMITS, Usage(), PowerForecast()
         self.sent, self._steering, self._open = 0, True, False
         self._split = False  # whether some homes got a second command in this slot
-        self._market = Market()
+        self._market, self.currency = Market(), settings.ensembles[name].tariff.currency or "EUR"
+        self.ledger = Ledger(name, store) if store else None
+        self._ended_days: list[date] = []
         self._in_plan: dict[str, object] = {}
         self._saving: Saving | None = None
         self._slot: Slot | None = None
@@ -98,12 +102,12 @@ class Runner:
         return self._slot
 
     @property
-    def slot_end_s(self) -> float:
-        return self.slot.time_s + self._settings.slot_s
+    def _own(self) -> EnsembleSettings:
+        return self._settings.ensembles[self.name]
 
     @property
-    def currency(self) -> str:
-        return self._market.prices.currency
+    def slot_end_s(self) -> float:
+        return self.slot.time_s + self._settings.slot_s
 
     def serves(self, now_s: float) -> bool:
         """Whether the slot that runs at this time was served whole, by this controller."""
@@ -117,6 +121,7 @@ class Runner:
         least_kw, self._split = self.usage.baseline_kw * self._split, False
         self.usage, self.sent, self.power_forecast = Usage.of(slot, 0.0), 0, PowerForecast()
         planned = self.controller.observe(slot, self._outside(shared))
+        self.currency = planned.currency
         usage = Usage.of(slot, self.controller.estimator.spared_kw)
         self.usage = replace(usage, baseline_kw=max(usage.baseline_kw, least_kw))
         return planned
@@ -127,7 +132,7 @@ class Runner:
         return self.committed.reopen(self._outside(shared))
 
     def _outside(self, shared: bool) -> Outside:
-        return Outside(self._market.prices, self._market.forecast, self.limits, shared)
+        return Outside(*self._market.of(self.name, self._own), self.limits, shared)
 
     def amend(self, drawn: Commands, now_s: float) -> Commands:
         """Returns those of a second draw that are news."""
@@ -150,13 +155,16 @@ class Runner:
 
     def replan(self, market: Market) -> None:
         try:
-            self.controller.planner.solve(market.prices, market.forecast)
+            self.controller.planner.solve(*market.of(self.name, self._own))
         except Exception:
             log.debug("solving for %s failed; its next slot will say so", self.name, exc_info=True)
         self.save()
 
     def conclude(self, sent: int, steering: bool = True) -> PowerForecast:
         assert self.committed
+        if self.ledger and (entry := self.committed.planned.entry):
+            given = self.slot, self._settings.slot_s, entry, self._own.timezone, self.currency
+            self._ended_days = self.ledger.book(*given)
         found, self.sent, self._steering = self.committed.publish(), sent, steering
         if self._settings.observe_only:
             self.committed.forgo(found)
@@ -178,8 +186,8 @@ class Runner:
             totals=controller.estimator.totals(len(slot.roster)),
             plans=found.homes,
             power_forecast=power_forecast,
-            currency=self._market.prices.currency,
-            uses_surplus=settings.ensembles[self.name].tariff.pays_for_export,
+            currency=self.currency,
+            uses_surplus=self._own.tariff.pays_for_export,
             learned=tuple(load.learned() for load in controller.loads),
             findings=self.committed.findings(),
             nouns={load.name: load.noun for load in controller.loads},
@@ -190,6 +198,7 @@ class Runner:
             report.of_slot(controller, view, sent, self._steering)
             | {"shortfall": report.shortfall(controller, slot, settings.slot_s, power_forecast)}
             | report.of_homes(view)
+            | report.of_prices(self._own, self.committed.planned.outside.prices)
             | self._money(slot, report.HOMES_IN_STATUS)
         )
         self._in_plan = self._money(slot, HOMES_IN_PLAN)
@@ -217,7 +226,7 @@ class Runner:
         estimator = self.controller.estimator
         by_home = estimator.of_homes(slot.roster.names, most_homes)
         body = money_body(self._saving, estimator.of_ensemble(), by_home)
-        return body | {"currency": self._market.prices.currency}
+        return body | {"currency": self.currency}
 
     def _log_health(self) -> None:
         health, failure = self.controller.health(), self.controller.failure
@@ -231,10 +240,10 @@ class Runner:
     def points(self, commands: Commands) -> Iterator[str]:
         slot, sent, power_forecast = self.slot, self.sent, self.power_forecast
         estimator = self.controller.estimator
-        cost, saving, _, potential, observed_days, _ = estimator.totals(len(slot.roster))
+        cost, saving, _, potential, observed_days, _, kwh = estimator.totals(len(slot.roster))
         potential = np.where(observed_days > 0, potential, np.nan)
         money = {"cost": cost, "estimated_saving": saving, "potential_saving": potential}
-        yield from lines.slot_lines(self.name, slot, **money)
+        yield from lines.slot_lines(self.name, slot, **money, kwh=kwh)
         key = lines.series("estimate", ensemble=self.name)
         yield lines.line(key, rounded(estimator.of_ensemble()), slot.time_s)
         if sent or self._settings.observe_only:
@@ -246,6 +255,8 @@ class Runner:
         if self._saving:
             key = lines.series("savings", ensemble=self.name)
             yield lines.line(key, rounded(self._saving), slot.time_s)
+        while self.ledger and self._ended_days:
+            yield from self.ledger.lines_of(self._ended_days.pop())
 
     def save(self) -> None:
         slot = self._slot
@@ -256,8 +267,10 @@ class Runner:
             arrays = self.controller.snapshot() | ensemble_state.slot_arrays(slot)
             self._store.save(f"ensemble-{self.name}", meta, arrays)
 
-    def save_the_past(self) -> None:
-        """Only at a stop. A crash costs the page its last day, which spares the disk each slot."""
+    def shut(self) -> None:
+        """At a stop. A crash costs the page its last day, which spares the disk each slot."""
+        if self.ledger:
+            self.ledger.shut()
         if self._store and self._slot and self._settings.web:
             self._store.save(f"past-{self.name}", *self.past.state(self._slot.roster.names))
 

@@ -102,7 +102,7 @@ class Daemon:
             self._off_loop,
         )
         self._limit_news = asyncio.Event()
-        self._inbox.on_limit = self._limit_news.set
+        self._inbox.on_limit, self._inbox.on_forget = self._limit_news.set, self._close_record
         self._work: asyncio.Queue[Work] = asyncio.Queue(MOST_WAITING_SLOTS)
         self._worker = ThreadPoolExecutor(1, "solver")
         self._in_slot = asyncio.Lock()
@@ -212,12 +212,16 @@ class Daemon:
             runner.intake.rewind(self._inbox.now_s())
             runner.controller.doubt_the_clock()
 
-    def _new_prices(self, prices: Prices) -> None:
+    def _new_prices(self, prices: Prices, whose: str | None) -> None:
         if influx := self._influx:
-            self._worker.submit(lambda: influx.add(lines.price_lines(prices)))
+            self._worker.submit(lambda: influx.add(lines.price_lines(prices, whose)))
         # On the MQTT clock no time passes before the next tick, which solves anyway.
         if self._wall and not self._stopping.is_set():
             self._wall.soon(self._resolve)
+
+    def _close_record(self, ensemble: str, building: str) -> None:
+        if ledger := self.runners[ensemble].ledger:
+            self._worker.submit(ledger.close_record, building, self._inbox.now_s())
 
     async def _resolve(self) -> None:
         async with self._in_slot:
@@ -272,7 +276,7 @@ class Daemon:
         self._market.save(self._inbox.market)
         for runner in self.runners.values():
             runner.save()
-            runner.save_the_past()
+            runner.shut()
 
     async def _subscribed(self) -> None:
         await self._publish_status()

@@ -16,6 +16,7 @@ from controller.daemon.runner import Runner
 from controller.daemon.storage.store import Store
 from controller.formats.messages import lines
 from controller.settings import Settings
+from controller.settings.licences import credits_due
 
 log = logging.getLogger(__name__)
 
@@ -73,6 +74,7 @@ class Status:
             "last_bad_message": inbox.refusals.last,
             "repeated_readings": inbox.repeated_readings,
             "shed_readings": inbox.shed_readings,
+            "credits": list(credits_due(settings)),
             "influx": self._influx.status() if self._influx else None,
             "ensembles": {runner.name: runner.report for runner in self._runners},
             "groups": {group.name: group.report for group in self._groups},

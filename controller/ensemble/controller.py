@@ -22,7 +22,7 @@ from controller.ensemble.learning.surroundings import Surroundings
 from controller.ensemble.loads.standard import tanks_and_rooms
 from controller.ensemble.outside.limits import NO_LIMITS, Limits
 from controller.ensemble.outside.prices import Prices
-from controller.ensemble.outside.tariff import Rates
+from controller.ensemble.outside.tariff import Rates, currency_of, usable
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.ensemble.planning.home_plans import HomePlans
 from controller.ensemble.planning.load import Bid, Context, Load, Loads, MainLoad
@@ -30,6 +30,7 @@ from controller.ensemble.planning.planner import Planner
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.planning.sharing import Claim
 from controller.ensemble.planning.situation import Situation
+from controller.ensemble.savings.entry import Entry
 from controller.ensemble.savings.estimate import Estimator
 from controller.ensemble.savings.holdout import Holdout
 from controller.ensemble.state import Stateful, kept
@@ -66,12 +67,13 @@ class Controller(Stateful):
         self._main = self.loads[-1]
         self.planner = Planner(settings, slot_s, self.surroundings, self.loads)
         self.holdout = Holdout(settings, slot_s, seed)
-        self.estimator = Estimator(slot_s, settings.tariff.peak_per_kw_month > 0)
-        self.checks = HomeChecks(settings, slot_s)
+        batteries = self.surroundings.batteries
+        self.estimator = Estimator(slot_s, settings.tariff.peak_per_kw_month > 0, batteries)
+        self.checks = HomeChecks(settings, slot_s, batteries)
         self.failure: Exception | None = None  # why there is no plan, if solving or learning failed
 
     def observe(self, slot: Slot, outside: Outside) -> "Planned":
-        is_new = self._begin(slot)
+        is_new, entry = self._begin(slot), None
         self.planner.begin(slot, outside.limits, outside.shared)
         for load in self.loads:
             load.review(slot, is_new)
@@ -79,7 +81,7 @@ class Controller(Stateful):
             self.checks.update(slot, self._main.commanded)
         with self.failing_safe():
             if is_new:
-                self._learn(slot, outside)
+                entry = self._learn(slot, outside)
             for load in self.loads:
                 load.prepare(slot)
             self.planner.solve(outside.prices, outside.forecast)
@@ -87,7 +89,7 @@ class Controller(Stateful):
         with self.failing_safe():
             for load in self.loads:
                 load.schedule(self.doubts(slot), self.planner.ahead)
-        return Planned(self, slot, outside)
+        return Planned(self, slot, outside, currency_of(self._settings, outside.prices), entry)
 
     def doubts(self, slot: Slot) -> Doubts:
         """A limit is held whatever it costs."""
@@ -136,15 +138,22 @@ class Controller(Stateful):
         has_grown = self.estimator.losing.size < len(slot.roster)
         self.surroundings.take_roster(slot.roster)
         self.grow(len(slot.roster))
+        if slot.forgotten:
+            self.forget_homes(slot.forgotten)
+            self.planner.discard()
         return elapsed_s != 0 or has_grown
 
-    def _learn(self, slot: Slot, outside: Outside) -> None:
-        drivers = self.surroundings.observe(slot, outside.forecast)
+    def _learn(self, slot: Slot, outside: Outside) -> Entry:
+        settings, slot_s, surroundings = self._settings, self._slot_s, self.surroundings
+        rates = Rates.paid(settings, usable(settings, outside.prices), slot.time_s - slot_s, slot_s)
+        surroundings.batteries.learn(slot, rates)
+        drivers = surroundings.observe(slot, outside.forecast)
         twins = [load.learn(slot, drivers) for load in self.loads]
         self.planner.learn(slot)
-        rates = Rates.paid(self._settings, outside.prices, slot.time_s - self._slot_s, self._slot_s)
-        self.holdout.observe(slot, rates, self._main.believed)
-        self.estimator.observe(slot, rates, twins, self._main.scale_kw)
+        if money := self.estimator.observe(slot, rates, twins, self._main.scale_kw):
+            self.holdout.observe(slot, money.cost, self._main.believed)
+        peaks = surroundings.meters.peaks, settings.tariff.peak_per_kw_month
+        return Entry.of(slot, slot_s, money, *peaks)
 
 
 @dataclass(frozen=True)
@@ -152,6 +161,8 @@ class Planned:
     controller: Controller
     slot: Slot
     outside: Outside
+    currency: str
+    entry: Entry | None = None  # for the slot that has ended, unless that was seen before
     in_mid_slot: bool = False  # commands are out already, and setpoints can only fall
 
     @property
@@ -255,7 +266,7 @@ class Committed:
         if controller.failure is None:
             with controller.failing_safe():
                 controller.planner.solve(outside.prices, outside.forecast)
-        return Planned(controller, slot, outside, in_mid_slot=True)
+        return Planned(controller, slot, outside, self.planned.currency, in_mid_slot=True)
 
     def findings(self) -> Findings:
         """What is wrong with which homes."""

@@ -23,7 +23,7 @@ SUMMED = ("power_kw", "power_low_kw", "power_high_kw", "reactive_kvar", "baselin
 class Group(Stateful):
     _start_s: Floats = kept("start_s", np.empty(0))  # of the slots that these are for:
     _cap_kw: Floats = kept("cap_kw", np.empty(0))
-    _shadow: Floats = kept("shadow", np.empty(0))
+    _shadow_per_mwh: Floats = kept("shadow_per_mwh", np.empty(0))
     _shares_kw: Floats = kept("shares_kw", np.empty((0, 0)))
     # Digests of what they were worked out for. The first is 0 while there are no shares.
     _for_caps: int = kept("for_caps", 0)
@@ -71,10 +71,13 @@ class Group(Stateful):
             reserves_kw = np.array([bid.reserve_kw for bid in bidding])
             # Their errors are alike in part, since they share the weather.
             reserve_kw = (reserves_kw.sum() + np.linalg.norm(reserves_kw)) / 2
-            found_kw = split_kw(
-                [bid.demand_kw() for bid in bidding if bid.demand_kw],
-                cap_kw - others_kw - reserve_kw,
-            )
+            times = _exchange([each.planned for each in members])[1].tolist()
+            demands = [
+                (bid.demand_kw(), own)
+                for bid, own in zip(bids, times, strict=True)
+                if bid and bid.demand_kw
+            ]
+            found_kw = split_kw(demands, cap_kw - others_kw - reserve_kw)
             caps_kw[[bool(bid) for bid in bids]] = found_kw
         return caps_kw
 
@@ -93,14 +96,12 @@ class Group(Stateful):
         limit_kw = self.limits.cap_kw(start_s, self._slot_s, self.settings.max_kw)
         weights = [each.baseline_kw.sum() + 1e-9 for each in forecasts]
         price = np.average([each.price for each in forecasts], axis=0, weights=weights)
-        shadow = self._shadow[self._place(start_s)] if self._for_caps else 0 * start_s
-        typical_per_mwh = np.abs(np.nan_to_num(price, nan=FLAT_PER_MWH)).mean()
         offers = zip(*(each.flexibility for each in forecasts), strict=False)
         return PowerForecast(
             price=price,
             limit_kw=limit_kw,
             shortfall_kw=(sums["power_kw"] - limit_kw).clip(0),
-            shadow_price=shadow * typical_per_mwh,
+            shadow_price=self._shadow_at(start_s),
             flexibility=tuple(_together(each, unplanned_kw) for each in offers),
             **sums,
         )
@@ -119,20 +120,20 @@ class Group(Stateful):
             self.limits.cap_kw(start_s, self._slot_s, self.settings.max_kw),
             binding.recovery_kw(start_s, self.settings.recovery_h * HOUR_S, holding_kw),
         )
-        shadow = (
-            self._shadow[self._place(start_s)] * np.isfinite(cap_kw)
-            if self._for_caps
-            else 0 * start_s
-        )
+        unit_per_mwh, times = _exchange(members)
+        shadow = self._shadow_at(start_s) * np.isfinite(cap_kw) / unit_per_mwh
         try:
-            self._shares_kw, self._shadow = shares_kw(claims, cap_kw, shadow, is_new)
+            self._shares_kw, shadow = shares_kw(claims, times, cap_kw, shadow, is_new)
             self.failure = None
         except Exception as error:
             # The cap must still be held, so it is split by what each would draw anyway.
             self.failure = error
             plain = [Claim(each.holding_kw, each.holding_kw) for each in claims]
-            self._shares_kw, self._shadow = shares_kw(plain, cap_kw, 0 * start_s, is_new)
-        self._start_s, self._cap_kw = start_s, cap_kw
+            self._shares_kw, shadow = shares_kw(plain, times, cap_kw, 0 * start_s, is_new)
+        self._start_s, self._cap_kw, self._shadow_per_mwh = start_s, cap_kw, shadow * unit_per_mwh
+
+    def _shadow_at(self, start_s: Floats) -> Floats:
+        return self._shadow_per_mwh[self._place(start_s)] if self._for_caps else 0 * start_s
 
     def _place(self, time_s: Floats | float) -> Ints:
         return np.searchsorted(self._start_s, time_s).clip(max=self._start_s.size - 1)
@@ -163,6 +164,17 @@ def share_out(
 
 def is_limited(name: str, groups: Sequence[Group], time_s: float) -> bool:
     return any(name in each.settings.ensembles and each.has_limit(time_s) for each in groups)
+
+
+def _exchange(members: Sequence[Planned]) -> tuple[float, Floats]:
+    """The money in the unit of a group's price, and that unit in each member's own.
+
+    Between currencies there is no rate, so there each member's typical price stands for one.
+    """
+    typical = np.array([each.controller.planner.typical_per_mwh for each in members])
+    if len({each.currency for each in members}) > 1:
+        typical = np.full(typical.size, FLAT_PER_MWH)
+    return float(typical.mean()), typical.mean() / typical
 
 
 def _together(offers: Sequence[Offer], unplanned_kw: float) -> Offer:

@@ -1,10 +1,10 @@
 """What the engine remembers. Each part declares its fields once, as attributes of its class.
 
-That declaration drives growing, saving and reloading. A field's key is its name in the stored
-state, after its owner's `key`, and must never change: attributes can be renamed freely.
+That declaration drives growing, forgetting, saving and reloading. A field's key is its name in the
+stored state, after its owner's `key`, and must never change: attributes can be renamed freely.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from hashlib import blake2b
 from typing import Any
@@ -71,6 +71,16 @@ class Stateful:
                 setattr(self, field.name, grown(getattr(self, field.name), homes, field.fill))
         for part in self._own_stateful():
             part.grow(homes)
+
+    def forget_homes(self, rows: Sequence[int]) -> None:
+        """These rows become as those of homes that have just joined."""
+        for field in self._fields:
+            if field.fill is not None:
+                array = getattr(self, field.name).copy()
+                array[[row for row in rows if row < len(array)]] = field.fill
+                setattr(self, field.name, array)
+        for part in self._own_stateful():
+            part.forget_homes(rows)
 
     def snapshot(self) -> Arrays:
         return {key: _as_array(getattr(part, field.name)) for key, part, field in self._stored()}

@@ -7,7 +7,9 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from controller.formats.config_file import broker_from_the_environment
-from controller.settings import MqttSettings
+from controller.formats.tariffs.shown import as_comment, as_toml
+from controller.settings import MqttSettings, TariffSettings
+from controller.settings.licences import FREE_WEATHER, closed_zone
 
 HOTTEST_STEERED_C = 55.0  # a tank that is set higher is never turned down
 TEMPLATE = """\
@@ -30,11 +32,20 @@ normal_c = {{ normal_c }}  # where you would set the thermostat
 # The room is kept between these two. A wider band saves more.
 comfort_min_c = {{ comfort_min_c }}
 comfort_max_c = {{ comfort_max_c }}
+{% if bill.timezone %}
+timezone = {{ bill.timezone | toml }}  # of the tariff, and of the statements' days
+{% endif %}
 
+{% if bill.tariff.has_market %}
 # You pay (the day-ahead price + the fee) × (1 + VAT).
+{% else %}
+# Each price is the whole price of a kWh. Where rates overlap, the later one wins.
+{% endif %}
+{% for each in bill.left_out %}
+{{ ("Left out: " ~ each) | comment }}
+{% endfor %}
 [ensembles.{{ name }}.tariff]
-fee_per_kwh = {{ fee_per_kwh }}
-vat_percent = {{ vat_percent }}
+{{ tariff_lines | join("\\n") }}
 {% if tank_c is not none and tank_c > hottest_steered_c %}
 
 # There is no hot_water section, since a tank at {{ tank_c }} °C is kept hot against legionella.
@@ -61,17 +72,23 @@ topic = {{ topic | toml }}
 # There are no [[devices]], since the home sends its own telemetry and applies the commands.
 {% endfor %}
 
-{% if zone %}
+{% if not bill.tariff.has_market %}
+# There is no [prices], since the tariff needs no market.
+{% elif bill.zone %}
 # Day-ahead prices are fetched for this bidding zone.
+{% if terms %}
+# {{ terms }}
+{% endif %}
 [prices]
 source = "energy-charts"
-zone = {{ zone | toml }}
+zone = {{ bill.zone | toml }}
 {% else %}
 # There is no [prices], so they must be published on the broker; see docs/prices.md.
 {% endif %}
 
 {% if place %}
 # The forecast is fetched from Open-Meteo for this place.
+# {{ free_weather }}
 [weather]
 latitude = {{ place[0] }}
 longitude = {{ place[1] }}
@@ -92,6 +109,14 @@ port = {{ web_port }}
 
 
 @dataclass(frozen=True)
+class Bill:
+    tariff: TariffSettings
+    zone: str | None  # the bidding zone whose prices are fetched
+    timezone: str | None
+    left_out: tuple[str, ...] = ()  # of an imported tariff
+
+
+@dataclass(frozen=True)
 class Answers:
     state_dir: Path
     mqtt: MqttSettings
@@ -101,12 +126,10 @@ class Answers:
     normal_c: float
     comfort_min_c: float
     comfort_max_c: float
-    fee_per_kwh: float
-    vat_percent: float
+    bill: Bill
     tank_c: float | None
     hygiene: str
     devices: list[tuple[str, str, str]]  # each one's role, preset and topic
-    zone: str | None
     place: tuple[float, float] | None
     web_port: int
     home_assistant: bool
@@ -120,9 +143,15 @@ def render(answers: Answers) -> str:
     environment = Environment(
         undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
-    environment.filters["toml"] = _toml
+    environment.filters |= {"toml": _toml, "comment": as_comment}
     values = vars(answers) | {"mqtt": {"host": answers.mqtt.host, "port": answers.mqtt.port} | mqtt}
-    return environment.from_string(TEMPLATE).render(values, hottest_steered_c=HOTTEST_STEERED_C)
+    return environment.from_string(TEMPLATE).render(
+        values,
+        hottest_steered_c=HOTTEST_STEERED_C,
+        tariff_lines=as_toml(answers.bill.tariff),
+        terms=closed_zone(answers.bill.zone or ""),
+        free_weather=FREE_WEATHER,
+    )
 
 
 def _toml(value: object) -> str:

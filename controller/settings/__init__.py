@@ -20,9 +20,9 @@ from controller.settings.ensembles import (
     EnsembleSettings,
     GroupSettings,
     HotWaterSettings,
-    TariffSettings,
 )
 from controller.settings.fields import Name, Whole
+from controller.settings.tariffs import TariffSettings
 
 __all__ = [
     "EnsembleSettings",
@@ -32,6 +32,10 @@ __all__ = [
     "Settings",
     "TariffSettings",
 ]
+
+
+def section_of(key: str, ensemble: str | None) -> str:
+    return f"ensembles.{ensemble}.{key}" if ensemble else key
 
 
 class Settings(BaseSettings):
@@ -60,6 +64,17 @@ class Settings(BaseSettings):
     def status_topic(self) -> str:
         return f"{self.mqtt.prefix}/status/{self.instance}"
 
+    @property
+    def price_sections(self) -> dict[str | None, PriceSettings]:
+        """By the ensemble whose own they are. The shared one is under None."""
+        own = {name: each.prices for name, each in self.ensembles.items()}
+        return {whose: each for whose, each in ({None: self.prices} | own).items() if each}
+
+    @property
+    def weather_sections(self) -> dict[str | None, WeatherSettings]:
+        own = {name: each.weather for name, each in self.ensembles.items()}
+        return {whose: each for whose, each in ({None: self.weather} | own).items() if each}
+
     def ensemble_of(self, named: str | None) -> str | None:
         """The one named, or else the only one."""
         return named or (next(iter(self.ensembles)) if len(self.ensembles) == 1 else None)
@@ -73,8 +88,9 @@ class Settings(BaseSettings):
             if len(set(own.ensembles)) < len(own.ensembles):
                 raise ValueError(f"groups.{group}.ensembles: names one twice")
             named |= {f"groups.{group}.ensembles.{n}": each for n, each in enumerate(own.ensembles)}
-        if self.prices.limits_for and self.prices.limits_for not in self.groups:
-            named["prices.limits_for"] = self.prices.limits_for
+        for whose, prices in self.price_sections.items():
+            if prices.limits_for and prices.limits_for not in self.groups:
+                named[f"{section_of('prices', whose)}.limits_for"] = prices.limits_for
         if self.openadr and self.openadr.limits_for not in self.groups:
             named["openadr.limits_for"] = self.openadr.limits_for
         for key, name in named.items():

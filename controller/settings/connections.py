@@ -109,7 +109,7 @@ class Polled(Section):
 class PriceSettings(Polled):
     """Where prices are fetched from, if at all, and what a format may leave open."""
 
-    source: Literal["energy-charts", "entsoe", "url"] | None = None
+    source: Literal["energy-charts", "entsoe", "tibber", "url"] | None = None
     token: SecretStr | None = None
     token_file: Path | None = None
     zone: str | None = None
@@ -136,3 +136,5 @@ class PriceSettings(Polled):
 class WeatherSettings(Polled):
     latitude: Annotated[Number, Field(ge=-90, le=90)]
     longitude: Annotated[Number, Field(ge=-180, le=180)]
+    token: SecretStr | None = None  # the key of a paid plan
+    token_file: Path | None = None

@@ -25,6 +25,7 @@ Quantity = Literal[
     "flow_c",
     "tank_setpoint_c",
     "grid_kw",
+    "battery_kw",
     "state",
     "mode",
     "tank_mode",

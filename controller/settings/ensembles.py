@@ -1,16 +1,14 @@
-"""An ensemble's homes, comfort and tariff."""
+"""An ensemble's homes and their comfort."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from controller.settings.connections import PriceSettings, WeatherSettings
 from controller.settings.fields import (
-    DAYS,
-    ClockTime,
     CopDroop,
     CopPerK,
-    Day,
     HomeMaxKw,
     Name,
     Number,
@@ -22,6 +20,8 @@ from controller.settings.fields import (
     Whole,
     Zone,
 )
+from controller.settings.periods import Period
+from controller.settings.tariffs import TariffSettings
 
 NARROWEST_BAND_K, NARROWEST_TANK_RANGE_K = 0.5, 4.0
 AWAY_C = 16.0
@@ -32,48 +32,8 @@ SETTLING_DAYS = 2.0  # for which a home is on normal before it counts as held ou
 EmitterName = Literal["floor", "radiator", "air", "direct"]
 
 
-class Period(Section):
-    """A weekly stretch of local time. It may run past midnight, into the day after."""
-
-    days: Annotated[tuple[Day, ...], Field(min_length=1)] = DAYS
-    start: ClockTime
-    end: ClockTime
-
-    @model_validator(mode="after")
-    def _has_length(self) -> Self:
-        if self.start in (self.end, "24:00"):
-            raise ValueError('the period is empty; a whole day is from "00:00" to "24:00"')
-        return self
-
-
 class Setback(Period):
     comfort_min_c: RoomC = AWAY_C
-
-
-class TimedFee(Period):
-    per_kwh: Number
-
-    @model_validator(mode="after")
-    def _on_quarters(self) -> Self:
-        if int(self.start[-2:]) % 15 or int(self.end[-2:]) % 15:
-            raise ValueError("a fee must start and end on a quarter of an hour")
-        return self
-
-
-class TariffSettings(Section):
-    spot_factor: Annotated[Number, Field(ge=0, le=10)] = 1.0
-    fee_per_kwh: Number = 0.0
-    fees: tuple[TimedFee, ...] = ()
-    vat_percent: Annotated[Number, Field(ge=0, le=100)] = 0.0
-    hourly: bool = False
-    floor_per_mwh: Number | None = None
-    export_factor: Annotated[Number, Field(ge=0, le=10)] | None = None
-    export_per_kwh: Number | None = None
-    peak_per_kw_month: Annotated[Number, Field(ge=0)] = 0.0
-
-    @property
-    def pays_for_export(self) -> bool:
-        return self.export_factor is not None or self.export_per_kwh is not None
 
 
 class HotWaterSettings(Section):
@@ -140,12 +100,22 @@ class EnsembleSettings(Section):
     schedule: tuple[Setback, ...] = ()
     tariff: TariffSettings = TariffSettings()
     hot_water: HotWaterSettings | None = None
+    prices: PriceSettings | None = None
+    weather: WeatherSettings | None = None
 
     @model_validator(mode="after")
     def _schedule_makes_sense(self) -> Self:
-        if (self.schedule or self.tariff.fees) and self.timezone is None:
-            raise ValueError("timezone is required with a schedule or with fees by time of day")
+        if (self.schedule or self.tariff.windows) and self.timezone is None:
+            raise ValueError(
+                "timezone is required with a schedule, or a tariff that goes by the clock"
+            )
         check_setbacks(self.schedule, self.comfort_min_c)
+        return self
+
+    @model_validator(mode="after")
+    def _prices_are_used(self) -> Self:
+        if self.prices and not self.tariff.has_market:
+            raise ValueError("prices: would not be used, since the tariff has price_per_kwh")
         return self
 
     @model_validator(mode="after")

@@ -1,10 +1,12 @@
 """Settings that are legal, but almost surely not what was meant."""
 
 from collections.abc import Iterator
+from math import inf
 
 from controller.settings import EnsembleSettings, Settings
+from controller.settings.tariffs import DEAREST_PER_KWH, STRONG_CURRENCIES, TariffSettings
 
-DEAREST_FEE_PER_KWH = 3.0  # in euros, pounds, francs or crowns
+TIMES_THE_USUAL_PRICE = 20.0  # a rate beyond this is probably in hundredths
 LARGEST_SPOT_FACTOR = 3.0
 HOTTEST_BY_COMPRESSOR_C, COOLEST_USEFUL_C = 60.0, 38.0
 WEB_PORTS = (80, 443, 3000, 8080, 8086, 8123)
@@ -14,6 +16,9 @@ PLAIN_PORT, TLS_PORT = 1883, 8883
 def likely_slips(settings: Settings) -> Iterator[str]:
     for name, ensemble in settings.ensembles.items():
         yield from (f"ensembles.{name}.{slip}" for slip in _of_ensemble(ensemble, settings.slot_s))
+    for name, group in settings.groups.items():
+        if len({settings.ensembles[each].tariff.currency for each in group.ensembles} - {None}) > 1:
+            yield f"groups.{name} mixes currencies, so it has no price and no sums of money"
     port, tls = settings.mqtt.port, settings.mqtt.tls
     if port in WEB_PORTS and not (tls and port == 443):
         yield f"mqtt.port = {port} is usually a web server's; a broker's is {PLAIN_PORT}"
@@ -21,19 +26,30 @@ def likely_slips(settings: Settings) -> Iterator[str]:
         yield f"mqtt.port = {port} is usually for tls = {str(not tls).lower()}"
 
 
-def _of_ensemble(ensemble: EnsembleSettings, slot_s: int) -> Iterator[str]:
-    tariff = ensemble.tariff
-    fees = {"fee_per_kwh": tariff.fee_per_kwh}
-    fees |= {f"fees.{number}.per_kwh": fee.per_kwh for number, fee in enumerate(tariff.fees)}
-    for key, fee in fees.items():
-        if abs(fee) > DEAREST_FEE_PER_KWH:
-            yield f"tariff.{key} = {fee:g} is very high; if it is in cents, write {fee / 100:g}"
+def _of_tariff(tariff: TariffSettings) -> Iterator[str]:
+    amounts = {
+        key: getattr(tariff, key) for key in ("price_per_kwh", "fee_per_kwh", "export_per_kwh")
+    }
+    for key in "rates", "fees":
+        amounts |= {
+            f"{key}.{n}.per_kwh": each.per_kwh for n, each in enumerate(getattr(tariff, key))
+        }
+    dearest = DEAREST_PER_KWH
+    if tariff.currency not in (None, *STRONG_CURRENCIES):
+        dearest = TIMES_THE_USUAL_PRICE * (tariff.price_per_kwh or tariff.fee_per_kwh or inf)
+    for key, amount in amounts.items():
+        if abs(amount or 0) > dearest:
+            yield f"{key} = {amount:g} is very high; if it is in cents, write {amount / 100:g}"
+    if not (tariff.has_market or tariff.currency):
+        yield "currency is not given, so sums are shown in EUR"
     if 0 < (vat := tariff.vat_percent) < 1:
-        yield f"tariff.vat_percent = {vat:g} is in percent; did you mean {100 * vat:g}?"
+        yield f"vat_percent = {vat:g} is in percent; did you mean {100 * vat:g}?"
     if 0 < (factor := tariff.spot_factor) < 1 / LARGEST_SPOT_FACTOR or factor > LARGEST_SPOT_FACTOR:
-        yield f"tariff.spot_factor = {factor:g} multiplies the price; a mark-up of 5 % is 1.05"
-    if abs(earned := tariff.export_per_kwh or 0) > DEAREST_FEE_PER_KWH:
-        yield f"tariff.export_per_kwh = {earned:g} is very high; in cents, write {earned / 100:g}"
+        yield f"spot_factor = {factor:g} multiplies the price; a mark-up of 5 % is 1.05"
+
+
+def _of_ensemble(ensemble: EnsembleSettings, slot_s: int) -> Iterator[str]:
+    yield from (f"tariff.{slip}" for slip in _of_tariff(ensemble.tariff))
     if (tank := ensemble.hot_water) and tank.max_c > HOTTEST_BY_COMPRESSOR_C:
         yield f"hot_water.max_c = {tank.max_c:g} is more than most units reach without their heater"
     if tank and tank.min_c < COOLEST_USEFUL_C:

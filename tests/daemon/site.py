@@ -150,7 +150,7 @@ class Site:
 
     def start(self):
         self.intake = Intake("homes", self.settings.ensembles["homes"], 900)
-        self.inbox = Inbox(self.settings, {"homes": self.intake}, lambda _: 0, lambda _: 0)
+        self.inbox = Inbox(self.settings, {"homes": self.intake}, lambda *_: 0, lambda _: 0)
         self.disk.errors.clear()
         self.outbox = Outbox(self.settings, self.link, self.inbox.gateway, self.disk)
         self.running, self.slot = True, None

@@ -43,7 +43,7 @@ class House:
             clock="mqtt", ensembles={"homes": ensemble}, **tomllib.loads(devices)
         )
         self.runner, self.time_s = Runner("homes", self.settings, None), T0 - 900
-        self.inbox = Inbox(self.settings, {"homes": self.runner.intake}, lambda _: 0, lambda _: 0)
+        self.inbox = Inbox(self.settings, {"homes": self.runner.intake}, lambda *_: 0, lambda _: 0)
         self.gateway, self.sent = self.inbox.gateway, {}
         self.outbox = Outbox(self.settings, Link(self.sent.__setitem__), self.gateway, None)
         self.send({"heatflock/prices": prices_message(T0, prices)})

@@ -190,3 +190,70 @@ def test_an_openadr_3_list_is_paged_and_what_it_no_longer_holds_is_cancelled(mon
         assert ends_s == {500: 9000, 60: 10800, 99: 1800}
         events.clear()
         assert poll(THIS_HOUR_S + 700)[1] == {500: 9000, 99: 700}
+
+
+def test_each_ensembles_own_feeds_are_polled_and_none_gets_the_shared_credential(
+    tmp_path, monkeypatch
+):
+    (tmp_path / "prices-token").write_text(TOKEN)
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    with http_mock(lambda _: ok(SAMPLES["energy-charts"])) as (url, requests):
+        own = {"prices": {"source": "url", "url": url}, "weather": {"latitude": 1, "longitude": 2}}
+        feeds = Feeds(Settings(ensembles={"homes": own}), new_inbox())
+        PriceFeed(PriceSettings(**own["prices"]), "homes").fetch()
+    assert [each.name for each in feeds.pollers] == [
+        "ensembles.homes.prices",
+        "ensembles.homes.weather",
+    ]
+    assert "Authorization" not in requests[0]["headers"]
+
+
+def test_a_url_with_a_date_is_asked_for_each_day_and_an_unpublished_one_is_no_fault():
+    def nord_pool(path):
+        if (day := asked({"path": path})["date"]) > time.strftime("%Y-%m-%d", time.gmtime()):
+            return 204, {}, b""
+        span = {"deliveryStart": f"{day}T00:00:00Z", "deliveryEnd": f"{day}T01:00:00Z"}
+        return ok({"currency": "SEK", "multiIndexEntries": [span | {"entryPerArea": {"SE3": 420}}]})
+
+    with http_mock(nord_pool) as (url, requests):
+        quotes = PriceFeed(PriceSettings(source="url", url=f"{url}?date={{date}}")).fetch()
+    assert [(each.prices.per_mwh[0], each.prices.currency) for each in quotes] == [(420, "SEK")] * 2
+    assert len({asked(each)["date"] for each in requests}) == 4
+
+
+def test_tibber_is_sent_a_query_and_its_refusal_is_told():
+    today = [{"startsAt": rfc3339(each), "total": 1.5, "currency": "NOK"} for each in hours(2)]
+    home = {"currentSubscription": {"priceInfo": {"today": today, "tomorrow": []}}}
+    replies = [{"data": {"viewer": {"homes": [home]}}}, {"errors": [{"message": "invalid token"}]}]
+    with http_mock(lambda _: ok(replies.pop(0))) as (url, requests):
+        feed = PriceFeed(PriceSettings(source="tibber", token=TOKEN, url=url))
+        assert list(feed.fetch()[0].prices.per_mwh) == [1500, 1500]
+        with pytest.raises(download.FetchError, match="invalid token"):
+            feed.fetch()
+    assert "priceInfo" in json.loads(requests[0]["body"])["query"]
+    assert requests[0]["headers"]["Authorization"] == f"Bearer {TOKEN}"
+
+
+@pytest.mark.parametrize(
+    ("zone", "licence", "warned"),
+    [
+        ("BE", "CC BY 4.0", ""),
+        ("FI", "", "private and internal"),
+        ("BE", "Private use", "Private use"),
+    ],
+)
+def test_a_licence_that_forbids_commercial_use_is_told(zone, licence, warned):
+    body = {"unix_seconds": hours(2), "price": [80, 90], "unit": "EUR / megawatt_hour"}
+    with http_mock(lambda _: ok(body | {"license_info": licence})) as (url, _):
+        (quote,) = PriceFeed(PriceSettings(source="energy-charts", zone=zone, url=url)).fetch()
+    assert list(quote.prices.per_mwh) == [80, 90]
+    assert [warned in each for each in quote.account.warnings] == [True] * bool(warned)
+
+
+def test_a_paid_weather_plan_gets_its_key_and_no_error_shows_it():
+    refusal = 400, {}, json.dumps({"reason": f"{TOKEN} is invalid"}).encode()
+    with http_mock(lambda _: refusal) as (url, requests):
+        feed = WeatherFeed(WeatherSettings(latitude=1, longitude=2, url=url, token=TOKEN))
+        with pytest.raises(download.FetchError, match=r": \*\*\* is invalid"):
+            feed.fetch()
+    assert asked(requests[0])["apikey"] == TOKEN

@@ -112,7 +112,7 @@ def test_a_late_echo_sheds_readings_visibly_until_the_daemon_has_caught_up():
     now_s = [0.0]
     peers, settings = Peers(lambda: None, lambda: now_s[0]), Settings(ensembles={"homes": {}})
     intakes = {"homes": Intake("homes", settings.ensembles["homes"], 900)}
-    inbox = Inbox(settings, intakes, lambda _: None, lambda _: None, peers)
+    inbox = Inbox(settings, intakes, lambda *_: None, lambda _: None, peers)
     status = Status(inbox, peers, [], [], None, None, Feeds(settings, inbox))
 
     def after_an_echo(delay_s, then_s=0):

@@ -134,7 +134,7 @@ def test_the_past_day_keeps_to_its_memory_and_finds_its_homes_after_a_restart(
         homes.runner.intake.forget("gone")
         homes.slot({"a": 21.1, "b": 22.0})
         homes.runner.save()
-        homes.runner.save_the_past()
+        homes.runner.shut()
 
         later = Homes(hourly([]), store=store)
         later.time_s = homes.time_s

@@ -6,25 +6,26 @@ import numpy as np
 import pytest
 
 from controller.ensemble.loads.rooms.anchoring import Anchoring
-from controller.ensemble.loads.rooms.response import MODULATING
+from controller.ensemble.loads.rooms.response import CURVE, MODULATING
 from tests.bench import DEAR_NOW, Bench, reasons
 
 
-def settled(spread_k, normal_c=21.5, hidden_k=0.0, offset_k=0.0, may_cycle=False):
+def settled(spread_k, normal_c=21.5, hidden_k=0.0, offset_k=0.0, may_cycle=False, kind=MODULATING):
     """Rooms that stray from their anchors at random. Returns those, and the share of cold slots."""
     spread_k, bench = np.array(spread_k), Bench(normal_c=normal_c)
     bench.step([20.6] * spread_k.size)
     slot, anchoring, ones = bench.committed.planned.slot, Anchoring(0.25), np.ones(spread_k.size)
     anchoring.grow(spread_k.size)
     thermostats = SimpleNamespace(
-        offset_k=offset_k * ones, kind=MODULATING * ones, may_cycle=may_cycle, reach=ones, swing_k=0
+        offset_k=offset_k * ones, kind=kind * ones, may_cycle=may_cycle, reach=ones, swing_k=0
     )
+    response = SimpleNamespace(physics=SimpleNamespace(drift_k=0.15))
     rng, cold = np.random.default_rng(0), []
     for _ in range(1500):
         anchors = anchoring.anchors(slot.roster, thermostats)
         indoor_c = anchors.anchor_c + rng.normal(0, spread_k)
         observer = SimpleNamespace(indoor_c=indoor_c, variance_k2=0, jitter_k=0)
-        learner = SimpleNamespace(observer=observer, thermostats=thermostats)
+        learner = SimpleNamespace(observer=observer, thermostats=thermostats, response=response)
         anchoring.learn(slot, learner, hidden_k * ones, ones > 0)
         cold.append(indoor_c < 20)
     return anchors, np.mean(cold[300:], axis=0)
@@ -52,3 +53,8 @@ def test_a_margin_that_the_anchor_cannot_keep_ends_a_coast_sooner(spread_k, reas
     bench.step([20.55])
     bench.restart({"rooms.anchoring.variance_k2": [spread_k**2], "rooms.anchoring.hours": [72]})
     assert reasons(bench.step([20.45])) == [reason]
+
+
+def test_a_curve_which_cannot_catch_its_room_keeps_a_wider_margin():
+    thermostat_c, curve_c = (settled([0.05], kind=each)[0].anchor_c for each in (MODULATING, CURVE))
+    assert curve_c - thermostat_c == pytest.approx(0.54, abs=0.05)

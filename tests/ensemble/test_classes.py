@@ -22,7 +22,7 @@ def classes_of(bench):
 
 @pytest.mark.slow
 def test_floors_and_radiators_find_their_own_classes_and_are_told_of_in_words():
-    fleets = [scenario(days=3, learn_days=0, homes=12, emitter=e) for e in ("radiator", "floor")]
+    fleets = [scenario(days=7, learn_days=0, homes=12, emitter=e) for e in ("radiator", "floor")]
     controller = Controller(fleets[1].settings)
     run_mixed([(each, np.full(12, 20.3)) for each in fleets], controller)
     # The floors report first.
@@ -31,7 +31,7 @@ def test_floors_and_radiators_find_their_own_classes_and_are_told_of_in_words():
     classes, has_radiators = rooms.learner.classes, np.arange(24) >= 12
     quick = np.array([emitter_of(classes.chains[each].physics).is_quick for each in classes.number])
     assert (quick == has_radiators)[fine].all()
-    # Behind a sensor with whole degrees, or a curve's small steps, three days may not tell.
+    # Behind a sensor with whole degrees, or a curve's small steps, a week may not tell.
     assert (quick == has_radiators).mean() > 0.75
     floor, radiator = (" ".join(rooms.learned()(row)) for row in (0, 12))
     assert ("heated floor" in floor, "radiators" in radiator) == (True, True)

@@ -7,7 +7,6 @@ import pytest
 
 from controller.ensemble.controller import Controller
 from controller.ensemble.homes.intake import Intake, Reading
-from controller.ensemble.outside.tariff import Rates
 from controller.ensemble.savings.holdout import Holdout
 from controller.settings import EnsembleSettings
 from tests.bench import Bench, reasons
@@ -32,7 +31,7 @@ def season(seed, days=14, restart_at=None):
         plain_kw, price = size_kw * rng.uniform(0.5, 1.5) * rng.lognormal(0, 0.1, HOMES), 100.0
         power_kw = plain_kw * np.where(held, np.where(on_normal <= 4, 0.67, 1), 0.9)
         slot = replace(slot, time_s=T0 + number * STEP_S, power_kw=power_kw)
-        holdout.observe(slot, Rates(np.array([price]), np.array([price])), slot.known)
+        holdout.observe(slot, slot.power_kw * STEP_S / 3600 * price / 1000, slot.known)
         true += (plain_kw - power_kw).sum() * 6 * price / 1000 * (number > 8)
         held_by_slot.append(held)
         if number == restart_at:

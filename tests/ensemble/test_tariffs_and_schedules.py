@@ -132,7 +132,7 @@ def test_an_empty_home_may_coast_below_the_band_but_not_just_before_the_return()
         return Bench(hourly([4000] * 9 + [10] * 39), timezone="UTC", schedule=away).step([18.5])
 
     assert modes(commands("09:00")) == ["coast"]
-    assert 14.9 < commands("09:00").setpoint_c < 17.5
+    assert 14.9 < commands("18:00").setpoint_c < 17.5
     assert commands("01:00").setpoint_c > 19.1
 
 

@@ -92,7 +92,7 @@ def test_bad_prices_are_refused(change, cause):
 def new_inbox(**ensemble):
     settings = Settings(clock="mqtt", ensembles={"homes": ensemble})
     intakes = {"homes": Intake("homes", settings.ensembles["homes"], 900)}
-    return Inbox(settings, intakes, lambda _: None, lambda _: None)
+    return Inbox(settings, intakes, lambda *_: None, lambda _: None)
 
 
 def tick(inbox, time_s):

@@ -18,6 +18,7 @@ from controller.ensemble.homes.buildings import check_name
 from controller.ensemble.homes.intake import (
     HVAC_MODES,
     LEAST_PLAUSIBLE_GRID_LIMIT_KW,
+    SIGNED,
     Intake,
     Reading,
     Slot,
@@ -169,10 +170,10 @@ class Gateway:
         if rule.source.unit not in ("W", "kW") or rule.quantity == "heat_kw":
             return
         rated_kw = self._intakes[rule.ensemble].buildings.rated_kw(building)
-        if rule.quantity != "grid_kw":
+        if rule.quantity not in SIGNED:
             check_power(value, rated_kw)
         elif abs(value) > LEAST_PLAUSIBLE_GRID_LIMIT_KW:
-            check_power(value, rated_kw, "grid_kw")
+            check_power(value, rated_kw, rule.quantity)
 
     def _obeys(self, key: Key) -> bool:
         return any(self._settings.devices[n].follows_commands for n in self._readers[key].entries)

@@ -7,7 +7,7 @@ from math import inf, isnan, nan
 from statistics import fmean
 
 from controller.daemon.devices.channels import Channel, Meter, ValveShare
-from controller.ensemble.homes.intake import QUANTITIES, Reading
+from controller.ensemble.homes.intake import QUANTITIES, SIGNED, Reading
 from controller.formats.messages import device_values
 from controller.settings import Settings
 from controller.settings.device_presets import BUILDING
@@ -34,9 +34,14 @@ class Rule:
         return self.quantity in OF_THE_TANK and self.device.preset is not None
 
     @property
+    def sources(self) -> int:
+        """How many its entry has for this quantity."""
+        return next(len(each) for key, each in self.device.read.items() if key == self.quantity)
+
+    @property
     def sign(self) -> int:
         """A total of exports counts against the imports."""
-        exports = self.quantity == "grid_kw" and self.source.invert and self.source.is_a_total
+        exports = self.quantity in SIGNED and self.source.invert and self.source.is_a_total
         return -1 if exports else 1
 
 
@@ -163,9 +168,9 @@ def counting(values: dict[Rule, float]) -> dict[Rule, float]:
 
 def joined(quantity: str, values: dict[Rule, float]) -> float:
     """Powers add up, and need their first source. Temperatures average; the coldest room wins."""
-    if quantity == "grid_kw":
+    if quantity in SIGNED:
         # One phase may export while another imports, so a part of them says nothing.
-        whole = any(len(values) == len(rule.device.read["grid_kw"]) for rule in values)
+        whole = any(len(values) == rule.sources for rule in values)
         return sum(values.values()) if whole else nan
     if quantity.endswith("_kw"):
         return sum(values.values()) if any(rule.place == 0 for rule in values) else nan

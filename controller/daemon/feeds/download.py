@@ -1,4 +1,4 @@
-"""Blocking GET requests, bounded in time and size."""
+"""Blocking requests, bounded in time and size."""
 
 import time
 from importlib.metadata import version
@@ -15,22 +15,25 @@ MOST_REDIRECTS = 3
 class FetchError(Exception):
     """Its text names only the host, since a URL may hold a secret."""
 
-    def __init__(self, cause: str, retry_after_s: float = 0.0, body: bytes = b"") -> None:
+    def __init__(
+        self, cause: str, retry_after_s: float = 0.0, body: bytes = b"", status: int = 0
+    ) -> None:
         super().__init__(cause)
-        self.retry_after_s, self.body = retry_after_s, body
+        self.retry_after_s, self.body, self.status = retry_after_s, body, status
 
 
-def get(url: str, bearer: str | None = None) -> bytes:
+def get(url: str, bearer: str | None = None, query: object = None) -> bytes:
+    """A `query` is posted as JSON. The reply is empty if the server has nothing yet."""
     host, deadline_s = urlsplit(url).hostname, time.monotonic() + DEADLINE_S
     headers = {"User-Agent": f"heatflock/{version('heatflock')}"}
     headers |= {"Authorization": f"Bearer {bearer}"} if bearer else {}
     retries = urllib3.Retry(
         None, 0, 0, MOST_REDIRECTS, status=0, other=0, respect_retry_after_header=False
     )
-    body = bytearray()
+    body, method = bytearray(), "POST" if query else "GET"
     try:
         with urllib3.PoolManager(timeout=TIMEOUT_S, retries=retries) as pool:
-            reply = pool.request("GET", url, headers=headers, preload_content=False)
+            reply = pool.request(method, url, headers=headers, json=query, preload_content=False)
             while part := reply.read1(65536):
                 body += part
                 if len(body) > MOST_BYTES:
@@ -40,8 +43,8 @@ def get(url: str, bearer: str | None = None) -> bytes:
     except (HTTPError, OSError) as error:
         cause = type(getattr(error, "reason", None) or error).__name__
         raise FetchError(f"no answer from {host} ({cause})") from None
-    if reply.status != 200:
+    if reply.status not in (200, 204):
         asked = reply.headers.get("Retry-After", "")
         wait_s = float(asked) if asked.isascii() and asked.isdigit() else 0
-        raise FetchError(f"{host} answered HTTP {reply.status}", wait_s, bytes(body))
+        raise FetchError(f"{host} answered HTTP {reply.status}", wait_s, bytes(body), reply.status)
     return bytes(body)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
 from controller.base import InputError
@@ -70,10 +71,13 @@ class Feeds:
         self._inbox = inbox
         self._loop: asyncio.AbstractEventLoop
         self.pollers: list[Poller[Any]] = []
-        if settings.prices.source:
-            self.pollers += [Poller(PriceFeed(settings.prices), self.deliver)]
-        if settings.weather:
-            self.pollers += [Poller(WeatherFeed(settings.weather), self._forecast)]
+        for whose, prices in settings.price_sections.items():
+            if prices.source:
+                source = f"the feed of {whose}" if whose else "the feed"
+                deliver = partial(self.deliver, source=source, whose=whose)
+                self.pollers.append(Poller(PriceFeed(prices, whose), deliver))
+        for whose, place in settings.weather_sections.items():
+            self.pollers.append(Poller(WeatherFeed(place, whose), partial(self._forecast, whose)))
 
     def start(self) -> None:
         self._loop = asyncio.get_running_loop()
@@ -85,15 +89,19 @@ class Feeds:
             poller.stop()
 
     def deliver(
-        self, quotes: list[Quote], source: str = "the feed", whose: str | None = None
+        self,
+        quotes: list[Quote],
+        source: str,
+        limits_for: str | None = None,
+        whose: str | None = None,
     ) -> None:
         """For any thread but the event loop's."""
 
         async def take() -> None:
             for quote in quotes:
-                self._inbox.take_quote(quote, source, whose)
+                self._inbox.take_quote(quote, source, limits_for, whose)
 
         asyncio.run_coroutine_threadsafe(take(), self._loop).result()
 
-    def _forecast(self, forecast: WeatherForecast) -> None:
-        self._loop.call_soon_threadsafe(self._inbox.take_forecast, forecast)
+    def _forecast(self, whose: str | None, forecast: WeatherForecast) -> None:
+        self._loop.call_soon_threadsafe(self._inbox.take_forecast, forecast, whose)

@@ -7,54 +7,81 @@ from datetime import UTC, datetime
 from urllib.parse import quote, urlencode, urljoin, urlsplit
 
 from controller.base import DAY_S, InputError
-from controller.daemon.credentials import prices_token
+from controller.daemon.credentials import feed_token
 from controller.daemon.feeds import download
 from controller.daemon.feeds.events import EventList, events_in
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.formats.messages.open_meteo import HOURLY, parse_forecast
 from controller.formats.price_sources import Quote, parse_quote, zones
 from controller.formats.tables.table import hints_of
+from controller.settings import section_of
 from controller.settings.connections import PriceSettings, WeatherSettings
+from controller.settings.licences import closed_zone
 
 URLS = {
     "energy-charts": "https://api.energy-charts.info/price",
     "entsoe": "https://web-api.tp.entsoe.eu/api",
     "open-meteo": "https://api.open-meteo.com/v1/forecast",
+    "open-meteo, paid": "https://customer-api.open-meteo.com/v1/forecast",
+    "tibber": "https://api.tibber.com/v1-beta/gql",
 }
+TIBBER_QUERY = (
+    "{viewer {homes {currentSubscription {priceInfo(resolution: QUARTER_HOURLY) "
+    "{today {startsAt total currency} tomorrow {startsAt total currency}}}}}}"
+)
+DATE = re.compile(r"\{date\}|%7Bdate%7D")
+DATES_AROUND = (-1, 0, 1, 2)  # today in UTC, since a market's own day may be the next one
 DAYS_BACK, DAYS_AHEAD = 3, 3  # the past ones give the estimate of prices not yet published
 MOST_PAGES = 20
-REASON = re.compile(r'<text>([^<]+)|"(?:reason|detail|msg)"\s*:\s*"([^"]+)')
+REASON = re.compile(r'<text>([^<]+)|"(?:reason|detail|msg|message)"\s*:\s*"([^"]+)')
 
 
 class PriceFeed:
     """Raises `InputError` at once if it lacks a token or does not know the zone."""
 
-    name = "prices"
-
-    def __init__(self, settings: PriceSettings) -> None:
-        self._settings, self._token = settings, prices_token(settings)
+    def __init__(self, settings: PriceSettings, whose: str | None = None) -> None:
+        self.name = section_of("prices", whose)
+        self._settings, self._token = settings, feed_token("prices", whose, settings)
         self.every_s, self._events = settings.every_s, EventList(self._get, hints_of(settings))
-        if settings.source == "entsoe" and not self._token:
-            raise InputError('prices.token: is required with source = "entsoe"')
+        if settings.source in ("entsoe", "tibber") and not self._token:
+            raise InputError(f'{self.name}.token: is required with source = "{settings.source}"')
         try:
             self._url(time.time())
         except InputError as error:
-            raise InputError(f"prices.zone: {error}") from None
+            raise InputError(f"{self.name}.zone: {error}") from None
 
     def fetch(self) -> list[Quote]:
         """Raises `FetchError`."""
         try:
-            quotes = list(self._pages(time.time()))
+            quotes = list(self._replies(time.time()))
         except (download.FetchError, InputError) as error:
             raise _explained(error, self._token) from None
         if not any(len(each.prices) or each.limits for each in quotes):
             raise download.FetchError("the reply holds no prices")
+        if self._settings.source == "energy-charts" and (
+            terms := closed_zone(zones.code_of(self._settings.zone or ""))
+        ):
+            quotes[0].account.warn(terms)
         return quotes
 
-    def _pages(self, now_s: float) -> Iterator[Quote]:
+    def _replies(self, now_s: float) -> Iterator[Quote]:
         url = self._url(now_s)
+        if not DATE.search(url):
+            yield from self._pages(url, now_s)
+            return
+        for days in DATES_AROUND:
+            day = datetime.fromtimestamp(now_s + days * DAY_S, UTC).date()
+            try:
+                yield from self._pages(DATE.sub(str(day), url), now_s)
+            except download.FetchError as error:
+                # Some servers say so of a day that is not yet published.
+                if not (days > 0 and error.status == 404):
+                    raise
+
+    def _pages(self, url: str, now_s: float) -> Iterator[Quote]:
         for number in range(MOST_PAGES):
-            reply = self._get(url)
+            if not (reply := self._get(url)):
+                return
             if number == 0 and (events := events_in(reply)) is not None:
                 yield self._events.quote(url, events, now_s)
                 return
@@ -67,7 +94,12 @@ class PriceFeed:
             url = following
 
     def _get(self, url: str) -> bytes:
-        return download.get(url, self._token if self._settings.source == "url" else None)
+        if self._settings.source != "tibber":
+            return download.get(url, self._token if self._settings.source == "url" else None)
+        reply = download.get(url, self._token, {"query": TIBBER_QUERY})
+        if b"startsAt" not in reply:
+            raise download.FetchError("Tibber gave no prices", body=reply)
+        return reply
 
     def _url(self, now_s: float) -> str:
         settings, zone = self._settings, self._settings.zone or ""
@@ -84,12 +116,13 @@ class PriceFeed:
 
 
 class WeatherFeed:
-    name = "weather"
-
-    def __init__(self, settings: WeatherSettings) -> None:
-        self.every_s = settings.every_s
+    def __init__(self, settings: WeatherSettings, whose: str | None = None) -> None:
+        self.name, self.every_s = section_of("weather", whose), settings.every_s
+        self._token = feed_token("weather", whose, settings)
+        self.is_free = not (self._token or settings.url)
         self._url = _with(
-            str(settings.url or URLS["open-meteo"]),
+            str(settings.url or URLS["open-meteo, paid" if self._token else "open-meteo"]),
+            **({"apikey": self._token} if self._token else {}),
             latitude=settings.latitude,
             longitude=settings.longitude,
             hourly=",".join(HOURLY),
@@ -102,7 +135,7 @@ class WeatherFeed:
         try:
             return parse_forecast(download.get(self._url))
         except (download.FetchError, InputError) as error:
-            raise _explained(error, None) from None
+            raise _explained(error, self._token) from None
 
 
 def _with(url: str, **query: object) -> str:

@@ -24,7 +24,7 @@ from controller.ensemble.outside.prices import KEEP_DAYS, Prices
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.formats.messages import inputs
 from controller.formats.price_sources import Quote
-from controller.formats.tables.table import hints_of
+from controller.formats.tables.table import Hints, hints_of
 from controller.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ LATE_TICK_S = HOUR_S
 
 def topics(settings: Settings) -> list[str]:
     patterns = ["profile/{}/+", "opt_out/{}/+", "band/{}/+/+", "forget/{}/+"]
-    patterns += ["telemetry/{}/+"]
+    patterns += ["telemetry/{}/+", "prices/{}", "weather/{}"]
     wanted = [pattern.format(name) for pattern in patterns for name in settings.ensembles]
     wanted += ["status/+", "limit/+", "prices", "weather"]
     wanted += ["clock"] if settings.clock == "mqtt" else []
@@ -54,7 +54,7 @@ class Inbox:
         self,
         settings: Settings,
         intakes: dict[str, Intake],
-        on_prices: Callable[[Prices], None],
+        on_prices: Callable[[Prices, str | None], None],
         on_tick: Callable[[float], None],
         peers: Peers | None = None,
     ) -> None:
@@ -67,13 +67,18 @@ class Inbox:
         self._in_slot: Counter[str] = Counter()
         self.intakes, self.topics = intakes, topics(settings)
         self.market, self.gateway = Market(), Gateway(settings, intakes)
-        self._hints = hints_of(settings.prices)
-        self._limits_for = settings.ensemble_of(settings.prices.limits_for)
+        sections = settings.price_sections
+        self._hints = {whose: hints_of(each) for whose, each in sections.items()}
+        self._limits_for = {
+            whose: settings.ensemble_of(each.limits_for or whose)
+            for whose, each in sections.items()
+        }
         self.refusals, self._accounts = Refusals(), Accounts()
         self._limited = {*settings.ensembles, *settings.groups}
         self.unknown_limits: dict[str, float] = {}  # by name, with the end of the last
         self.on_limit: Callable[[], None] = lambda: None
         self.on_wish: Callable[[], None] = lambda: None
+        self.on_forget: Callable[[str, str], None] = lambda *_: None
         self.refused_profiles: dict[tuple[str, str], str] = {}
         self.messages = self.repeated_readings = self.shed_readings = 0
 
@@ -124,11 +129,13 @@ class Inbox:
             case ["limit", name] if not self._peers.have(name):
                 self._unknown_limit(name, payload)
             case ["prices"]:
-                with self._rationed("prices"):
-                    self.take_quote(inputs.parse_prices(payload, self._hints), "the prices topic")
+                self._prices(None, payload)
+            case ["prices", ensemble] if ensemble in self.intakes:
+                self._prices(ensemble, payload)
             case ["weather"]:
-                with self._rationed("weather"):
-                    self.take_forecast(inputs.parse_weather(payload))
+                self._weather(None, payload)
+            case ["weather", ensemble] if ensemble in self.intakes:
+                self._weather(ensemble, payload)
             case ["clock"] if not self._wall:
                 self._tick(inputs.parse_clock(payload))
             case ["status", instance]:
@@ -202,6 +209,7 @@ class Inbox:
         self.intakes[ensemble].forget(building)
         if self.intakes[ensemble].buildings.row(building) is None:
             raise InputError("no building of that name has reported")
+        self.on_forget(ensemble, building)
         log.info("forgot %r in %s", building, ensemble)
 
     def _unknown_limit(self, name: str, payload: bytes) -> None:
@@ -226,30 +234,52 @@ class Inbox:
             self.market = replace(self.market, limits=self.market.limits | {ensemble: updated})
             self.on_limit()
 
-    def take_forecast(self, new: WeatherForecast) -> None:
-        forecast = self.market.forecast.updated(new, self.now_s() - DAY_S)
-        self.market = replace(self.market, forecast=forecast)
+    def _prices(self, whose: str | None, payload: bytes) -> None:
+        topic = f"prices/{whose}" if whose else "prices"
+        with self._rationed(topic):
+            if whose and not payload.strip():
+                self.market = self.market.with_prices(whose, None)
+                return
+            quote = inputs.parse_prices(payload, self._hints.get(whose, Hints()))
+            self.take_quote(quote, f"the {topic} topic", whose=whose)
+
+    def _weather(self, whose: str | None, payload: bytes) -> None:
+        with self._rationed(f"weather/{whose}"):
+            if whose and not payload.strip():
+                self.market = self.market.with_forecast(whose, None)
+            else:
+                self.take_forecast(inputs.parse_weather(payload), whose)
+
+    def take_forecast(self, new: WeatherForecast, whose: str | None = None) -> None:
+        market = self.market
+        known = market.own_forecasts.get(whose, WeatherForecast()) if whose else market.forecast
+        self.market = market.with_forecast(whose, known.updated(new, self.now_s() - DAY_S))
 
     def take_quote(
-        self, quote: Quote, source: str = "the feed", limits_for: str | None = None
+        self,
+        quote: Quote,
+        source: str = "the feed",
+        limits_for: str | None = None,
+        whose: str | None = None,
     ) -> None:
+        """`whose` is the ensemble whose own prices these are."""
         self._accounts.log(source, quote)
-        limits_for = limits_for or self._limits_for
+        limits_for = limits_for or self._limits_for.get(whose, whose)
         if any(quote.limits.values()) and not limits_for:
             raise InputError("it holds limits; say whose with prices.limits_for")
         if limits_for:
             self.take_limits(limits_for, quote.limits)
-        self._take_prices(quote.prices)
+        if len(quote.prices):
+            self._take_prices(quote.prices, whose)
 
-    def _take_prices(self, new: Prices) -> None:
-        if not len(new):
-            return
-        known = self.market.prices.since(self.now_s() - KEEP_DAYS * DAY_S)
+    def _take_prices(self, new: Prices, whose: str | None) -> None:
+        known = self.market.own_prices.get(whose, Prices()) if whose else self.market.prices
+        known = known.since(self.now_s() - KEEP_DAYS * DAY_S)
         if len(known) and new.currency != known.currency:
             log.warning("prices in %s replace all those in %s", new.currency, known.currency)
             known = Prices()
-        self.market = replace(self.market, prices=known.updated(new))
-        self._on_prices(new)
+        self.market = self.market.with_prices(whose, known.updated(new))
+        self._on_prices(new, whose)
 
     def _tick(self, time_s: float) -> None:
         if 0 < self._tick_s - time_s < LATE_TICK_S:

@@ -56,11 +56,14 @@ class Store:
         try:
             write_atomically(path, encode(meta, arrays), keep_as=previous)
         except OSError as error:
-            if name not in self.errors:
-                log.error("cannot save %s: %s", path, error.strerror)
-            self.errors[name] = f"{path.name}: {error.strerror}"
+            self.failed(name, path, str(error.strerror))
         else:
             self.errors.pop(name, None)
+
+    def failed(self, name: str, path: Path, cause: str) -> None:
+        if name not in self.errors:
+            log.error("cannot save %s: %s", path, cause)
+        self.errors[name] = f"{path.name}: {cause}"
 
     def load(self, name: str, use: Callable[[Meta, State], Loaded]) -> Loaded | None:
         """What `use` makes of the newest copy that is whole, or None if there is none."""
@@ -77,15 +80,17 @@ class Store:
             except OSError as error:
                 raise InputError(f"state_dir: cannot read {path}: {error.strerror}") from None
             except (DamagedError, KeyError, ValueError, TypeError) as error:
-                self._set_aside(path, error)
+                self.set_aside(path, error)
         return None
 
-    def _set_aside(self, path: Path, error: Exception) -> None:
+    def set_aside(self, path: Path, error: Exception) -> None:
         if self._owned:
             path = path.rename(path.with_name(f"{path.name}.damaged-{time.time_ns()}"))
             log.error("a state file is damaged (%s), and was set aside as %s", error, path)
         self.damaged.append(path.name)
 
+    def path_of(self, name: str, suffix: str) -> Path:
+        return self.folder / (quote(name, safe="").replace(".", "%2E") + suffix)
+
     def _paths(self, name: str) -> tuple[Path, Path]:
-        stem = quote(name, safe="").replace(".", "%2E")
-        return self.folder / f"{stem}.npz", self.folder / f"{stem}.previous.npz"
+        return self.path_of(name, ".npz"), self.path_of(name, ".previous.npz")

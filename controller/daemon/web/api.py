@@ -9,9 +9,11 @@ from contextlib import contextmanager
 import numpy as np
 from aiohttp import web
 
+from controller.base import InputError
 from controller.daemon.group_runner import GroupRunner
 from controller.daemon.runner import Runner
 from controller.daemon.view.homes import Body, HomesView
+from controller.daemon.view.statement import by_month_and_day
 from controller.daemon.web.apart import REST_TIMES_WORK
 
 HOMES_A_PAGE = 50
@@ -48,6 +50,7 @@ class Api:
             web.get("/api/status", self._status),
             web.get(ensemble, self._plan),
             web.get(f"{ensemble}/past", self._past),
+            web.get(f"{ensemble}/statement", self._statement),
             web.get(f"{ensemble}/buildings", self._buildings),
             web.get(ensemble + "/buildings/{building:[^/]+}", self._building),
         ]
@@ -62,6 +65,19 @@ class Api:
 
     async def _past(self, request: web.Request) -> web.Response:
         return await self._computed(self._either(request).past.of_ensemble)
+
+    async def _statement(self, request: web.Request) -> web.Response:
+        ledger, query = self._runner(request).ledger, request.query
+
+        def statement() -> Body:
+            try:
+                return by_month_and_day(
+                    ledger.path if ledger else None, query.get("building"), query.get("month")
+                )
+            except InputError as error:
+                raise _error(web.HTTPServiceUnavailable, str(error)) from None
+
+        return await self._computed(statement)
 
     async def _buildings(self, request: web.Request) -> web.Response:
         runner, offset = self._runner(request), request.query.get("offset", "0")

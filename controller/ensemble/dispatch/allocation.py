@@ -81,12 +81,17 @@ class PowerAllocation:
         return softmax(log_odds - (float(price) * self._share - self.shadow) * self.pull)
 
 
-def split_kw(demands: Sequence[Demand], cap_kw: float) -> Floats:
-    """A cap for each: its demand at the one price at which all fit, and its part of the rest."""
-    price = clearing_price(
-        lambda at: sum(d(at) for d in demands), cap_kw, 0.0, HIGHEST_PRICE, TOLERANCE
-    )
-    taken_kw = np.array([demand(price) for demand in demands]) + 1e-9
+def split_kw(demands: Sequence[tuple[Demand, float]], cap_kw: float) -> Floats:
+    """A cap for each: its demand at the one price at which all fit, and its part of the rest.
+
+    Each demand comes with the factor that turns that price into its own unit.
+    """
+
+    def each_kw(price: float) -> list[float]:
+        return [demand(min(price * times, HIGHEST_PRICE)) for demand, times in demands]
+
+    price = clearing_price(lambda at: sum(each_kw(at)), cap_kw, 0.0, HIGHEST_PRICE, TOLERANCE)
+    taken_kw = np.array(each_kw(price)) + 1e-9
     return np.asarray(taken_kw * cap_kw / taken_kw.sum())
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import blake2b
-from math import inf
+from math import inf, nan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,7 @@ class Profile:
     setpoint_step_k: float | None = None
     home_max_kw: float | None = None
     emitter: str | None = None
+    battery_kwh: float | None = None
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Roster:
     rated_kw: Floats  # the ensemble's, where a home's own is doubted
     doubted_size: Bools
     home_max_kw: Floats  # infinite for a home without a cap
+    battery_kwh: Floats  # NaN where the profile does not say
     opt_out: Bools
     schedules: Schedules
     devices: DeviceLimits
@@ -67,7 +69,8 @@ class Roster:
     def digest(self) -> int:
         """Of all that a plan rests on."""
         bands_c = self.comfort_min_c, self.comfort_max_c, self.normal_c, self.resting_c
-        return digest(self.keys, *bands_c, self.rated_kw, self.home_max_kw, self.schedules.digest)
+        plant = self.rated_kw, self.home_max_kw, self.battery_kwh
+        return digest(self.keys, *bands_c, *plant, self.schedules.digest)
 
     @cached_property
     def deepest_setback_k(self) -> float:
@@ -188,7 +191,7 @@ class Buildings:
         if self._roster is None:
             rows = [self._own.get(name, self._default) for name in self._rows]
             numbers = np.array([row[0] for row in rows]).reshape(-1, len(self._default[0]))
-            low, high, normal, rated, most, opt_out = numbers.T
+            low, high, normal, rated, most, battery, opt_out = numbers.T
             self._stated_kw = rated
             doubted = self._doubted()
             keys = np.array(self._keys, dtype=np.uint64)
@@ -205,6 +208,7 @@ class Buildings:
                 np.where(doubted, self.settings.rated_kw, rated),
                 doubted,
                 most,
+                battery,
                 (opt_out > 0) | switched_off,
                 schedules,
                 devices,
@@ -271,7 +275,9 @@ class Buildings:
             raise InputError(str(error)) from None
         most_kw = profile.home_max_kw or shared.home_max_kw or inf
         rated_kw = profile.rated_kw or shared.rated_kw
-        numbers = *bands.adjusted(shared, band, bounds_c), rated_kw, most_kw, float(profile.opt_out)
+        battery_kwh = nan if profile.battery_kwh is None else profile.battery_kwh
+        plant = rated_kw, most_kw, battery_kwh
+        numbers = *bands.adjusted(shared, band, bounds_c), *plant, float(profile.opt_out)
         return numbers, Schedule(zone, setbacks) if zone and setbacks else Schedule()
 
 

@@ -44,11 +44,13 @@ class Reading(NamedTuple):
     flow_c: float = nan
     tank_setpoint_c: float = nan
     grid_kw: float = nan
+    battery_kw: float = nan  # positive while it charges
     hvac_mode: float = nan  # one of HVAC_MODES' values
 
 
 HVAC_MODES = {"heat": 1.0, "off": 0.0, "cool": -1.0}
 QUANTITIES = Reading._fields[1:-1]  # that are numbers
+SIGNED = ("grid_kw", "battery_kw")  # the powers that flow both ways
 TIME = 0  # a column of a reading
 INDOOR = 1
 WIDTH = len(Reading._fields)
@@ -89,8 +91,10 @@ class Slot:
     flow_c: Floats
     tank_setpoint_c: Floats
     grid_kw: Floats
+    battery_kw: Floats
     hvac_mode: Floats
     activity: Floats = field(default_factory=nothing, kw_only=True)  # since each joined
+    forgotten: tuple[int, ...] = field(default=(), kw_only=True)  # rows, since the last slot
     # Known only where the daemon speaks to the devices itself.
     writes_left: Floats | float = np.inf
     manual: Bools | bool = False
@@ -164,6 +168,7 @@ class Intake:
         self._newest: Floats = np.empty((0, WIDTH))
         self._activity: Floats = np.empty((0, 2))
         self._in_slot: list[int] = []
+        self._forgotten: set[int] = set()
         self._open_s = -np.inf  # the end of the slot that the sums belong to
         # Each power's kW·s, and the time that they cover.
         self._sums: Floats = np.empty((0, 2, len(POWERS)))
@@ -192,6 +197,8 @@ class Intake:
             check_power(reading.power_kw, self.buildings.rated_kw(building))
         if abs(reading.grid_kw) > LEAST_PLAUSIBLE_GRID_LIMIT_KW:
             check_power(reading.grid_kw, self.buildings.rated_kw(building), "grid_kw")
+        if abs(reading.battery_kw) > LEAST_PLAUSIBLE_GRID_LIMIT_KW:
+            check_power(reading.battery_kw, self.buildings.rated_kw(building), "battery_kw")
         row = self.buildings.join(building)
         while row >= len(self._accepted_s):
             self._accepted_s.append(-np.inf)
@@ -207,11 +214,15 @@ class Intake:
         return True
 
     def forget(self, building: str) -> None:
-        """It no longer counts, unless it reports again."""
+        """It no longer counts. Whoever reports under its name from now on starts afresh."""
         self.buildings.clear(building)
         if (row := self.buildings.row(building)) is not None:
             self._activity = grown(self._activity, len(self.buildings), 0.0)
             self._activity[row] = REMOVED, 0
+            self._forgotten.add(row)
+            pending = np.frombuffer(self._pending).reshape(-1, 1 + WIDTH)
+            self._pending = array("d", pending[pending[:, 0] != row].tobytes())
+            self._newest[row : row + 1], self._sums[row : row + 1] = nan, 0
 
     def known(self, time_s: float) -> Bools:
         count, most_s = len(self.buildings), self.buildings.settings.forget_after_days * DAY_S
@@ -243,7 +254,8 @@ class Intake:
         self._activity = activity.copy()
         self.buildings.doubt_sizes(activity[:, PEAK_KW])
         heard = self.buildings.roster(), self.known(time_s), age_s, measured
-        return Slot(time_s, *heard, *values[:, INDOOR:].T, activity=activity)
+        forgotten, self._forgotten = tuple(sorted(self._forgotten)), set()
+        return Slot(time_s, *heard, *values[:, INDOOR:].T, activity=activity, forgotten=forgotten)
 
     def _fold(self, end_s: float) -> None:
         """Take the waiting readings up to `end_s` into the sums of the slot that ends then."""

@@ -4,15 +4,14 @@ Nobody tells it of panels. A home has them if its meter runs backwards without t
 their yield is what it then gives for each unit of the forecast's sunshine, hour by hour.
 """
 
-from datetime import datetime
-from zoneinfo import ZoneInfo
-
 import numpy as np
 
-from controller.base import DAY_S, HOUR_S, Floats, Ints
+from controller.base import DAY_S, HOUR_S, Bools, Floats, Ints
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.learning.peaks import Peaks
 from controller.ensemble.outside.week import hours_of_day
-from controller.ensemble.state import Stateful, by_home, kept
+from controller.ensemble.state import Stateful, by_home
+from controller.settings import EnsembleSettings
 
 MEMORY_DAYS = 14.0  # of a home's usual other loads
 FIRST_DAYS = 0.5  # that the first guess of them counts for
@@ -25,10 +24,6 @@ CLEARNESS_FADES_H = 2.5  # over which today's sky gives way to the forecast
 CLEARNESS_KW = 0.3  # keeps the ratio to the expected power sane at dawn
 FIRST_LOAD_KW = 0.4  # a new home's other loads
 FIRST_SPREAD_KW = 0.5  # their standard deviation
-# A month's peak is expected to come this near to the last weeks' highest. None is billed lower.
-NEAR_THE_PEAK = 0.9  # as a share
-PEAK_FADES_DAYS = 90.0
-LEAST_PEAK_KW = 2.5
 LOAD, SQUARE, SOLAR, SUN = range(4)
 FIRST_HOUR = (FIRST_LOAD_KW, FIRST_LOAD_KW**2 + FIRST_SPREAD_KW**2, 0, 0)
 
@@ -42,20 +37,19 @@ class Meters(Stateful):
     _base_kw: Floats = by_home("base_kw", FIRST_LOAD_KW)  # the other loads in the dark
     export_kw: Floats = by_home("export_kw", 0.0)  # the most that it lately had to spare
     _solar_kw: Floats = by_home("solar_kw", 0.0, 2)  # in the last slots: seen, and expected
-    _peak_kw: Floats = by_home("peak_kw", 0.0, 2)  # of this month, and fading
-    _month: int = kept("month", 0)
 
-    def __init__(self, slot_s: int, zone: str) -> None:
-        self._slot_s, self.slot_h, self._zone = slot_s, slot_s / HOUR_S, ZoneInfo(zone)
+    def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
+        self._slot_s, self.slot_h = slot_s, slot_s / HOUR_S
+        self.peaks = Peaks(settings, slot_s)
         self.in_use = False
 
     def rows(self, homes: int) -> int:
         return homes * self.in_use
 
-    def learn(self, slot: Slot, sun: float) -> None:
-        """`sun` is the forecast's for the slot, in kW/m²."""
+    def learn(self, slot: Slot, sun: float, covered: Bools) -> None:
+        """`sun` is the forecast's, in kW/m². What a battery `covered` is no surplus."""
         start_s, slot_days = np.array([slot.time_s - self._slot_s]), self._slot_s / DAY_S
-        heard, others_kw = slot.measured, np.where(slot.measured, slot.others_kw, 0.0)
+        heard, others_kw = slot.measured, np.where(slot.measured & ~covered, slot.others_kw, 0.0)
         load_kw, solar_kw = others_kw.clip(0), self._base_kw - others_kw
         expected_kw = self._usual_solar_kw(slice(None), start_s, np.array([sun]))[:, 0]
         latest_kw = heard[:, None] * np.column_stack([solar_kw.clip(0), expected_kw])
@@ -71,18 +65,7 @@ class Meters(Stateful):
         self.export_kw = np.maximum(
             self.export_kw * np.exp(-slot_days / EXPORT_FADES_DAYS), -others_kw
         )
-
-        local = datetime.fromtimestamp(start_s[0], self._zone)
-        month, last_month = 12 * local.year + local.month, self._month
-        kept = month == last_month, np.exp(-slot_days / PEAK_FADES_DAYS)
-        meter_kw = np.where(heard, slot.meter_kw, 0.0)
-        self._peak_kw, self._month = np.maximum(self._peak_kw * kept, meter_kw[:, None]), month
-
-    @property
-    def free_peak_kw(self) -> Floats:
-        """Up to this, power adds nothing to the month's charge."""
-        month_kw, lately_kw = self._peak_kw.T
-        return np.asarray(np.maximum(month_kw, NEAR_THE_PEAK * lately_kw).clip(LEAST_PEAK_KW))
+        self.peaks.learn(slot)
 
     def loads_kw(self, rows: Ints | slice, start_s: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of the other loads, each (homes, slots)."""

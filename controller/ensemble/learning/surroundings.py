@@ -1,10 +1,11 @@
-"""What all of a home's loads share: the weather, the home's own meter, and its power factor."""
+"""What all of a home's loads share: the weather, its meter and battery, and its power factor."""
 
 import numpy as np
 
 from controller.base import DAY_S, Floats
 from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.learning.batteries import Batteries
 from controller.ensemble.learning.meters import Meters
 from controller.ensemble.outside.weather import (
     SOLAR,
@@ -26,7 +27,8 @@ class Surroundings(Stateful):
     def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
         self._settings, self._slot_s = settings, slot_s
         self.weather = WeatherDrivers(slot_s)
-        self.meters = Meters(slot_s, settings.timezone or "UTC")
+        self.meters = Meters(settings, slot_s)
+        self.batteries = Batteries(slot_s)
         self.outdoor_doubted = False
 
     def take_roster(self, roster: Roster) -> None:
@@ -39,7 +41,7 @@ class Surroundings(Stateful):
         outdoor_c, self.outdoor_doubted = believed_outdoor_c(reported_c, forecast, slot.time_s)
         drivers = self.weather.observe(slot.time_s, outdoor_c, forecast)
         if self.meters.in_use:
-            self.meters.learn(slot, float(drivers[SOLAR]))
+            self.meters.learn(slot, float(drivers[SOLAR]), self.batteries.covered)
         both = slot.measured & ~np.isnan(slot.reactive_kvar)
         self._reactive *= np.exp(-self._slot_s / REACTIVE_MEMORY_S)
         self._reactive += slot.reactive_kvar[both].sum(), slot.power_kw[both].sum()

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Floats, Ints
-from controller.settings.ensembles import Period
 from controller.settings.fields import DAYS
+from controller.settings.periods import Period
 
 QUARTERS_A_DAY = 96
 QUARTERS = 7 * QUARTERS_A_DAY
@@ -25,7 +25,7 @@ def quarters_at(time_s: Floats, zone: str) -> Ints:
 
 def quarters_in(period: Period) -> Ints:
     """The quarter-hours wholly in a period. One that ends before it starts runs overnight."""
-    start, end = (int(clock[:-3]) * 60 + int(clock[-2:]) for clock in (period.start, period.end))
-    within = np.arange(-(-start // 15), (end if end > start else end + 24 * 60) // 15)
+    start, end = period.minutes
+    within = np.arange(-(-start // 15), end // 15)
     days = np.array([DAYS.index(day) for day in set(period.days)])
     return np.asarray((days[:, None] * QUARTERS_A_DAY + within).ravel() % QUARTERS)

@@ -54,6 +54,8 @@ class Problem:
     margin_k: Floats  # by which the lower bound is raised
     meter: MeterCosts
     state_cost: Floats | float = 0.0  # for each hour in a state, beside that of its comfort
+    spare_k: float = 0.0  # below `low_k`, which a limit may use though a price may not
+    shadow_times: float = 1.0  # turns a shadow price that is shared with others into its own unit
 
     @property
     def hold(self) -> int:
@@ -63,7 +65,8 @@ class Problem:
     def floor_k(self) -> Floats:
         """No limit makes a home coast to below this."""
         ramp_k = self.load.rewarming_k_h * self.slot_h * np.arange(len(self.steps))
-        return np.asarray(np.maximum.accumulate((self.low_k - ramp_k)[::-1])[::-1] + ramp_k)
+        low_k = self.low_k - self.spare_k
+        return np.asarray(np.maximum.accumulate((low_k - ramp_k)[::-1])[::-1] + ramp_k)
 
     def duty(self, step: int) -> Floats:
         """(rungs, states)"""
@@ -77,9 +80,14 @@ class Problem:
         duty = self.steps[step].duty_within(float(self.floor_k[step]))
         return duty * (float(self.duty_factor[step]) * self.slot_h * times)
 
+    def shadowed(self, step: int, shadow: float) -> Floats:
+        """What this shadow price adds to each cost, (rungs, states)."""
+        return self.charged_h(step, shadow * self.shadow_times)
+
     def barred(self, step: int, feared: bool) -> Floats:
         """The chance that the guard stops a coast, for each state."""
-        return _guard(self.load, float(self.low_k[step]) - GUARD_BELOW_K + FEARED_K * feared)
+        edge_k = float(self.low_k[step]) - self.spare_k - GUARD_BELOW_K
+        return _guard(self.load, edge_k + FEARED_K * feared)
 
     def guarded(self, step: int, chosen: Floats, feared: bool) -> Floats:
         """Distributions over (rung, state), with the coasts that the guard stops moved in place."""
@@ -92,7 +100,7 @@ class Problem:
         now = self.steps[step]
         cost = self._cost(step, slice(None))
         if shadow:
-            cost += self.charged_h(step, shadow)
+            cost += self.shadowed(step, shadow)
         return Stage(now.kernel, cost, self._arrival_costs[step])
 
     def solve(self, shadow: Floats, beyond: Policy | None = None) -> Policy:
@@ -125,7 +133,7 @@ class Problem:
         spared = np.empty_like(policy.q)
         stayed = planned = np.tile(self.terminal, (self.aims_k.size, 1))
         for step, now in reversed(list(enumerate(self.steps))):
-            bill = now.duty * self._duty_cost[step] + self.meter.of_surplus(self.duty(step), step)
+            bill = now.duty * self._duty_cost[step] + self.meter.of_own_power(self.duty(step), step)
             stayed = bill + now.kernel.expect(stayed)
             planned = policy.mean(step, bill + now.kernel.expect(planned))
             spared[step] = stayed - planned
@@ -136,8 +144,8 @@ class Problem:
         now, price = self.steps[step], self._duty_cost[step]
         duty = (now.doubted_duty if price > 0 else now.duty)[rungs]
         cost = duty * price
-        if self.meter.surplus:
-            cost += self.meter.of_surplus(duty * float(self.duty_factor[step]), step)
+        if self.meter.surplus or self.meter.battery:
+            cost += self.meter.of_own_power(duty * float(self.duty_factor[step]), step)
         if self.meter.peaks:
             cost += self.meter.of_peaks(self.charged_h(step)[rungs] / self.slot_h, step)
         return np.asarray(cost)

@@ -99,7 +99,7 @@ class LoadPolicy(Stateful, ABC):
                 tables, *between(problem.aims_k, aims_k[:, rows])
             )
             charged, shared = pull * policy.gamma / problem.slot_h, problem.meter
-            dearer = own.of_surplus(duty, rows) - shared.of_surplus(duty, step)
+            dearer = own.of_own_power(duty, rows) - shared.of_own_power(duty, step)
             dearer += own.of_peaks(charged, rows) - shared.of_peaks(charged, step)
             found[:, :, rows] = regret + dearer / policy.gamma, duty, pull
         regret, duty, pull = found

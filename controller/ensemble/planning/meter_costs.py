@@ -1,4 +1,4 @@
-"""What a home's own meter adds to the price: surplus is cheap, and a new peak is dear.
+"""What a home's own meter adds to the price: a surplus or stored power is cheap, and a peak dear.
 
 Each is a price on the power above some level, which is known only to within a spread. Groups of
 homes are planned on their mean levels, and dispatch corrects that by each home's own.
@@ -8,13 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.base import Floats, Ints
+from controller.base import HOUR_S, Floats, Ints
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.learning.batteries import Batteries
 from controller.ensemble.learning.meters import LEAST_EXPORT_KW, Meters
 from controller.ensemble.outside.tariff import Rates
 from controller.settings import TariffSettings
 
 MOST_PEAKS = 2  # the month's, and the home's own cap
+FLATTENED_BOUNDS = (0.2, 0.7)  # between the classes of homes with a battery
 SAMPLED_HOMES = 32  # of a group, for its means
 OVER_THE_CAP_H = 30.0  # what a kW over a home's cap costs, in kWh at the typical price
 # The scales of logistic distributions.
@@ -46,21 +48,26 @@ class MeterCosts:
 
     surplus: Surcharge | None = None
     peaks: tuple[Surcharge, ...] = ()
+    battery: Surcharge | None = None  # its price is below zero, and holds for all power
 
     def as_table(self, slots: int) -> Floats:
-        """The surplus's arrays, and then each peak's. One that it lacks has no price."""
-        table = np.zeros((1 + MOST_PEAKS, 3, slots), np.float32)
-        for rows, each in zip(table, (self.surplus, *self.peaks), strict=False):
+        """The arrays of the surplus, the battery and each peak. One that it lacks has no price."""
+        table = np.zeros((2 + MOST_PEAKS, 3, slots), np.float32)
+        for rows, each in zip(table, (self.surplus, self.battery, *self.peaks), strict=False):
             if each:
                 rows[:] = each.price, each.level, each.spread
         return table
 
     @classmethod
     def from_table(cls, table: Floats) -> "MeterCosts":
-        surplus, *peaks = (Surcharge(*rows) if rows[0].any() else None for rows in table)
-        return cls(surplus, tuple(filter(None, peaks)))
+        surplus, battery, *peaks = (Surcharge(*rows) if rows[0].any() else None for rows in table)
+        return cls(surplus, tuple(filter(None, peaks)), battery)
 
-    def of_surplus(self, duty: Floats, at: int | Ints) -> Floats | float:
+    def of_own_power(self, duty: Floats, at: int | Ints) -> Floats | float:
+        stored = self.battery.price[at] * duty if self.battery else 0.0
+        return stored + self._of_surplus(duty, at)
+
+    def _of_surplus(self, duty: Floats, at: int | Ints) -> Floats | float:
         if not (self.surplus and self.surplus.price[at].any()):
             return 0.0
         beyond = self.surplus.expected(duty, at) - self.surplus.expected(
@@ -81,6 +88,7 @@ class Billing:
     sun: Floats
     tariff: TariffSettings
     meters: Meters | None  # None if no key asks for them
+    batteries: Batteries
 
     @property
     def typical_per_mwh(self) -> float:
@@ -88,12 +96,12 @@ class Billing:
 
     def classes(self, slot: Slot) -> Ints:
         """Homes of one class can share a plan."""
-        roster = slot.roster
+        roster, battery = slot.roster, np.digitize(self.batteries.flattened, FLATTENED_BOUNDS)
         if not self.meters:
-            return np.zeros(len(roster), dtype=np.intp)
+            return battery
         export_kw = self.meters.export_kw * self.tariff.pays_for_export
         size = 1 * (export_kw > LEAST_EXPORT_KW) + (export_kw > roster.rated_kw)
-        return np.asarray(2 * size + np.isfinite(roster.home_max_kw))
+        return np.asarray(6 * battery + 2 * size + np.isfinite(roster.home_max_kw))
 
     def of_group(self, slot: Slot, rows: Ints, scale_kw: Floats) -> Floats:
         """By the slot, as a table."""
@@ -107,27 +115,32 @@ class Billing:
     def _costs(
         self, slot: Slot, rows: Ints | slice, steps: slice, scale_kw: Floats, mean_over: int
     ) -> MeterCosts:
-        if not (meters := self.meters):
+        if not (self.meters or self.batteries.present.any()):
             return MeterCosts()
         start_s, tariff, typical = self.start_s[steps], self.tariff, self.typical_per_mwh
-        size_kw = scale_kw[rows, None].clip(0.05)
+        size_kw, slot_h = scale_kw[rows, None].clip(0.05), np.diff(self.start_s[:2])[0] / HOUR_S
 
         def surcharge(price: Floats | float, level_kw: Floats, spread_kw: Floats) -> Surcharge:
             spread_kw = np.hypot(spread_kw, HEATING_SPREAD * size_kw).clip(LEAST_SPREAD_KW)
             tables = np.broadcast_arrays(price, level_kw / size_kw, spread_kw / size_kw)
             return Surcharge(*(each.mean(axis=mean_over).astype(np.float32) for each in tables))
 
+        spared = self.batteries.spared_per_mwh(rows, self.rates.billed[steps])
+        battery = surcharge(-spared / typical * slot_h, size_kw, size_kw) if spared.any() else None
+        if not (meters := self.meters):
+            return MeterCosts(battery=battery)
         surplus, peaks = None, []
         if tariff.pays_for_export:
             solar_kw, surplus_kw = meters.surplus_kw(rows, start_s, self.sun[steps])
-            gap = (self.rates.billed - self.rates.export)[steps] / typical * meters.slot_h
+            gap = ((self.rates.billed - self.rates.export)[steps] - spared) / typical * slot_h
             surplus = surcharge(gap * (solar_kw > 0.1), surplus_kw, SOLAR_SPREAD * solar_kw)
         load_kw, spread_kw = meters.loads_kw(rows, start_s)
         load_kw[:, 0] += LOAD_PERSISTS * (slot.others_kw[rows] - load_kw[:, 0])
         if tariff.peak_per_kw_month:
-            price, free_kw = 1000 * tariff.peak_per_kw_month / typical, meters.free_peak_kw[rows]
-            peaks.append(surcharge(price, free_kw[:, None] - load_kw, LOAD_SPREAD * spread_kw))
+            price = 1000 * tariff.peak_per_kw_month / typical * meters.peaks.weights(start_s)
+            room_kw = meters.peaks.free_kw[rows, None] - load_kw
+            peaks.append(surcharge(price, room_kw, LOAD_SPREAD * spread_kw))
         if (capped := np.isfinite(cap_kw := slot.roster.home_max_kw[rows, None])).any():
             room_kw = np.where(capped, cap_kw, 0) - load_kw
             peaks.append(surcharge(OVER_THE_CAP_H * capped, room_kw, LOAD_SPREAD * spread_kw))
-        return MeterCosts(surplus, tuple(peaks))
+        return MeterCosts(surplus, tuple(peaks), battery)

@@ -11,7 +11,7 @@ from controller.ensemble.homes.intake import Slot
 from controller.ensemble.learning.surroundings import Surroundings
 from controller.ensemble.outside.limits import NO_LIMITS, Limits
 from controller.ensemble.outside.prices import Prices
-from controller.ensemble.outside.tariff import Rates
+from controller.ensemble.outside.tariff import Rates, usable
 from controller.ensemble.outside.weather import SOLAR, WeatherForecast
 from controller.ensemble.planning.commitment import CommittedForecast
 from controller.ensemble.planning.flexibility import offers
@@ -38,7 +38,7 @@ FLAT_PER_MWH = 100.0
 SETTINGS_BESIDE_THE_PLAN = {
     *("max_kw", "recovery_h", "firm_premium", "power_factor", "holdout_share", "max_buildings"),
     *("manual_h", "max_data_age_s", "max_frozen_h", "max_price_gap_h", "min_mode_s"),
-    *("changes_per_day", "emitter"),
+    *("changes_per_day", "emitter", "prices", "weather"),
 }
 
 
@@ -95,6 +95,11 @@ class Planner(Stateful):
         return self.has_plan and self._flat
 
     @property
+    def typical_per_mwh(self) -> float:
+        """What the plan's costs and shadow prices are multiples of."""
+        return self._billing.typical_per_mwh if self._billing else FLAT_PER_MWH
+
+    @property
     def solved_s(self) -> float:
         return float(self._start_s[0])
 
@@ -144,7 +149,8 @@ class Planner(Stateful):
         slot = self._slot
         if slot is None or not len(slot.roster):
             return
-        flat = prices.gap_s(slot.time_s) > self._settings.max_price_gap_h * HOUR_S
+        prices, most_s = usable(self._settings, prices), self._settings.max_price_gap_h * HOUR_S
+        flat = self._settings.tariff.has_market and prices.gap_s(slot.time_s) > most_s
         if flat and not self.has_limit(slot.time_s):
             self.discard()
             return
@@ -253,5 +259,5 @@ class Planner(Stateful):
 
     def _billed(self) -> Billing:
         meters, sun = self._surroundings.meters, self._drivers[:, SOLAR]
-        in_use = meters if meters.in_use else None
-        return Billing(self._start_s, Rates(*self._rates), sun, self._settings.tariff, in_use)
+        own = meters if meters.in_use else None, self._surroundings.batteries
+        return Billing(self._start_s, Rates(*self._rates), sun, self._settings.tariff, *own)

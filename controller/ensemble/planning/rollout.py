@@ -79,7 +79,7 @@ def _chosen(
     found, power_kw = [], []
     for (problem, policy), mass in zip(plan.parts, masses, strict=True):
         q = policy.q[step]
-        chosen = policy.choose(q + problem.charged_h(step, more_shadow) if more_shadow else q, mass)
+        chosen = policy.choose(q + problem.shadowed(step, more_shadow) if more_shadow else q, mass)
         chosen = problem.guarded(step, chosen, feared)
         power_kw.append(
             float(np.vdot(problem.steps[step].duty, chosen) * problem.duty_factor[step])
@@ -99,7 +99,7 @@ def _price(plan: Plan, step: int, masses: Masses, feared: bool, target: Target) 
             for each in (
                 policy.q[step],
                 problem.duty(step),
-                problem.charged_h(step, 1 / policy.gamma),
+                problem.shadowed(step, 1 / policy.gamma),
             )
         )
         log_odds = np.log(policy.default.T).take(last, axis=1) - (q - q.min(axis=0)) / policy.gamma

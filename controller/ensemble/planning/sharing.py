@@ -1,6 +1,6 @@
 """Shares one cap among ensembles. Their homes are planned together, under one shadow price."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,17 +36,22 @@ class Share:
 
 
 def shares_kw(
-    claims: list[Claim], cap_kw: Floats, shadow: Floats, is_new: bool
+    claims: list[Claim], times: Floats, cap_kw: Floats, shadow: Floats, is_new: bool
 ) -> tuple[Floats, Floats]:
     """Each one's cap, (ensembles, slots); and the shadow price that follows on `shadow`.
 
     A share is the power that an ensemble takes at that price, and its part of what is then left.
+    `times` turns the price into each one's own unit.
     """
     taken_kw = np.array([claim.fixed_kw for claim in claims])
     holding_kw = np.array([claim.holding_kw for claim in claims])
     if planned := [(row, claim, claim.plan) for row, claim in enumerate(claims) if claim.plan]:
         step, typical_per_mwh = planned[0][1].step, planned[0][2].horizon.typical_per_mwh
-        problems = [each for *_, plan in planned for each in plan.horizon.problems]
+        problems = [
+            replace(each, shadow_times=float(times[row]))
+            for row, _, plan in planned
+            for each in plan.horizon.problems
+        ]
         masses = [each for _, claim, _ in planned for each in claim.masses]
         margin_k = np.pad(tight_margin_k(holding_kw.sum(axis=0), cap_kw), (step, 0))
         horizon = Horizon(problems, typical_per_mwh).with_margin(margin_k)

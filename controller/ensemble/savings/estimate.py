@@ -6,12 +6,15 @@ as the model; a holdout measures the saving instead.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats, grown
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.learning.batteries import Batteries
 from controller.ensemble.outside.tariff import Rates
+from controller.ensemble.savings.other_bill import OtherBill
 from controller.ensemble.state import Stateful, by_home, kept
 
 RECENT_H = 120.0
@@ -42,6 +45,7 @@ class Estimate:
     saving_percent: float | None  # of what would have been paid
     observed_days: float  # in which commands were drawn, but not sent
     potential_saving: float  # that the plan expected of those commands
+    kwh: float
 
     @classmethod
     def of(
@@ -52,18 +56,19 @@ class Estimate:
         potential: float,
         observed_days: float,
         moved: float,
+        kwh: float,
     ) -> "Estimate":
         percent = 100 * saving / (cost + saving) if cost + saving > 0 else None
         half = moved * float(_error_share(days))
         interval = saving - half, saving + half
-        return cls(days, cost, saving, *interval, percent, observed_days, potential)
+        return cls(days, cost, saving, *interval, percent, observed_days, potential, kwh)
 
     @classmethod
     def of_all(cls, totals: Floats) -> "Estimate":
-        """From the arguments of `of`, (6, homes). The homes share a model, and so their errors."""
-        cost, saving, _, potential, _, moved = totals.sum(axis=1).tolist()
-        _, _, days, _, observed_days, _ = totals.max(axis=1, initial=0).tolist()
-        return cls.of(cost, saving, days, potential, observed_days, moved)
+        """From the arguments of `of`, (7, homes). The homes share a model, and so their errors."""
+        cost, saving, _, potential, _, moved, kwh = totals.sum(axis=1).tolist()
+        _, _, days, _, observed_days, *_ = totals.max(axis=1, initial=0).tolist()
+        return cls.of(cost, saving, days, potential, observed_days, moved, kwh)
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,13 @@ class Twin:
     misjudged: Bools | bool = False  # so far, and so a recent loss is no evidence
 
 
+class Money(NamedTuple):
+    """Of each home in one slot."""
+
+    cost: Floats
+    saving: Floats
+
+
 class Estimator(Stateful):
     key = "estimator"
     _totals: Floats = by_home("totals", 0.0, 3)  # cost, saving, and days
@@ -83,19 +95,22 @@ class Estimator(Stateful):
     # The saving forgone by observing, and its days.
     _potential: Floats = by_home("potential", 0.0, 2)
     _moved: Floats = by_home("moved", 0.0)  # the cost by which it has differed, slot by slot
+    _kwh: Floats = by_home("kwh", 0.0)
     _held: Floats = by_home("held", 0.0)  # the worth of the heat that it holds more than its twin
     losing: Bools = by_home("losing", False)
     _price_per_kwh: Floats = kept("price_per_kwh", np.zeros(2))  # a fading sum, and its weight
 
-    def __init__(self, slot_s: int, charges_peaks: bool) -> None:
-        self._slot_h = slot_s / HOUR_S
+    def __init__(self, slot_s: int, charges_peaks: bool, batteries: Batteries) -> None:
+        self._slot_h, self._batteries = slot_s / HOUR_S, batteries
+        self.unheated = OtherBill(f"{self.key}.unheated", self._slot_h, batteries)
+        self.unsteered = OtherBill(f"{self.key}.unsteered", self._slot_h, batteries)
         # The estimate leaves a peak charge out, and so sees only what avoiding one costs.
         self._loss_share = MOST_UNSURE_SHARE if charges_peaks else LOSS_SHARE
         self.spared_kw = 0.0  # that all the twins drew more than their homes, in the last slot
 
     def totals(self, homes: int = 0) -> Floats:
-        """The arguments of `Estimate.of` for each home, and for at least so many: (6, homes)."""
-        parts = self._totals, self._potential, self._moved[:, None]
+        """The arguments of `Estimate.of` for each home, and for at least so many: (7, homes)."""
+        parts = self._totals, self._potential, self._moved[:, None], self._kwh[:, None]
         homes = max(homes, *map(len, parts))
         return np.hstack([grown(each, homes, 0.0) for each in parts]).T
 
@@ -120,38 +135,47 @@ class Estimator(Stateful):
         forgone = np.column_stack([saving_per_h * hours, hours * HOUR_S / DAY_S])
         self._potential = self._potential + forgone
 
-    def observe(self, slot: Slot, rates: Rates, twins: Sequence[Twin], scale_kw: Floats) -> None:
-        """Count the slot that has ended, unless its price is NaN."""
+    def observe(
+        self, slot: Slot, rates: Rates, twins: Sequence[Twin], scale_kw: Floats
+    ) -> Money | None:
+        """Count the slot that has ended. If its price is NaN, only its energy counts."""
         slot_h, nothing = self._slot_h, np.zeros(len(slot.roster))
         spared_kw = nothing + sum(each.spared_kw for each in twins)
         had_kwh = nothing + sum(each.had_kwh for each in twins)
         held_kwh = nothing + sum(each.held_kwh for each in twins)
         self.spared_kw = float(np.nansum(spared_kw[slot.measured]))
         keep, price = np.exp(-slot_h / RECENT_H), rates.billed.item() / 1000
-        if np.isnan(price):
-            return
-        self._price_per_kwh = keep * self._price_per_kwh + [price, 1]
-        had, held = np.stack([had_kwh, held_kwh]) * self._price_per_kwh[0] / self._price_per_kwh[1]
         power_kw = np.where(slot.measured, slot.power_kw, 0.0)
-        cost, theirs = slot_h * rates.cost_per_h(
-            np.stack([power_kw, power_kw + spared_kw]), slot.others_kw
-        )
-        saving, self._held = theirs - cost + held - self._held, held
+        self._kwh += slot_h * power_kw
+        if np.isnan(price):
+            return None
+        self._price_per_kwh = keep * self._price_per_kwh + [price, 1]
+        mean = 1000 * self._price_per_kwh[:1] / self._price_per_kwh[1]
+        worth = (mean - self._batteries.spared_per_mwh(slice(None), mean)[:, 0]) / 1000
+        had, held = np.stack([had_kwh, held_kwh]) * worth
+        cost = -self.unheated.add(slot, rates, -power_kw)
+        spared = self.unsteered.add(slot, rates, spared_kw)
+        saving, self._held = spared + held - self._held, held
         # A new fit values the heat in store anew, which is no fault of the last slot's steering.
-        earned = theirs - cost + held - had
+        earned = spared + held - had
         days = slot.measured * slot_h * HOUR_S / DAY_S
         self._totals += np.column_stack([cost, saving, days])
-        self._moved += np.abs(theirs - cost)
-        losing = self.losing
+        # What a battery took up may have been worth anything up to the billed price.
+        hidden = self._batteries.present * np.abs(spared_kw * slot_h * price)
+        self._moved += np.fmax(np.abs(spared), hidden)
         least = LEAST_DUTY * scale_kw * abs(price) * slot_h * slot.measured
-        self._recent[losing, 1] *= np.exp(-slot_h / FORGIVEN_H)
+        self._recent[self.losing, 1] *= np.exp(-slot_h / FORGIVEN_H)
         self._recent = keep * self._recent + np.column_stack(
             [np.fmax(abs(cost), least), earned, days]
         )
 
         for each in twins:
             self._recent[each.misjudged & (self._recent[:, 1] < 0), 1] = 0
-        bill, saved, days = self._recent.T
+        self._judge_losses()
+        return Money(cost, saving)
+
+    def _judge_losses(self) -> None:
+        losing, (bill, saved, days) = self.losing, self._recent.T
         limit = self._loss_share * bill * (RECENT_H / 24) / days.clip(1e-9)
         # A loss within the estimate's own interval is no evidence, unless it is a large one.
         unsure = self._moved / np.abs(self._totals[:, 0]).clip(1e-9) * _error_share(days)

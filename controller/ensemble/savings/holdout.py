@@ -6,6 +6,7 @@ the same slots, per kW of a size that was fixed before the draw. That ratio esti
 fleet would have paid without control; what it did pay is known.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,6 @@ from scipy.special import stdtrit
 from controller.base import DAY_S, HOUR_S, Bools, Floats, grown
 from controller.ensemble.homes.draws import uniform_draws
 from controller.ensemble.homes.intake import Slot
-from controller.ensemble.outside.tariff import Rates
 from controller.ensemble.state import Stateful, by_home, kept
 from controller.settings import EnsembleSettings
 from controller.settings.ensembles import SETTLING_DAYS
@@ -53,14 +53,17 @@ class Holdout(Stateful):
         """A home gets its row in `rotate`, when it is drawn."""
         return 0
 
-    def observe(self, slot: Slot, rates: Rates, believed: Bools) -> None:
-        """Count the slot that has ended."""
+    def forget_homes(self, rows: Sequence[int]) -> None:
+        """What has been measured is the fleet's, and stays."""
+
+    def observe(self, slot: Slot, cost: Floats, believed: Bools) -> None:
+        """Count the slot that has ended, with what each home's heating has cost in it."""
         rows = np.flatnonzero((slot.measured & believed)[: len(self._drawn)])
-        if not (slot.time_s > self._turn_s[0] and rows.size and np.isfinite(rates.billed).all()):
+        if not (slot.time_s > self._turn_s[0] and rows.size):
             return
         self._counted_s = slot.time_s
         slot_h, size_kw = self._slot_s / HOUR_S, self._size_kw[rows, 0]
-        cost = slot_h * rates.cost_per_h(slot.power_kw[rows], slot.others_kw[rows])
+        cost = cost[rows]
         above = cost - size_kw * cost.sum() / size_kw.sum()
         self._sums[rows] += np.column_stack([cost, above, size_kw])
         below_k = (slot.roster.lower_c(slot.time_s) - slot.indoor_c)[rows].clip(0)

@@ -4,6 +4,7 @@ import numpy as np
 
 from controller.base import HOUR_S, Bools
 from controller.ensemble.homes.intake import Slot
+from controller.ensemble.learning.batteries import Batteries
 from controller.ensemble.state import Stateful
 from controller.ensemble.watchdog.ailments import Ailment, Findings
 from controller.ensemble.watchdog.missing import Missing
@@ -29,11 +30,23 @@ NO_METER = Ailment(
     "buildings whose meter has stopped sending grid_kw",
     "Its meter is silent.",
 )
+UNKNOWN_BATTERY = Ailment(
+    "unknown_battery",
+    "battery",
+    "buildings whose meter stands at zero while they heat, as if a battery held it",
+    "Its meter stands at zero while it heats, so it seems to have a battery.",
+)
+UNMETERED_BATTERY = Ailment(
+    "unmetered_battery",
+    "battery",
+    "buildings with a battery whose saving cannot be told without grid_kw or battery_kw",
+    "It has a battery, and without its meter heatflock cannot tell what steering saves.",
+)
 
 
 class HomeChecks(Stateful):
-    def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
-        self._settings = settings
+    def __init__(self, settings: EnsembleSettings, slot_s: int, batteries: Batteries) -> None:
+        self._settings, self._batteries = settings, batteries
         self.over_cap = Timer("watchdog.over_cap", slot_s / HOUR_S)
         self.meter = Missing("grid_kw", settings, slot_s)
 
@@ -45,10 +58,12 @@ class HomeChecks(Stateful):
         self.meter.update(slot)
 
     def findings(self, slot: Slot) -> Findings:
-        roster, tariff = slot.roster, self._settings.tariff
+        roster, tariff, batteries = slot.roster, self._settings.tariff, self._batteries
         billed_by_meter = tariff.pays_for_export or tariff.peak_per_kw_month > 0
         return {
             STALE: ~slot.fresh(self._settings.max_data_age_s) & ~roster.opt_out,
             OVER_CAP: self.over_cap.expired,
             NO_METER: self.meter.lately(slot) & (np.isfinite(roster.home_max_kw) | billed_by_meter),
+            UNKNOWN_BATTERY: batteries.present & ~batteries.told,
+            UNMETERED_BATTERY: batteries.unmetered,
         }

@@ -7,6 +7,7 @@ from pydantic_core import from_json
 
 from controller.base import InputError
 from controller.ensemble.homes.hardware import Hardware
+from controller.ensemble.homes.intake import SIGNED
 from controller.ensemble.homes.modes import MODES
 from controller.formats.messages.device_words import means_on
 from controller.formats.messages.inputs import METER_OFFSET_KW, NO_VALUE_BELOW_C, RANGES_C
@@ -70,7 +71,7 @@ def matcher(pattern: str) -> re.Pattern[str]:
 
 def converted(quantity: str, source: Source, value: float) -> float:
     """In °C, kW or kWh. Raises `InputError` if it is implausible."""
-    if quantity == "grid_kw":
+    if quantity in SIGNED:
         # A total only rises. One of exports is turned round once it has become a power.
         sign = -1 if source.invert and not source.is_a_total else 1
         return sign * value * KW_PER_UNIT[str(source.unit)]

@@ -68,6 +68,8 @@ def _of_building(prefix: str, whose: str, currency: str) -> list[Entity]:
         "problem": _read("Problem", home, FIRST_PROBLEM) | _problems_as_attributes(home),
         "setpoint": _measured("Setpoint", home, "value_json.setpoint_c", "°C", "temperature"),
         "plan": plan,
+        "energy": _measured("Energy", home, "value_json.estimate.kwh", "kWh", "energy")
+        | {"state_class": "total_increasing"},
         **_money(home, currency),
     }
 

@@ -71,6 +71,7 @@ class TelemetryMessage(Message):
     flow_c: Annotated[float, WITHIN["flow_c"]] | None = None
     tank_setpoint_c: Annotated[float, WITHIN["tank_setpoint_c"]] | None = None
     grid_kw: Annotated[float, Field(ge=-1e6, le=1e6)] | None = None
+    battery_kw: Annotated[float, Field(ge=-1e6, le=1e6)] | None = None
     hvac_mode: object = None  # whatever else it says, the unit is not known to heat
 
 
@@ -86,6 +87,7 @@ class ProfileMessage(Message):
     setpoint_step_k: Annotated[float, Field(ge=0.01, le=2)] | None = None
     home_max_kw: HomeMaxKw | None = None
     emitter: EmitterName | None = None
+    battery_kwh: Annotated[float, Field(ge=0, le=500)] | None = None
     opt_out: bool | None = None
     timezone: Zone | None = None
     schedule: Annotated[tuple[SetbackMessage, ...], Field(max_length=100)] | None = None
@@ -129,6 +131,7 @@ def parse_telemetry(payload: bytes) -> Reading:
         nan if message.flow_c is None else message.flow_c,
         nan if message.tank_setpoint_c is None else message.tank_setpoint_c,
         nan if message.grid_kw is None else message.grid_kw,
+        nan if message.battery_kw is None else message.battery_kw,
         nan if message.hvac_mode is None else _hvac_mode(message.hvac_mode),
     )
 
@@ -236,7 +239,7 @@ def _tidied(key: str, value: object) -> object:
         return {name: item for name, item in tidy.items() if item is not None}
     if isinstance(value, list):
         return [_tidied(key, item) for item in value]
-    if not key.endswith(("_c", "_kw", "_kvar", "_w_m2")):
+    if not key.endswith(("_c", "_kw", "_kwh", "_kvar", "_w_m2")):
         return value
     if isinstance(value, str):
         if value.strip().lower() in NO_VALUE:

@@ -1,8 +1,9 @@
 """InfluxDB line protocol, with times in seconds. Every number is written as a float."""
 
 from collections.abc import Iterator, Mapping
-from itertools import compress
+from itertools import compress, groupby
 from math import isfinite
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -118,7 +119,20 @@ def problem_lines(problems: list[dict[str, Any]], instance: str, time_s: float) 
             yield line(key, {"active": 1}, time_s)
 
 
-def price_lines(prices: Prices) -> Iterator[str]:
+def price_lines(prices: Prices, ensemble: str | None = None) -> Iterator[str]:
+    """With `ensemble`, they are its own."""
     key = series("price", currency=prices.currency)
+    if ensemble:
+        key = series("own_price", currency=prices.currency, ensemble=ensemble)
     for start_s, end_s, price in zip(prices.start_s, prices.end_s, prices.per_mwh, strict=True):
         yield line(key, {"per_mwh": price, "length_s": end_s - start_s}, start_s)
+
+
+def day_lines(ensemble: str, rows: list[dict[str, Any]], start_s: float) -> Iterator[str]:
+    """A name's second record on one day comes a second later, so that both are kept."""
+    for building, own in groupby(rows, key=itemgetter("building")):
+        for number, row in enumerate(own):
+            fields = {key: value for key, value in row.items() if isinstance(value, int | float)}
+            yield line(
+                series("day", building=building, ensemble=ensemble), fields, start_s + number
+            )

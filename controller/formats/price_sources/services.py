@@ -16,6 +16,7 @@ from controller.formats.tables.table import Account, Hints
 
 Json = dict[str, Any]
 DEEPEST_WRAPPING, LONGEST_WRAPPING_LIST = 8, 1000
+NORD_POOL_KEYS = {"multiAreaEntries", "multiIndexEntries"}
 
 
 def parse(body: object, hints: Hints) -> Quote | None:
@@ -86,7 +87,10 @@ def _energy_charts(name: str, found: list[Json], hints: Hints) -> Quote:
     if start_s.size != price.size:
         raise InputError(f"has {start_s.size} unix_seconds but {price.size} prices")
     unit = parse_unit(body.get("unit") or "EUR/MWh")
-    return Quote(name, build_prices(start_s, start_s + lengths_s(start_s), price, unit), unit=unit)
+    quote = Quote(name, build_prices(start_s, start_s + lengths_s(start_s), price, unit), unit=unit)
+    if (licence := str(body.get("license_info") or "")) and "CC BY" not in licence:
+        quote.account.warn(f"its licence is not an open one: {licence:.300}")
+    return quote
 
 
 def _awattar(name: str, found: list[Json], hints: Hints) -> Quote:
@@ -98,7 +102,7 @@ def _awattar(name: str, found: list[Json], hints: Hints) -> Quote:
 
 
 def _nord_pool(name: str, found: list[Json], hints: Hints) -> Quote:
-    rows = [row for body in found for row in body["multiAreaEntries"]]
+    rows = [row for body in found for key in NORD_POOL_KEYS & body.keys() for row in body[key]]
     areas = [area for row in rows for area in row["entryPerArea"]]
     area = pick(areas, hints.zone) if areas else ""
     currency = _one({body.get("currency") for body in found})
@@ -153,7 +157,7 @@ FORMATS: list[
         "price",
     ),
     ("aWATTar JSON", _rows_with("data", "marketprice"), _awattar, "marketprice"),
-    ("Nord Pool JSON", lambda body: "multiAreaEntries" in body, _nord_pool, "entryPerArea"),
+    ("Nord Pool JSON", lambda body: bool(NORD_POOL_KEYS & body.keys()), _nord_pool, "entryPerArea"),
     ("Tibber JSON", lambda body: bool(body.get("priceInfo")), _tibber, "total"),
     ("Octopus JSON", _rows_with("results", "value_inc_vat"), _octopus, "value_inc_vat"),
     ("an OpenADR 3 event", _rows_with("intervals", "payloads"), openadr.parse, "PRICE"),

@@ -22,6 +22,7 @@ MONEY |= dict.fromkeys(("øre", "ore"), ("NOK", 0.01)) | {"snt": ("EUR", 0.01)}
 # A currency that is stated elsewhere says whose these are.
 OF_SEVERAL_COUNTRIES = ("$", "c", "ct", "cent", "cents", "øre", "ore", "öre")
 UNIT = re.compile(r"([a-zöø€£$]+)[ _/]+(?:per[ _])?([mk]?)wh", re.IGNORECASE)
+SPELT_OUT = re.compile(r"\b(?:([mk])(?:ega|ilo))?watt[ _-]?hours?", re.IGNORECASE)
 HUNDREDTHS = {"EUR": "ct", "GBP": "p", "CHF": "Rp", "SEK": "öre", "NOK": "øre", "DKK": "øre"}
 PER_MWH = {"m": 1, "k": 1000, "": 1_000_000}
 HIGHEST_PER_MWH = 1e7  # far above any market's cap, in any of these currencies
@@ -56,7 +57,7 @@ def described(unit: Unit) -> str:
 
 
 def parse_unit(text: str) -> Unit:
-    match = UNIT.fullmatch(text.strip().lower())
+    match = UNIT.fullmatch(SPELT_OUT.sub(r"\1wh", text).strip().lower())
     if not match or match[1] not in MONEY:
         raise InputError(f"unknown unit {text!r:.40}; use one like EUR/MWh, EUR/kWh or ct/kWh")
     currency, factor = MONEY[match[1]]

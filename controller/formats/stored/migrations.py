@@ -3,7 +3,8 @@
 Version 1 had three modes. It kept its counts by mode, room temperature and holding duty, and took
 every heat pump's COP to be flat unless told otherwise. It knew nothing of tanks and meters.
 Version 2 told an occupant's setting in its own way for each load, and had no watchdog.
-Version 3 had one model for all of an ensemble's homes, whose filter had a fixed noise.
+Version 3 had one model for all of an ensemble's homes, whose filter had a fixed noise. It knew
+nothing of batteries.
 """
 
 import numpy as np
@@ -198,6 +199,7 @@ def _state_from_3(meta: Meta, arrays: State) -> tuple[Meta, State]:
         return meta, arrays
     chain, homes = f"learner.classes.{meta['emitter']}.", len(arrays["newest"])
     new = {key.replace("learner.chain.", chain): array for key, array in arrays.items()}
+    new["newest"] = np.pad(arrays["newest"], ((0, 0), (0, 1)), constant_values=np.nan)
     new[chain + "prior"] = new.pop("learner.prior")
     for key in chain + "prior", chain + "physics":
         new[key] = np.append(new[key], NOISE_AND_DOUBT_3)

@@ -39,14 +39,15 @@ SAMPLED_ROWS = "learner.history.rows"  # which holds rows of buildings, or −1
 READING = _same(
     *("time_s", "indoor_c", "power_kw", "backup_kw", "hot_water_kw", "reactive_kvar"),
     *("outdoor_c", "setpoint_c", "tank_c", "heat_kw", "flow_c", "tank_setpoint_c", "grid_kw"),
-    "hvac_mode",
+    *("hvac_mode", "battery_kw"),
 )
 PROFILE = _same(
     *("comfort_min_c", "comfort_max_c", "normal_c", "rated_kw", "opt_out", "timezone"),
-    *("schedule", "setpoint_step_k", "home_max_kw", "emitter"),
+    *("schedule", "setpoint_step_k", "home_max_kw", "emitter", "battery_kwh"),
 )
 
-# The market's file. A limit is a list, in this order.
+# The market's file. An ensemble's own arrays are under `NAME/KEY`. A limit is a list, in
+# this order.
 PRICES = _same("start_s", "end_s", "per_mwh")
 FORECAST = _same("time_s", "outdoor_c", "solar_w_m2")
 LIMIT = _same("start_s", "end_s", "max_kw")

@@ -69,7 +69,7 @@ async function poll() {
   const answer = await get("status").catch(() => null);
   if (answer?.online) {
     status = answer;
-    byId("version").textContent = `heatflock ${status.version}.`;
+    byId("version").textContent = [`heatflock ${status.version}`, ...status.credits, ""].join(". ");
     showState(true);
     await refresh();
   }

@@ -4,6 +4,7 @@ import { HomePanel } from "./home.js";
 import { HomeList } from "./homes.js";
 import { LimitReports } from "./limits.js";
 import { card, clock, counted, element, figure, get, link, moneyTiles, tile } from "./parts.js";
+import { Statement } from "./statement.js";
 
 const PRICE_SPAN = 0.05;
 const planAndPast = (name) => Promise.all([get("ensembles", name), get("ensembles", name, "past")]);
@@ -14,11 +15,11 @@ export class EnsembleView {
     Object.assign(this, { name, power: new Chart(), price: new Chart(PRICE_SPAN) });
     Object.assign(this, { home: new HomePanel(name), list: new HomeList(name, onError), stamp: stamp() });
     this.tiles = element("div", { className: "tiles" });
-    this.limits = new LimitReports();
+    Object.assign(this, { limits: new LimitReports(), statement: new Statement(name) });
     this.empty = card();
     this.title = element("h1", {}, name);
     this.node = element("div", {}, this.title, this.stamp, this.empty, this.home.node,
-      this.tiles, this.power.node, this.price.node, this.limits.node, this.list.node);
+      this.tiles, this.power.node, this.price.node, this.limits.node, this.list.node, this.statement.node);
     this.empty.hidden = this.list.node.hidden = true;
   }
 
@@ -44,6 +45,7 @@ export class EnsembleView {
     this.power.draw("Heating power, kW", plan, power(plan, past), 1);
     drawPrice(this.price, plan, past);
     this.limits.show(plan.limit_reports ?? []);
+    if (!group) await this.statement.show(alone);
   }
 
   close() {
@@ -54,8 +56,9 @@ export class EnsembleView {
 export class HomeView {
   constructor(ensemble, name) {
     Object.assign(this, { ensemble, name, home: new HomePanel(ensemble), price: new Chart(PRICE_SPAN), stamp: stamp() });
+    this.statement = new Statement(ensemble);
     this.node = element("div", {}, element("a", { href: link(ensemble) }, `← ${ensemble}`),
-      element("h1", {}, name), this.stamp, this.home.node, this.price.node);
+      element("h1", {}, name), this.stamp, this.home.node, this.price.node, this.statement.node);
   }
 
   async show(report, observing) {
@@ -66,6 +69,7 @@ export class HomeView {
     this.stamp.textContent = `As of ${clock(plan.time)}`;
     this.stamp.dataset.time = plan.time;
     drawPrice(this.price, plan, past);
+    await this.statement.show(this.name);
   }
 
   close() {
@@ -82,9 +86,9 @@ function tiles(plan, observing, alone) {
   const { currency, savings } = plan;
   const limit = plan.limit_kw[0] == null ? "" : `; the limit is ${figure(plan.limit_kw[0], 1)}`;
   return [
-    tile("Price now", figure(plan.price[0] && plan.price[0] / 1000, 3), `${currency}/kWh, under the tariff`),
+    currency && tile("Price now", figure(plan.price[0] && plan.price[0] / 1000, 3), `${currency}/kWh, under the tariff`),
     tile("Power", figure(plan.measured_kw, 1, "kW"), `in the last slot${limit}`),
-    ...(alone ? [] : moneyTiles(plan.estimate, currency, observing)),
+    ...(alone || !currency ? [] : moneyTiles(plan.estimate, currency, observing)),
     savings && tile("Measured saving", figure(savings.saving, 2, currency),
       `95 %: ${figure(savings.saving_low, 2)} to ${figure(savings.saving_high, 2)}`),
   ].filter(Boolean);

@@ -25,7 +25,7 @@ MEMORY_H = 72.0
 ADRIFT_H = 3.0  # for which a room strays before a curve, which has no thermostat, can catch it
 DEEPEST_K = 1.0  # a room that sinks further has an open window, or a fault
 MAY_LACK_K = 0.3  # of its margin, before the guard steps in early; the plan does not foresee that
-NOT_WORTH_K = 0.11  # an anchor this near to the home's own setpoint is left there
+NOT_WORTH_K = 0.05  # an anchor this near to the home's own setpoint is left there
 
 
 class Anchoring(Stateful):

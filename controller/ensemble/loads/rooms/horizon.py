@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.base import Floats, Ints
+from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.loads.rooms.chain import STATES, RoomChain
 from controller.ensemble.loads.rooms.efficiency import duty_of, marginal_duty
 from controller.ensemble.loads.rooms.grouping import Group
@@ -33,6 +34,7 @@ WINDUP_COST_PER_KH = 0.018  # times the droop, without which a surge is free
 # leaks. This is that cost, in units of the first.
 WARMER_WATER_TIMES = 2.0
 SLACK_K = 0.08  # below the anchor, which no thermostat holds exactly
+LIMITS_SHARE = 0.5  # of the margin between the anchor and the band's edge, which a limit may use
 # A unit behind a contact gives only what its curve allows, however cool the room. It is trusted to
 # bring back this much of a setback at once, and the rest at this pace.
 CYCLING_BACK_AT_ONCE_K = 0.3
@@ -52,12 +54,17 @@ class Layout(Stateful):
     _kind: Ints = kept("kind", np.empty(0, dtype=np.intp))
     _normal_k: Floats = kept("normal_k", np.empty(0))
     _high_k: Floats = kept("high_k", np.empty(0))
+    _spare_k: Floats = kept("spare_k", np.empty(0))
     _setback_k: Floats = kept("setback_k", np.empty((0, 0)))  # and by the slot
 
     def note(
-        self, groups: list[Group], anchors: Anchors, comfort_max_c: Floats, change_cost: float
+        self, groups: list[Group], anchors: Anchors, roster: Roster, change_cost: float
     ) -> None:
-        top_k = comfort_max_c - anchors.anchor_c - anchors.swing_k / 2
+        top_k = roster.comfort_max_c - anchors.anchor_c - anchors.swing_k / 2
+        spare_k = (
+            LIMITS_SHARE * (anchors.anchor_c - anchors.swing_k - roster.comfort_min_c) - SLACK_K
+        )
+        self._spare_k = np.array([spare_k[each.rows].mean() for each in groups]).clip(0).round(2)
         self._origin_c, self._change_cost = float(anchors.anchor_c.mean()), change_cost
         self._class = np.array([each.home_class for each in groups])
         self._kind = np.array([each.kind for each in groups])
@@ -111,6 +118,7 @@ class Layout(Stateful):
                 change_cost=self._change_cost,
                 margin_k=np.zeros(price.size),
                 meter=meter,
+                spare_k=float(self._spare_k[group]),
             )
 
         problems = [problem(group, *each) for group, each in enumerate(groups)]

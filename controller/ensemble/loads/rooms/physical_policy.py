@@ -38,7 +38,7 @@ class PhysicalPolicy(LoadPolicy):
         learner, start_s = self._learner, billing.start_s
         kinds = learner.classes.number, learner.thermostats.kind, billing.classes(slot)
         groups = group_homes(slot.roster, *kinds, start_s, self._slot_s)
-        self.layout.note(groups, self._anchors, slot.roster.comfort_max_c, change_cost)
+        self.layout.note(groups, self._anchors, slot.roster, change_cost)
         number = np.empty(len(slot.roster), dtype=np.intp)
         for place, group in enumerate(groups):
             number[group.rows] = place

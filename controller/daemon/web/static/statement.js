@@ -1,0 +1,46 @@
+// What the heating has used, cost and saved, by month and by day.
+import { card, counted, element, figure, get, table, tableRow } from "./parts.js";
+
+const COLUMNS = [[""], ["Energy"], ["Cost"], ["Of that, peak", "wide"], ["Saving"], ["Too cool", "wide"]];
+const named = (period, shape) => new Date(period).toLocaleDateString(undefined, { ...shape, timeZone: "UTC" });
+
+export class Statement {
+  constructor(ensemble) {
+    Object.assign(this, { ensemble, months: element("tbody"), days: element("tbody"), title: element("summary") });
+    this.node = card(element("h2", {}, "Statement"), table(COLUMNS, this.months),
+      element("details", {}, this.title, table(COLUMNS, this.days)),
+      element("small", {}, "The saving is an estimate. “Too cool” adds up the degrees under the band, hour by hour."));
+    Object.assign(this.node, { id: "statement", hidden: true });
+  }
+
+  /** Without a building, it is that of the whole ensemble. */
+  async show(building) {
+    const asked = Object.entries({ building, month: this.month }).filter(([, value]) => value);
+    const { month, months, days } = await get("ensembles", this.ensemble, "statement", new URLSearchParams(asked));
+    this.node.hidden = !months.length;
+    if (!months.length) return;
+    const monthName = (period) => named(period, { year: "numeric", month: "long" });
+    const choose = (period) => element("button", { type: "button", onclick: () => this.open(building, period) }, monthName(period));
+    const focused = [...this.months.querySelectorAll("button")].indexOf(document.activeElement);
+    this.months.replaceChildren(...months.map((each) =>
+      row(each, choose(each.period), each.incomplete_days && `data is missing on ${counted(each.incomplete_days, "day")}`)));
+    this.months.querySelectorAll("button")[focused]?.focus();
+    this.title.textContent = `The days of ${monthName(month)}`;
+    this.days.replaceChildren(...days.map((each) =>
+      row(each, named(each.period, { weekday: "short", day: "numeric" }), each.incomplete_days && `${figure(each.missing_h, 1)} hours are missing`)));
+  }
+
+  open(building, month) {
+    this.month = month;
+    this.title.parentNode.open = true;
+    this.show(building).catch(() => { this.title.textContent = "That month could not be loaded"; });
+  }
+}
+
+function row(each, name, gap) {
+  const money = (value) => figure(value, 2, each.currency ?? "");
+  return tableRow(COLUMNS, [
+    element("span", {}, name, gap && element("small", { className: "warn" }, gap)),
+    figure(each.kwh, 1, "kWh"), money(each.cost), money(each.peak_cost), money(each.saving), figure(each.below_kh, 1, "K·h"),
+  ]);
+}

@@ -1,0 +1,1 @@
+"""Tariffs as people type them, as OpenEI keeps them, and as they are shown."""
