@@ -51,12 +51,20 @@ blueprint:
           default: []
           selector:
             entity: {filter: {domain: sensor, device_class: power}}
-        price:
-          name: Electricity price
-          description: An entity whose attributes list the coming prices.
+        battery:
+          name: Power of the home's battery
+          description: It must be positive while the battery charges.
           default: []
           selector:
-            entity: {filter: {domain: sensor}}
+            entity: {filter: {domain: sensor, device_class: power}}
+        price:
+          name: Electricity price
+          description: >-
+            A price sensor of Nord Pool or Tibber, Octopus's day rates, or any sensor whose
+            attributes list the coming prices. A fixed tariff needs none.
+          default: []
+          selector:
+            entity: {filter: {domain: [sensor, event]}}
     advanced:
       name: Advanced
       collapsed: true
@@ -69,6 +77,10 @@ blueprint:
           name: Ensemble
           default: homes
           selector: {text: }
+        own_prices:
+          name: The prices are for this ensemble alone
+          default: false
+          selector: {boolean: }
         prefix:
           name: Topic prefix
           default: heatflock
@@ -110,7 +122,9 @@ variables:
   tank: !input tank
   tank_power: !input tank_power
   grid: !input grid
+  battery: !input battery
   price: !input price
+  own_prices: !input own_prices
   manual_h: !input manual_h
   profile: !input profile
   whose: "{{ ensemble }}/{{ building }}"
@@ -137,6 +151,10 @@ triggers:
     attribute: temperature
   - trigger: state
     entity_id: !input price
+    id: price
+  # Tomorrow's prices may come without a change of that entity.
+  - trigger: time_pattern
+    minutes: 5
     id: price
   # This keeps the subscription in place while the keeper is between two waits.
   - trigger: mqtt
@@ -199,7 +217,8 @@ actions:
               'tank_c': celsius(tank, 'current_temperature'),
               'tank_setpoint_c': celsius(tank, 'temperature') if 'water_heater.' in tank else '',
               'hot_water_kw': kw(tank_power),
-              'grid_kw': kw(grid)} %}
+              'grid_kw': kw(grid),
+              'battery_kw': kw(battery)} %}
         {%- set known = values.items() | selectattr(1) | list %}
         {%- set numbers = zip(known | map(attribute=0), known | map(attribute=1) | map('float')) %}
         {{- dict(numbers, hvac_mode=hvac_mode) | to_json }}
@@ -207,16 +226,60 @@ actions:
   - alias: Forward the prices
     if: "{{ price | length > 0 and (keeper or trigger.id | default('') == 'price') }}"
     then:
+      # The core integrations list no prices, and give them through an action.
+      - variables:
+          from_nord_pool: "{{ price in integration_entities('nordpool') and state_attr(price, 'raw_today') is none }}"
+          today: {}
+          tomorrow: {}
+          tibber: {}
+      - if: "{{ from_nord_pool }}"
+        then:
+          - action: nordpool.get_prices_for_date
+            continue_on_error: true
+            data: {config_entry: "{{ config_entry_id(price) }}", date: "{{ now().date() }}"}
+            response_variable: today
+      # Asking before the auction has closed would only fill the log with errors.
+      - if: "{{ from_nord_pool and utcnow().hour >= 11 }}"
+        then:
+          - action: nordpool.get_prices_for_date
+            continue_on_error: true
+            data: {config_entry: "{{ config_entry_id(price) }}", date: "{{ utcnow().date() + timedelta(days=1) }}"}
+            response_variable: tomorrow
+      - if: "{{ price in integration_entities('tibber') }}"
+        then:
+          - action: tibber.get_prices
+            continue_on_error: true
+            data: {end: "{{ (today_at() + timedelta(days=2)).isoformat() }}"}
+            response_variable: tibber
       - variables:
           prices: >-
             {%- set attributes = states[price].attributes if states[price] else {} %}
-            {%- set cents = attributes.get('price_in_cents') and attributes.get('currency') %}
+            {%- set cents = (attributes.get('price_in_cents') or attributes.get('use_cent')) and attributes.get('currency') %}
             {%- set found = namespace(rows={}, prices=[], unit=attributes.get('unit_of_measurement')) %}
-            {%- for rows in attributes.values() if rows is iterable and rows is not string %}
+            {#- A `forecast` is somebody's guess, and must not pass for a published price. #}
+            {%- set found.lists = attributes.items() | rejectattr(0, 'eq', 'forecast') | map(attribute=1) | list %}
+            {#- An action answers for every area or home, and the sensor's device is named after its own. #}
+            {%- for answer in [today, tomorrow, tibber.get('prices', {})] %}
+              {%- for name, rows in answer.items() if answer | length == 1
+                    or device_attr(price, 'name') in [name, 'Nord Pool ' ~ name] %}
+                {%- set found.lists = found.lists + [rows] %}
+              {%- endfor %}
+            {%- endfor %}
+            {%- if from_nord_pool and found.unit %}
+              {%- set found.unit = found.unit.split('/')[0] ~ '/MWh' %}
+            {%- elif price.endswith(('_current_day_rates', '_next_day_rates')) %}
+              {#- Octopus has an entity for each day. #}
+              {%- set found.unit = 'GBP/kWh' %}
+              {%- for day in ['current', 'next'] %}
+                {%- set entity = price | regex_replace('(current|next)_day_rates$', day ~ '_day_rates') %}
+                {%- set found.lists = found.lists + [state_attr(entity, 'rates')] %}
+              {%- endfor %}
+            {%- endif %}
+            {%- for rows in found.lists if rows is iterable and rows is not string %}
               {%- for row in rows if row is mapping %}
                 {%- set start = ['start', 'start_time', 'startsAt', 'time', 'hour'] | select('in', row) | first | default %}
                 {%- set end = ['end', 'end_time'] | select('in', row) | first | default %}
-                {%- set key = ['value', 'price', 'price_per_kwh', 'total'] | select('in', row) | first | default %}
+                {%- set key = ['value', 'price', 'price_per_kwh', 'total', 'value_inc_vat'] | select('in', row) | first | default %}
                 {%- if start and key and as_timestamp(row[start], none) %}
                   {%- set span = [as_timestamp(row[end], none) if end else none, row[key] | float(none)] %}
                   {%- set found.rows = dict((found.rows.items() | list) + [(as_timestamp(row[start]), span)]) %}
@@ -240,10 +303,21 @@ actions:
           - action: mqtt.publish
             continue_on_error: true
             data:
-              topic: "{{ prefix }}/prices"
+              topic: "{{ prefix }}/prices{{ '/' ~ ensemble if own_prices else '' }}"
               payload: "{{ prices | to_json }}"
               qos: 1
               retain: true
+          - action: persistent_notification.dismiss
+            data: {notification_id: "heatflock_prices_{{ whose }}"}
+        else:
+          - action: persistent_notification.create
+            data:
+              notification_id: "heatflock_prices_{{ whose }}"
+              title: heatflock gets no prices
+              message: >-
+                {{ price }} gives no list of coming prices, so none were sent. With ENTSO-e choose the
+                sensor of the average price, and with Octopus the current day's rates. Otherwise, check
+                that its integration works.
 
   - condition: "{{ keeper }}"
 
