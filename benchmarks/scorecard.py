@@ -48,6 +48,8 @@ class Figure:
 FIGURES = {
     "saving_percent": Figure("Saving, %", ".1f", 1, 0.3),
     "rule_percent": Figure("Rule's, %", ".1f", 0),
+    "bill_percent": Figure("Whole bill, %", ".1f", 1, 0.3),
+    "bill_rule_percent": Figure("Rule's whole bill, %", ".1f", 0),
     "least_percent": Figure("Least in a home, %", ".1f", 1, 1.0),
     "below_kh_day": Figure("Below band", "+.3f", -1, 0.02),
     "worst_below_kh_day": Figure("Worst home", "+.2f", -1, 0.15),
@@ -90,6 +92,11 @@ ROWS = [
     Row(replace(_case("Floor, three rates", JANUARY), three_rate=True)),
     Row(replace(_case("Radiators, three rates", JANUARY, emitter="radiator"), three_rate=True)),
     Row(replace(_case("Single homes, three rates", JANUARY), three_rate=True), alone=True),
+    Row(replace(_case("Tanks, three rates", JANUARY, whole_home=True), three_rate=True)),
+    Row(
+        replace(_case("Single tanks, three rates", JANUARY, whole_home=True), three_rate=True),
+        alone=True,
+    ),
     Row(replace(_case("Real homes, three rates", JANUARY, **REAL), three_rate=True)),
     Row(_case("Real homes, fees", FEBRUARY, **REAL)),
 ]
@@ -111,7 +118,9 @@ def measure(data: Path, row: Row, seed: int) -> Figures:
 
     homes = slice(SINGLE_HOMES if row.alone else None)
     paid, theirs, rules = (cost(t, scenario)[homes] for t in (ours, plain, known.traces[RULE]))
-    rules = own_rules(scenario)[homes] if row.alone else rules
+    if row.alone:
+        # Its own rule for the rooms, or the fleet's for rooms and tank, whichever costs it less.
+        rules = np.minimum(rules, own_rules(scenario)[homes])
     below_kh = (ours.below_kh - plain.below_kh).sum(axis=0)[homes] / plain.days
     found = {
         "saving_percent": 100 * (1 - paid.sum() / theirs.sum()),
@@ -125,13 +134,15 @@ def measure(data: Path, row: Row, seed: int) -> Figures:
     else:
         found["rule_percent"] = 100 * (1 - rules.sum() / theirs.sum())
     if row.case.hot_water:
-        theirs_for_water = bill(plain, scenario).hot_water.sum()
+        usual = bill(plain, scenario)
+        for name, heating in ("bill", paid), ("bill_rule", rules):
+            found[f"{name}_percent"] = 100 * (theirs - heating).sum() / usual.whole[homes].sum()
         traces = {"water": ours, "water_rule": known.traces[RULE], "steady": steady_tanks(scenario)}
         for name, trace in traces.items():
-            paid_for_water = bill(trace, scenario).hot_water.sum()
-            found[f"{name}_percent"] = 100 * (1 - paid_for_water / theirs_for_water)
-        cool_l = ours.cool_tap_l.sum() - plain.cool_tap_l.sum()
-        found["cool_water_points"] = 100 * cool_l / plain.tap_l.sum()
+            paid_for_water = bill(trace, scenario).hot_water[homes].sum()
+            found[f"{name}_percent"] = 100 * (1 - paid_for_water / usual.hot_water[homes].sum())
+        cool_l = (ours.cool_tap_l - plain.cool_tap_l)[:, homes].sum()
+        found["cool_water_points"] = 100 * cool_l / plain.tap_l[:, homes].sum()
     return {key: round(float(value), 4) for key, value in found.items()}
 
 
