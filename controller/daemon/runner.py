@@ -117,7 +117,7 @@ class Runner:
         self._slot, self._market, self.view, self._open = slot, market, None, True
         self.committed = None
         self.limits = market.limits.get(self.name, NO_LIMITS)
-        # The twins say nothing of homes that had two setpoints, so the slot before stands in.
+        # The twins know little of a slot with two setpoints, so the one before is the least.
         least_kw, self._split = self.usage.baseline_kw * self._split, False
         self.usage, self.sent, self.power_forecast = Usage.of(slot, 0.0), 0, PowerForecast()
         planned = self.controller.observe(slot, self._outside(shared))

@@ -247,6 +247,7 @@ def test_home_assistant_finds_entities_whose_templates_work(mosquitto, tmp_path,
         assert shown == {
             "Cost": "0.0",
             "Estimated saving": "0.0",
+            "Energy": "0.375",
             "Lowest temperature": "20.0",
             "Highest temperature": "22.0",
             "Price": "10.0",
@@ -258,12 +259,12 @@ def test_home_assistant_finds_entities_whose_templates_work(mosquitto, tmp_path,
             "Opt out": "OFF",
         }
         announced = heard(probe, "homeassistant/.*")
-        assert len({json.loads(each.payload)["unique_id"] for each in announced}) == 19
+        assert len({json.loads(each.payload)["unique_id"] for each in announced}) == 20
         probe.client.publish(entities["Opt out"]["command_topic"], "ON", 1, retain=True)
         eventually(lambda: states()["Opt out"] == "ON", 5)
         probe.slot(1, ["Küche 1"])
         assert (states()["Opt out"], states()["Mode"]) == ("ON", "normal")
-        assert len(heard(probe, "homeassistant/.*")) == 19
+        assert len(heard(probe, "homeassistant/.*")) == 20
         assert bool(probe.bodies("command/homes/Küche 1")) == (observing == "false")
 
 

@@ -86,7 +86,7 @@ def test_homes_with_panels_are_found_and_use_their_own_surplus():
 
 
 @pytest.mark.slow
-def test_a_peak_charge_and_a_cap_each_keep_a_homes_own_peaks_down():
+def test_a_peak_charge_keeps_a_homes_own_peaks_down():
     # A home's peak is mostly chance, so it takes many homes to show the plan's part.
     # Six days bear 6/31 of a month's charge. The controller is told what they really bear.
     short = whole(tariff=FEES | {"peak_per_kw_month": 10 * 31 / 6}, days=6, homes=24)
@@ -96,6 +96,13 @@ def test_a_peak_charge_and_a_cap_each_keep_a_homes_own_peaks_down():
     charged = steered(short, tariff=FEES | {"peak_per_kw_month": 10}).trace
     assert bill(charged, short).peak.sum() < 0.9 * bill(blind, short).peak.sum()
     assert bill(charged, short).whole.sum() < bill(blind, short).whole.sum()
+
+
+@pytest.mark.slow
+def test_a_cap_keeps_a_homes_own_peaks_down():
+    short = whole(tariff=FEES, days=6)
+    short.homes.tanks.legionella_slot[:] = 244, 488, -1, -1, -1, -1
+    blind = steered(short, tariff=FEES).trace
     capped = steered(short, tariff=FEES, home_max_kw=3.5).trace
     assert (capped.grid_kw > 3.5).sum() < 0.7 * (blind.grid_kw > 3.5).sum()
 

@@ -61,6 +61,7 @@ class Dispatcher(Stateful):
     key = "dispatcher"
     _burden_h: Floats = by_home("burden_h", 0.0)
     _split: Bools = by_home("split", False)  # the homes that had two setpoints in a slot
+    second_c: Floats = by_home(None, np.nan)  # the later of those, in the slot that has ended
     early_k: Floats = by_home(None, 0.0)  # above its band's edge, where a home's coast must end
 
     def __init__(
@@ -94,6 +95,7 @@ class Dispatcher(Stateful):
         fading = np.exp(-self.slot_s / HOUR_S / BURDEN_FADES_H)
         self._burden_h = self._burden_h * fading
         unknown = self.watch.manual | self._split
+        self.second_c = np.where(self._split & ~self.watch.manual, self.setpoints.sent_c, np.nan)
         self._last_slots_c = self.setpoints.standing_c(slot)
         self._reopened, self._split = False, np.zeros_like(unknown)
         return np.where(unknown, np.nan, in_force_c)

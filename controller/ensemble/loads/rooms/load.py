@@ -73,6 +73,9 @@ class Rooms(MainLoad):
         self.anchoring.learn(slot, self.learner, sensors.hidden_k, judged)
         self.policy.learn(slot)
         self.dispatcher.next_power.learn(slot, self.believed)
+        # A twin must not coast along with a home that a limit cut back in mid-slot.
+        second_c = np.where(judged, self.dispatcher.second_c, np.nan)
+        observed = replace(observed, setpoint_c=np.fmax(observed.setpoint_c, second_c))
         return self.twins.advance(observed, self.learner, slot.roster.resting_c)
 
     def prepare(self, slot: Slot) -> None:
