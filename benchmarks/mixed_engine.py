@@ -5,7 +5,7 @@ It reads each slot's messages from its input, and answers with the setpoints and
 
 import inspect
 import pickle
-import resource
+import re
 import sys
 import tempfile
 import time
@@ -17,6 +17,11 @@ from controller.daemon.storage.store import Store
 from controller.formats.messages import outputs
 from controller.settings import Settings
 from tests.bench import step_alone
+
+
+def peak_mb() -> float:
+    """Not from getrusage, whose peak starts at that of the parent."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
 
 def serve(store: Store) -> None:
@@ -43,9 +48,8 @@ def serve(store: Store) -> None:
         spent_s += time.process_time() - began_s
         if failure := runner.controller.failure or inbox.refusals.last:
             raise RuntimeError(failure)
-        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         classes = 1 if takes_the_slot else len(runner.controller.loads[-1].learner.classes.in_use)
-        pickle.dump((commands.setpoint_c, spent_s, peak_mb, classes), sys.stdout.buffer)
+        pickle.dump((commands.setpoint_c, spent_s, peak_mb(), classes), sys.stdout.buffer)
         sys.stdout.flush()
 
 
