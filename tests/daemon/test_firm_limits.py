@@ -41,8 +41,9 @@ def test_a_limit_that_has_begun_acts_before_the_next_slot(mosquitto, probe, tmp_
             probe.tick(T0)
             probe.send("clock", {"time": rfc3339(T0 + 300)})
         before = probe.wait("plan/homes", lambda plan: plan["commands"] == len(HOMES))
-        probe.send("limit/homes", limit(now_s, now_s + 3600, 12))
-        after = probe.wait("plan/homes", lambda plan: plan["limit_kw"][:1] == [12])
+        # It is deep, since the draw goes by the time and may have left half of them coasting.
+        probe.send("limit/homes", limit(now_s, now_s + 3600, 3))
+        after = probe.wait("plan/homes", lambda plan: plan["limit_kw"][:1] == [3])
         assert after["time"] == before["time"]
         assert len(lowered(probe, "homes")) >= len(HOMES) / 2
 
