@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.base import grown
+from controller.base import Ints, grown
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -20,9 +20,14 @@ Arrays = dict[str, NDArray[Any]]
 class Field:
     def __init__(self, key: str | None, first: Any, fill: Any = None) -> None:
         self.key, self.first, self.fill = key, first, fill
+        self.other: Field | None = None  # holds the rows of the mode that each home is not in
+        self.is_other = False
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
+        if self.other:
+            self.other.name = f"other_{name.lstrip('_')}"
+            setattr(owner, self.other.name, self.other)
 
     def __get__(self, part: object, owner: type) -> Any:
         """Called only until the part has a value of its own."""
@@ -32,6 +37,14 @@ class Field:
 def by_home(key: str | None, fill: Any, *shape: int, dtype: type | None = None) -> Any:
     """An array with a row of `fill` for each home that joins. Without a key it is not stored."""
     return Field(key, np.empty((0, *shape), dtype or np.asarray(fill).dtype), fill)
+
+
+def by_mode(key: str, fill: Any, *shape: int, dtype: type | None = None) -> Any:
+    """Like `by_home`, but each home has one row for heating and one for cooling."""
+    field = by_home(key, fill, *shape, dtype=dtype)
+    field.other = by_home(f"other.{key}", fill, *shape, dtype=dtype)
+    field.other.is_other = True
+    return field
 
 
 def kept(key: str, first: Any = None) -> Any:
@@ -67,7 +80,7 @@ class Stateful:
         """Call this before a slot, which may have more homes than the last."""
         homes = self.rows(homes)
         for field in self._fields:
-            if field.fill is not None:
+            if field.fill is not None and not field.is_other:
                 setattr(self, field.name, grown(getattr(self, field.name), homes, field.fill))
         for part in self._own_stateful():
             part.grow(homes)
@@ -81,6 +94,21 @@ class Stateful:
                 setattr(self, field.name, array)
         for part in self._own_stateful():
             part.forget_homes(rows)
+
+    def switch_modes(self, rows: Ints) -> None:
+        """These homes get back their rows `by_mode` of the other mode. The rest begin anew."""
+        for field in self._fields:
+            if field.fill is None or field.is_other:
+                continue
+            array = getattr(self, field.name).copy()
+            left, array[rows] = array[rows], field.fill
+            if field.other:
+                other = grown(getattr(self, field.other.name), len(array), field.fill).copy()
+                array[rows], other[rows] = other[rows], left
+                setattr(self, field.other.name, other)
+            setattr(self, field.name, array)
+        for part in self._own_stateful():
+            part.switch_modes(rows)
 
     def snapshot(self) -> Arrays:
         return {key: _as_array(getattr(part, field.name)) for key, part, field in self._stored()}

@@ -68,6 +68,17 @@ class HotWaterSettings(Section):
         return self
 
 
+class CoolingSettings(Section):
+    comfort_min_c: RoomC = 22.0
+    comfort_max_c: RoomC = 25.0
+    normal_c: RoomC = 24.8
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        check_band(self.comfort_min_c, self.comfort_max_c, self.normal_c)
+        return self
+
+
 class EnsembleSettings(Section):
     emitter: EmitterName = "floor"
     policy: Literal["physical", "paper"] = "physical"
@@ -100,6 +111,7 @@ class EnsembleSettings(Section):
     schedule: tuple[Setback, ...] = ()
     tariff: TariffSettings = TariffSettings()
     hot_water: HotWaterSettings | None = None
+    cooling: CoolingSettings | None = None
     prices: PriceSettings | None = None
     weather: WeatherSettings | None = None
 
@@ -120,16 +132,12 @@ class EnsembleSettings(Section):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if self.comfort_max_c - self.comfort_min_c < NARROWEST_BAND_K:
-            raise ValueError(
-                f"comfort_max_c ({self.comfort_max_c:g}) must be at least {NARROWEST_BAND_K} K "
-                f"above comfort_min_c ({self.comfort_min_c:g})"
-            )
-        for low, high in ("comfort_min_c", "comfort_max_c"), ("setpoint_min_c", "setpoint_max_c"):
-            if not getattr(self, low) <= self.normal_c <= getattr(self, high):
+        check_band(self.comfort_min_c, self.comfort_max_c, self.normal_c)
+        for key, band in {"normal_c": self, "cooling.normal_c": self.cooling}.items():
+            if band and not self.setpoint_min_c <= band.normal_c <= self.setpoint_max_c:
                 raise ValueError(
-                    f"normal_c ({self.normal_c:g}) must lie between {low} "
-                    f"({getattr(self, low):g}) and {high} ({getattr(self, high):g})"
+                    f"{key} ({band.normal_c:g}) must lie between setpoint_min_c "
+                    f"({self.setpoint_min_c:g}) and setpoint_max_c ({self.setpoint_max_c:g})"
                 )
         return self
 
@@ -138,6 +146,19 @@ class GroupSettings(Section):
     ensembles: Annotated[tuple[Name, ...], Field(min_length=1)]
     max_kw: Annotated[Number, Field(ge=0)] | None = None
     recovery_h: Annotated[Number, Field(ge=0, le=24)] = 4.0
+
+
+def check_band(low_c: float, high_c: float, normal_c: float) -> None:
+    if high_c - low_c < NARROWEST_BAND_K:
+        raise ValueError(
+            f"comfort_max_c ({high_c:g}) must be at least {NARROWEST_BAND_K} K "
+            f"above comfort_min_c ({low_c:g})"
+        )
+    if not low_c <= normal_c <= high_c:
+        raise ValueError(
+            f"normal_c ({normal_c:g}) must lie between comfort_min_c ({low_c:g}) "
+            f"and comfort_max_c ({high_c:g})"
+        )
 
 
 def check_setbacks(schedule: tuple[Setback, ...], comfort_min_c: float) -> None:

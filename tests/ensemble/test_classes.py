@@ -7,7 +7,7 @@ from controller.ensemble.controller import Controller
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.loads.rooms.emitters import SEEDS, emitter_of
 from controller.ensemble.loads.rooms.history import HOMES, LEAST_OF_A_CLASS
-from controller.ensemble.loads.rooms.portraits import STILL_LEARNING
+from controller.ensemble.loads.rooms.portraits import HEATING
 from controller.formats.messages.inputs import parse_profile
 from studies.closed_loop import run_mixed
 from tests.bench import DEAR_NOW, Bench, reasons
@@ -41,7 +41,7 @@ def test_floors_and_radiators_find_their_own_classes_and_are_told_of_in_words():
 def test_a_new_home_starts_as_the_fleet_is_unless_its_profile_says():
     bench = Bench()
     bench.step([20.5] * 3)
-    assert bench.controller.loads[-1].learned()(0)[0] == STILL_LEARNING
+    assert bench.controller.loads[-1].learned()(0)[0] == HEATING.still_learning
     bench.restart({"learner.classes.number": [RADIATOR, RADIATOR, FLOOR]})
     bench.intake.buildings.set_profile("h4", parse_profile(b'{"emitter": "floor"}'))
     bench.intake.buildings.set_profile("h5", Profile(emitter="air"))

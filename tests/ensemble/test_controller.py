@@ -31,7 +31,7 @@ def dispatched(indoor_c, plans, seed=0, **settings):
             intake.record(f"h{home}", Reading(number * 900, room_c, 1.0))
         slot, homes = intake.close(number * 900), len(rooms_c)
         learner.grow(homes), dispatcher.grow(homes)
-        learner.take_roster(slot.roster)
+        learner.take_roster(slot.roster, slot.cools)
         in_force_c = dispatcher.review(slot)
         drivers = around.observe(slot, WeatherForecast())
         learner.learn(slot, slot.measured, in_force_c, dispatcher.sensors.step_k, drivers)

@@ -222,7 +222,7 @@ def test_the_invariants_hold_for_any_homes_plan_limit_and_devices(seed, min_mode
         slot = replace(intake.close(time_s), writes_left=rng.choice([0, 1, 2, 12.0], homes))
         roster = slot.roster
         learner.grow(homes), dispatcher.grow(homes)
-        learner.take_roster(roster)
+        learner.take_roster(roster, np.zeros(len(roster), bool))
         in_force_c = dispatcher.review(slot)
         drivers = around.observe(slot, WeatherForecast())
         learner.learn(slot, slot.measured, in_force_c, dispatcher.sensors.step_k, drivers)

@@ -68,12 +68,14 @@ class Commands:
     reason: Ints  # into REASONS
     # Those of the other loads by name, each for the homes in which that load is commanded.
     loads: dict[str, "Commands"] = field(default_factory=dict)
+    hvac_mode: Floats | None = None  # of the rooms: the one of HVAC_MODES that each setpoint is for
 
     def at(self, index: int) -> "Commands":
         """One home's, without its other loads'."""
         one = slice(index, index + 1)
         drawn = self.mode[one], self.setpoint_c[one], self.probabilities[one], self.reason[one]
-        return Commands(self.time_s, self.valid_until_s, self.names[one], *drawn)
+        hvac_mode = None if self.hvac_mode is None else self.hvac_mode[one]
+        return Commands(self.time_s, self.valid_until_s, self.names[one], *drawn, {}, hvac_mode)
 
     def reasons_of(self, names: tuple[str, ...]) -> Ints:
         """For all of a roster's names. A home without a command has PLAN."""
@@ -116,6 +118,7 @@ class Commands:
             setpoint_c=self.setpoint_c[homes],
             probabilities=self.probabilities[homes],
             reason=self.reason[homes],
+            hvac_mode=None if self.hvac_mode is None else self.hvac_mode[homes],
         )
 
 

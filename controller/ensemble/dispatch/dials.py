@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.homes.takeover import REMEMBERED_VALUES, Takeover, Turn
-from controller.ensemble.state import Stateful, by_home
+from controller.ensemble.state import Stateful, by_home, by_mode
 
 LATEST_SLOTS = 3  # by which any unit may lag behind its commands
 
@@ -34,14 +34,14 @@ class Usual:
 
 
 class Dials(Stateful):
-    _value_c: Floats = by_home("value", np.nan)  # this and the next four are those of `Takeover`
-    _since_s: Floats = by_home("since_s", -np.inf)
-    _lasting: Bools = by_home("lasting", False)
+    _value_c: Floats = by_mode("value", np.nan)  # this and the next four are those of `Takeover`
+    _since_s: Floats = by_mode("since_s", -np.inf)
+    _lasting: Bools = by_mode("lasting", False)
     _displaced_c: Floats = by_home("displaced", np.nan)
     _displaced_s: Floats = by_home("displaced_s", -np.inf)
     manual: Bools = by_home("manual", False)
     given_back: Bools = by_home(None, False)  # by a turn in the last slot
-    reported_c: Floats = by_home("reported_c", np.nan)  # the last that was known
+    reported_c: Floats = by_mode("reported_c", np.nan)  # the last that was known
     recent_c: Floats = by_home("recent_c", np.nan, LATEST_SLOTS)  # each slot's command, newest last
     _sent_c: Floats = by_home("sent_c", np.nan, REMEMBERED_VALUES)  # our last values, likewise
 

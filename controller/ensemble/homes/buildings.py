@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from controller.base import Bools, Floats, InputError, grown
 from controller.ensemble.homes import bands
 from controller.ensemble.homes.hardware import DeviceLimits, Hardware, with_step
+from controller.ensemble.homes.mirror import faced_c, faced_range_c
 from controller.ensemble.homes.schedules import Schedule, Schedules
 from controller.ensemble.state import digest
 from controller.settings import EnsembleSettings
@@ -39,6 +40,7 @@ class Profile:
     home_max_kw: float | None = None
     emitter: str | None = None
     battery_kwh: float | None = None
+    cooling: bands.CoolingProfile | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Roster:
     comfort_max_c: Floats
     normal_c: Floats
     resting_c: Floats  # the same, as the home's device can be set
+    cooling_c: Floats  # the first three of these for cooling, (3, homes); NaN if that is not served
+    settable_c: Floats  # the lowest and the highest setpoint of any command, (2, homes)
     rated_kw: Floats  # the ensemble's, where a home's own is doubted
     doubted_size: Bools
     home_max_kw: Floats  # infinite for a home without a cap
@@ -69,7 +73,7 @@ class Roster:
     def digest(self) -> int:
         """Of all that a plan rests on."""
         bands_c = self.comfort_min_c, self.comfort_max_c, self.normal_c, self.resting_c
-        plant = self.rated_kw, self.home_max_kw, self.battery_kwh
+        plant = self.rated_kw, self.home_max_kw, self.battery_kwh, self.cooling_c
         return digest(self.keys, *bands_c, *plant, self.schedules.digest)
 
     @cached_property
@@ -77,10 +81,34 @@ class Roster:
         lowest_c = self.schedules.lowest_c[self.schedules.number]
         return float((self.comfort_min_c - lowest_c).max(initial=0))
 
+    @property
+    def may_cool(self) -> Bools:
+        return np.asarray(~np.isnan(self.cooling_c[0]))
+
     def lower_c(self, time_s: float) -> Floats:
         """Each home's lower bound at this time."""
         setback_c = self.schedules.setback_c(np.array([time_s]))[self.schedules.number, 0]
         return np.asarray(np.minimum(self.comfort_min_c, setback_c))
+
+    def faced(self, cools: Bools) -> "Roster":
+        """With these homes' bands for cooling, in the mirror. A schedule is for heating alone."""
+        if not cools.any():
+            return self
+        heating_c = self.comfort_min_c, self.comfort_max_c, self.normal_c
+        low_c, high_c, own_c = np.where(cools, self.cooling_c, heating_c)
+        low_c, high_c = faced_range_c(low_c, high_c, cools)
+        devices, normal_c = self.devices.faced(cools, own_c - self.normal_c), faced_c(own_c, cools)
+        settable_c = faced_range_c(self.settable_c[0], self.settable_c[1], cools)
+        return replace(
+            self,
+            comfort_min_c=low_c,
+            comfort_max_c=high_c,
+            normal_c=normal_c,
+            resting_c=_resting_c(devices, normal_c, settable_c[1]),
+            settable_c=settable_c,
+            schedules=self.schedules.without(cools),
+            devices=devices,
+        )
 
 
 class Buildings:
@@ -154,7 +182,9 @@ class Buildings:
         """Its `resting_c` and `comfort_min_c`, also before it has a row."""
         low_c, _, normal_c, *_ = self._own.get(name, self._default)[0]
         device = DeviceLimits([self._hardware_of(name)], np.array([normal_c]))
-        return float(self._resting_c(device, np.array([normal_c]))[0]), low_c
+        return float(
+            _resting_c(device, np.array([normal_c]), self.settings.setpoint_max_c)[0]
+        ), low_c
 
     def opt_out(self, name: str) -> None:
         self.set_profile(name, replace(self._profiles.get(name, Profile()), opt_out=True))
@@ -191,7 +221,8 @@ class Buildings:
         if self._roster is None:
             rows = [self._own.get(name, self._default) for name in self._rows]
             numbers = np.array([row[0] for row in rows]).reshape(-1, len(self._default[0]))
-            low, high, normal, rated, most, battery, opt_out = numbers.T
+            low, high, normal, rated, most, battery, *cooling, opt_out = numbers.T
+            settable = np.array([[self.settings.setpoint_min_c], [self.settings.setpoint_max_c]])
             self._stated_kw = rated
             doubted = self._doubted()
             keys = np.array(self._keys, dtype=np.uint64)
@@ -204,7 +235,9 @@ class Buildings:
                 low,
                 high,
                 normal,
-                self._resting_c(devices, normal),
+                _resting_c(devices, normal, settable[1]),
+                np.array(cooling),
+                np.broadcast_to(settable, (2, keys.size)),
                 np.where(doubted, self.settings.rated_kw, rated),
                 doubted,
                 most,
@@ -217,10 +250,6 @@ class Buildings:
                 dict(self._bounds_c),
             )
         return self._roster
-
-    def _resting_c(self, devices: DeviceLimits, normal_c: Floats) -> Floats:
-        """Rounded down, the normal setpoint could lie below the band."""
-        return devices.snapped(normal_c, -np.inf, self.settings.setpoint_max_c, up=1)
 
     def _wished(self, name: str) -> tuple[Profile, dict[str, float]]:
         return self._profiles.get(name, Profile()), self._bounds_c.get(name, {})
@@ -276,9 +305,14 @@ class Buildings:
         most_kw = profile.home_max_kw or shared.home_max_kw or inf
         rated_kw = profile.rated_kw or shared.rated_kw
         battery_kwh = nan if profile.battery_kwh is None else profile.battery_kwh
-        plant = rated_kw, most_kw, battery_kwh
+        plant = rated_kw, most_kw, battery_kwh, *bands.for_cooling(shared, profile.cooling)
         numbers = *bands.adjusted(shared, band, bounds_c), *plant, float(profile.opt_out)
         return numbers, Schedule(zone, setbacks) if zone and setbacks else Schedule()
+
+
+def _resting_c(devices: DeviceLimits, normal_c: Floats, highest_c: Floats | float) -> Floats:
+    """Rounded down, the normal setpoint could lie below the band."""
+    return devices.snapped(normal_c, -np.inf, highest_c, up=1)
 
 
 def check_name(building: str) -> str:

@@ -1,12 +1,14 @@
 """What a building's thermostat or device can be set to."""
 
+from copy import copy
 from dataclasses import astuple, dataclass
 from functools import lru_cache
 from math import inf
 
 import numpy as np
 
-from controller.base import Floats
+from controller.base import Bools, Floats
+from controller.ensemble.homes.mirror import faced_c, faced_range_c
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,16 @@ class DeviceLimits:
         table = np.array(kinds, dtype=float).reshape(-1, len(astuple(Hardware())))[number].T
         self._step_k, *temperatures_c, self.harmless_k, self.writes_per_day, relative = table.copy()
         self._origin_c, self._lowest_c, self._highest_c = temperatures_c + relative * normal_c
+        self._relative = relative
         self.mapped = np.isfinite(self.writes_per_day)
+
+    def faced(self, cools: Bools, higher_k: Floats) -> "DeviceLimits":
+        """In the mirror, where the normal setpoint for cooling is so much higher."""
+        other, shift_k = copy(self), np.where(cools, self._relative * higher_k, 0.0)
+        ends_c = self._lowest_c + shift_k, self._highest_c + shift_k
+        other._lowest_c, other._highest_c = faced_range_c(*ends_c, cools)
+        other._origin_c = faced_c(self._origin_c + shift_k, cools)
+        return other
 
     def snapped(
         self, setpoint_c: Floats, low_c: Floats | float, high_c: Floats | float, up: float = 0.5

@@ -3,7 +3,7 @@
 from array import array
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import nan
+from math import isnan, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,8 @@ class Reading(NamedTuple):
     tank_setpoint_c: float = nan
     grid_kw: float = nan
     battery_kw: float = nan  # positive while it charges
+    running: float = nan  # the share of the time, where that stands in for power_kw
+    humidity_percent: float = nan
     hvac_mode: float = nan  # one of HVAC_MODES' values
 
 
@@ -55,6 +57,7 @@ TIME = 0  # a column of a reading
 INDOOR = 1
 WIDTH = len(Reading._fields)
 POWERS = [index for index, key in enumerate(Reading._fields) if key.endswith(("_kw", "_kvar"))]
+POWERS.append(Reading._fields.index("running"))
 
 
 class TankDevices(NamedTuple):
@@ -92,6 +95,8 @@ class Slot:
     tank_setpoint_c: Floats
     grid_kw: Floats
     battery_kw: Floats
+    running: Floats
+    humidity_percent: Floats
     hvac_mode: Floats
     activity: Floats = field(default_factory=nothing, kw_only=True)  # since each joined
     forgotten: tuple[int, ...] = field(default=(), kw_only=True)  # rows, since the last slot
@@ -121,9 +126,39 @@ class Slot:
         return np.nan_to_num(self.meter_kw - self.power_kw)
 
     @cached_property
-    def heating(self) -> Bools:
-        """The units that are set to heat the rooms. One that does not say so is taken to be."""
-        return np.asarray(np.isnan(self.hvac_mode) | (self.hvac_mode == HVAC_MODES["heat"]))
+    def cools(self) -> Bools:
+        """The units that are set to cool, in an ensemble that serves that."""
+        return np.asarray((self.hvac_mode == HVAC_MODES["cool"]) & self.roster.may_cool)
+
+    @cached_property
+    def has_room(self) -> Bools:
+        """False for a water heater alone."""
+        return ~np.isnan(self.indoor_c)
+
+    @cached_property
+    def serves_rooms(self) -> Bools:
+        """The units that are set to a mode which we steer. One that names no mode heats."""
+        heats = np.isnan(self.hvac_mode) | (self.hvac_mode == HVAC_MODES["heat"])
+        return np.asarray((heats | self.cools) & self.has_room)
+
+    @cached_property
+    def rough(self) -> Bools:
+        """The homes without a meter, whose power is worked out from `running`."""
+        return ~np.isnan(self.running)
+
+    @cached_property
+    def band_c(self) -> Floats:
+        """Each home's lower bound now, upper bound and normal setpoint, in its unit's mode."""
+        roster = self.roster
+        heating_c = roster.lower_c(self.time_s), roster.comfort_max_c, roster.normal_c
+        return np.where(self.cools, roster.cooling_c, heating_c)
+
+    @cached_property
+    def short_k(self) -> Floats:
+        """How far each room is under its band; or over it, if it is cooled."""
+        low_c, high_c, _ = self.band_c
+        short_k = np.where(self.cools, self.indoor_c - high_c, low_c - self.indoor_c)
+        return np.asarray(np.nan_to_num(short_k).clip(0))
 
     @cached_property
     def most_kw(self) -> Floats:
@@ -151,6 +186,16 @@ def check_power(power_kw: float, rated_kw: float, key: str = "power_kw") -> None
         raise InputError(
             f"{key}: {power_kw:g} is implausible for rated_kw = {rated_kw:g}; is it in watts?"
         )
+
+
+def _completed(reading: Reading, rated_kw: float) -> Reading:
+    if isnan(reading.power_kw):
+        reading = reading._replace(power_kw=reading.running * rated_kw)
+    elif not isnan(reading.running):
+        reading = reading._replace(running=nan)
+    if isnan(reading.indoor_c) and isnan(reading.hot_water_kw):
+        reading = reading._replace(hot_water_kw=reading.power_kw)
+    return reading
 
 
 def worth_keeping(age_s: Floats, activity: Floats) -> Bools:
@@ -193,6 +238,7 @@ class Intake:
 
     def record(self, building: str, reading: Reading) -> bool:
         """False if the reading is no newer than the building's last, and so was left out."""
+        reading = _completed(reading, self.buildings.rated_kw(building))
         if reading.power_kw > LEAST_PLAUSIBLE_LIMIT_KW:
             check_power(reading.power_kw, self.buildings.rated_kw(building))
         if abs(reading.grid_kw) > LEAST_PLAUSIBLE_GRID_LIMIT_KW:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.base import Floats, Ints
+from controller.base import Bools, Floats, Ints
 from controller.ensemble.outside import week
 from controller.ensemble.state import digest
 from controller.settings.ensembles import Setback
@@ -34,10 +34,16 @@ class Schedules:
         self.number: Ints = np.array(
             [numbers.setdefault(schedule, len(numbers)) for schedule in by_home], dtype=np.intp
         )
+        self._distinct = list(numbers)
         self._weeks_c = np.array([each.week_c for each in numbers]).reshape(-1, week.QUARTERS)
         self.lowest_c = self._weeks_c.min(axis=1).astype(float).round(3)
         self._zones, self._zone = np.unique([each.zone for each in numbers], return_inverse=True)
         self.digest = digest(self.number, self._weeks_c, self._zones, self._zone)
+
+    def without(self, homes: Bools) -> "Schedules":
+        """In which these homes have no setbacks."""
+        none, pairs = Schedule(), zip(homes.tolist(), self.number.tolist(), strict=True)
+        return Schedules([none if left else self._distinct[number] for left, number in pairs])
 
     def setback_c(self, time_s: Floats) -> Floats:
         """Each schedule's lower bound, (schedules, times); infinite outside its setbacks."""

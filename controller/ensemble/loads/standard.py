@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from controller.base import Floats
 from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.loads.rooms.load import Rooms
+from controller.ensemble.loads.rooms.plants import HEAT_PUMP
 from controller.ensemble.loads.tanks.load import Tanks
 from controller.ensemble.planning.load import Context, Load
 
@@ -14,7 +15,7 @@ def tanks_and_rooms(context: Context, learner: Learner | None = None) -> tuple[T
     rooms = Rooms(context, learner)
 
     def cop_ratio(drivers: Floats) -> Floats:
-        return rooms.learner.chain.physics.cop_ratio(drivers)
+        return rooms.learner.classes.chains[HEAT_PUMP].physics.cop_ratio(drivers)
 
     return Tanks(context, cop_ratio), rooms
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.base import Bools, Floats, Ints
+from controller.ensemble.homes.mirror import faced_c
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.horizon import Plan, Problem
 from controller.markov.grid import Spread, between
@@ -105,12 +106,15 @@ class HomePlan:
     setpoint: str
     temperature: str
     usual_kw: Floats | None = None  # in each slot ahead, of a home that the plan does not cover
+    mirrored: Bools | None = None  # the homes that the plan sees in the mirror
 
     def expected(self, rows: Ints, slots: int) -> dict[str, Floats]:
         found = {"power_kw": np.full((rows.size, slots), np.nan)}
         if self.plan:
             each = self.plan.expected(rows, slots)
             found = {self.setpoint: each.setpoint_c, self.temperature: each.temperature_c}
+            if self.mirrored is not None:
+                found = {key: faced_c(c, self.mirrored[rows, None]) for key, c in found.items()}
             found["power_kw"] = each.power_kw
         if self.usual_kw is not None:
             unplanned = np.isnan(found["power_kw"])

@@ -48,7 +48,7 @@ def replay(recording: Recording, physics: Physics, settings: EnsembleSettings) -
         for each in sensors, paper, learner:
             each.grow(len(slot.roster))
         sensors.update(slot, setpoint_c, setpoint_c)
-        learner.take_roster(slot.roster)
+        learner.take_roster(slot.roster, slot.cools)
         drivers = surroundings.observe(slot, forecast)
         learner.learn(slot, slot.measured, setpoint_c, sensors.step_k, drivers)
         paper.learn(slot)

@@ -30,13 +30,12 @@ class Entry:
         heard_h, nothing = slot.measured * slot_s / HOUR_S, np.zeros(len(slot.roster))
         cost, saving = money or (nothing, nothing)
         peak_cost = peak_per_kw * peaks.added_kw if peak_per_kw else nothing
-        below_k = np.nan_to_num(slot.roster.lower_c(slot.time_s) - slot.indoor_c).clip(0)
         return cls(
             counted_s=heard_h * HOUR_S * (money is not None),
             kwh=heard_h * np.nan_to_num(slot.power_kw),
             cost=cost + peak_cost,
             peak_cost=peak_cost,
             saving=saving,
-            below_kh=heard_h * below_k,
+            below_kh=heard_h * slot.short_k,
             peak_kw=peaks.billed_kw[:, 0].copy() if peak_per_kw else nothing,
         )

@@ -66,7 +66,7 @@ class Holdout(Stateful):
         cost = cost[rows]
         above = cost - size_kw * cost.sum() / size_kw.sum()
         self._sums[rows] += np.column_stack([cost, above, size_kw])
-        below_k = (slot.roster.lower_c(slot.time_s) - slot.indoor_c)[rows].clip(0)
+        below_k = slot.short_k[rows]
         inside = self._drawn[rows, 0]
         self._cold[:, 0] += np.bincount(inside, below_k, 2) * slot_h
         self._cold[:, 1] += np.bincount(inside, minlength=2) * slot_h

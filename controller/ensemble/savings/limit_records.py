@@ -24,7 +24,7 @@ class Usage:
     @classmethod
     def of(cls, slot: Slot, spared_kw: float) -> "Usage":
         power_kw = float(slot.power_kw[slot.measured].sum())
-        below_k = (slot.roster.lower_c(slot.time_s) - slot.indoor_c)[slot.measured].clip(0)
+        below_k = slot.short_k[slot.measured]
         counts = int(slot.known.sum()), int(slot.measured.sum())
         return cls(
             power_kw,

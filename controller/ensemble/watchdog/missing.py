@@ -20,6 +20,11 @@ class Missing(Stateful):
         missed_h = self._missed_h + self._slot_h * slot.fresh(self._settings.max_data_age_s)
         self._missed_h = np.where(np.isnan(getattr(slot, self._quantity)), missed_h, 0.0)
 
+    @property
+    def sent(self) -> Bools:
+        """In the last slot."""
+        return np.asarray(self._missed_h == 0)
+
     def lately(self, slot: Slot) -> Bools:
         longest_h = self._settings.forget_after_days * DAY_S / HOUR_S
         gone = (self._missed_h >= PATIENCE_H) & (self._missed_h < longest_h)

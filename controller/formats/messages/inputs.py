@@ -13,6 +13,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, V
 from pydantic_core import from_json
 
 from controller.base import InputError
+from controller.ensemble.homes.bands import CoolingProfile
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.intake import HVAC_MODES, Reading
 from controller.ensemble.outside.limits import Limit
@@ -58,8 +59,10 @@ class Message(BaseModel):
 
 class TelemetryMessage(Message):
     time: Time | None = None
-    indoor_c: Annotated[float, WITHIN["indoor_c"]]
-    power_kw: PowerKw
+    indoor_c: Annotated[float, WITHIN["indoor_c"]] | None = None
+    power_kw: PowerKw | None = None
+    running: Annotated[float, Field(ge=0, le=1)] | bool | None = None
+    humidity_percent: Annotated[float, Field(ge=0, le=100)] | None = None
     backup_kw: PowerKw | None = None
     hot_water_kw: PowerKw | None = None
     reactive_kvar: Annotated[float, Field(ge=-200, le=200)] | None = None
@@ -79,10 +82,14 @@ class SetbackMessage(Setback):
     model_config = ConfigDict(extra="ignore")
 
 
-class ProfileMessage(Message):
+class BandMessage(Message):
     comfort_min_c: RoomC | None = None
     comfort_max_c: RoomC | None = None
     normal_c: RoomC | None = None
+
+
+class ProfileMessage(BandMessage):
+    cooling: BandMessage | None = None
     rated_kw: RatedKw | None = None
     setpoint_step_k: Annotated[float, Field(ge=0.01, le=2)] | None = None
     home_max_kw: HomeMaxKw | None = None
@@ -117,10 +124,14 @@ class ClockMessage(Message):
 def parse_telemetry(payload: bytes) -> Reading:
     """A reading without a time has NaN for it."""
     message = _validated(TelemetryMessage, payload)
+    if message.indoor_c is None and message.tank_c is None:
+        raise InputError("indoor_c: is required, unless there is a tank_c")
+    if message.power_kw is None and message.running is None:
+        raise InputError("power_kw: is required, unless there is a running")
     return Reading(
         message.time.timestamp() if message.time else nan,
-        message.indoor_c,
-        max(message.power_kw, 0.0),
+        nan if message.indoor_c is None else message.indoor_c,
+        nan if message.power_kw is None else max(message.power_kw, 0.0),
         nan if message.backup_kw is None else max(message.backup_kw, 0.0),
         nan if message.hot_water_kw is None else max(message.hot_water_kw, 0.0),
         nan if message.reactive_kvar is None else message.reactive_kvar,
@@ -132,6 +143,8 @@ def parse_telemetry(payload: bytes) -> Reading:
         nan if message.tank_setpoint_c is None else message.tank_setpoint_c,
         nan if message.grid_kw is None else message.grid_kw,
         nan if message.battery_kw is None else message.battery_kw,
+        nan if message.running is None else float(message.running),
+        nan if message.humidity_percent is None else message.humidity_percent,
         nan if message.hvac_mode is None else _hvac_mode(message.hvac_mode),
     )
 
@@ -140,6 +153,8 @@ def parse_profile(payload: bytes) -> Profile:
     if not payload.strip():
         return Profile()
     given = vars(_validated(ProfileMessage, payload))
+    if cooling := given["cooling"]:
+        given = given | {"cooling": CoolingProfile(**vars(cooling))}
     return Profile(**{key: value for key, value in given.items() if value is not None})
 
 
@@ -148,6 +163,7 @@ def misspelt_keys(payload: bytes) -> str:
     body = from_json(payload.removeprefix(b"\xef\xbb\xbf")) if payload.strip() else {}
     parts = [(body, ProfileMessage.model_fields)]
     parts += [(each, SetbackMessage.model_fields) for each in body.get("schedule") or ()]
+    parts += [(body.get("cooling") or {}, BandMessage.model_fields)]
     unknown = ((key, known) for part, known in parts for key in part if key not in known)
     return "; ".join(
         f"{key!r:.40} is passed by; did you mean {meant}?"
@@ -239,7 +255,7 @@ def _tidied(key: str, value: object) -> object:
         return {name: item for name, item in tidy.items() if item is not None}
     if isinstance(value, list):
         return [_tidied(key, item) for item in value]
-    if not key.endswith(("_c", "_kw", "_kwh", "_kvar", "_w_m2")):
+    if not key.endswith(("_c", "_kw", "_kwh", "_kvar", "_w_m2", "_percent", "running")):
         return value
     if isinstance(value, str):
         if value.strip().lower() in NO_VALUE:

@@ -43,8 +43,8 @@ def slot_lines(ensemble: str, slot: Slot, **more: Floats) -> Iterator[str]:
     """One `slot` point for each building that reported, and their totals as `fleet`."""
     roster, heard = slot.roster, np.flatnonzero(slot.measured)
     columns = {name: getattr(slot, name) for name in QUANTITIES}
-    lower_c = roster.lower_c(slot.time_s)
-    columns |= {"comfort_min_c": lower_c, "comfort_max_c": roster.comfort_max_c} | more
+    lower_c, upper_c, _ = slot.band_c
+    columns |= {"comfort_min_c": lower_c, "comfort_max_c": upper_c} | more
     table = np.stack(list(columns.values()), axis=1)[heard]
     # Buildings that report the same quantities share one template.
     kinds = np.isfinite(table) @ 2 ** np.arange(len(columns))
@@ -58,9 +58,10 @@ def slot_lines(ensemble: str, slot: Slot, **more: Floats) -> Iterator[str]:
     totals: dict[str, float] = {"buildings": slot.known.sum(), "reporting": heard.size}
     if heard.size:
         totals["power_kw"] = slot.power_kw[heard].sum()
-        totals["indoor_c"] = slot.indoor_c[heard].mean()
+        if (rooms := slot.measured & slot.has_room).any():
+            totals["indoor_c"] = slot.indoor_c[rooms].mean()
         totals["below_band"] = (slot.indoor_c < lower_c)[heard].sum()
-        totals["above_band"] = (slot.indoor_c > roster.comfort_max_c)[heard].sum()
+        totals["above_band"] = (slot.indoor_c > upper_c)[heard].sum()
     yield line(series("fleet", ensemble=ensemble), totals, slot.time_s)
 
 

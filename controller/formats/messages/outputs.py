@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import repeat
 from math import isfinite
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from controller.base import Floats, rfc3339
 from controller.ensemble.dispatch.commands import REASONS, Commands
+from controller.ensemble.homes.intake import HVAC_MODES
 from controller.ensemble.homes.modes import MODES
 from controller.ensemble.outside.limits import Limit
 from controller.ensemble.outside.prices import Prices
@@ -40,8 +42,10 @@ def command_payloads(commands: Commands) -> Iterator[tuple[str, str]]:
     for load, own in commands.loads.items():
         for name, text in command_texts(own, f',"{load}":{{{COMMAND}}}'):
             others[name] += text
-    for name, main in command_texts(commands, COMMAND):
-        yield name, f"{{{head},{main}{others.get(name, '')}}}"
+    said = {value: f',"hvac_mode":"{word}"' for word, value in HVAC_MODES.items()}
+    hvac_modes = repeat("") if commands.hvac_mode is None else map(said.get, commands.hvac_mode)
+    for (name, main), hvac_mode in zip(command_texts(commands, COMMAND), hvac_modes, strict=False):
+        yield name, f"{{{head},{main}{hvac_mode}{others.get(name, '')}}}"
 
 
 def plan_payload(

@@ -4,6 +4,7 @@ from itertools import compress
 
 import numpy as np
 
+from controller.ensemble.homes.bands import CoolingProfile
 from controller.ensemble.homes.buildings import Profile, Roster
 from controller.ensemble.homes.intake import Intake, Reading, Slot, worth_keeping
 from controller.formats.stored import schema
@@ -20,7 +21,7 @@ def slot_arrays(slot: Slot) -> State:
 def resume(intake: Intake, meta: Meta, state: State) -> None:
     """Once the stored buildings have joined."""
     newest = np.full((len(state["newest"]), len(Reading._fields)), np.nan)
-    newest[:, _READING_COLUMNS] = state["newest"]
+    newest[:, _READING_COLUMNS[: state["newest"].shape[1]]] = state["newest"]
     intake.resume(meta["time_s"], newest, state["activity"])
 
 
@@ -32,7 +33,7 @@ def without_departed(meta: Meta, state: State, by_home: set[str]) -> tuple[Meta,
     by_building = by_home | {"newest", "activity"}
     kept = {key: state[key][keep[: len(state[key])]] for key in by_building & state.keys()}
     new_row = np.append(np.where(keep, keep.cumsum() - 1, -1), -1)
-    kept[schema.SAMPLED_ROWS] = new_row[state[schema.SAMPLED_ROWS]]
+    kept |= {key: new_row[state[key]] for key in schema.SAMPLED_ROWS if key in state}
     return meta | {"names": list(compress(meta["names"], keep))}, state | kept
 
 
@@ -55,6 +56,8 @@ def stored_profiles(meta: Meta) -> dict[str, Profile]:
     def profile(values: Meta) -> Profile:
         if "schedule" in values:
             values = values | {"schedule": tuple(Setback(**each) for each in values["schedule"])}
+        if "cooling" in values:
+            values = values | {"cooling": CoolingProfile(*values["cooling"])}
         return Profile(**schema.by_attribute(schema.PROFILE, values))
 
     return {name: profile(values) for name, values in meta["profiles"].items()}

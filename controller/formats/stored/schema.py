@@ -31,19 +31,20 @@ def _same(*keys: str) -> dict[str, str]:
     return {key: key for key in keys}
 
 
-# An ensemble's file has an array for each field that the engine declares. One of them is this:
-SAMPLED_ROWS = "learner.history.rows"  # which holds rows of buildings, or −1
+# An ensemble's file has an array for each field that the engine declares. These hold rows of
+# buildings, or −1:
+SAMPLED_ROWS = "learner.history.rows", "learner.cooling_history.rows"
 
 # It also has `activity`, with each building's slots heard and highest kW, and
-# `newest`, whose columns are these fields of its last `Reading`.
+# `newest`, whose columns are the first so many of these fields of its last `Reading`.
 READING = _same(
     *("time_s", "indoor_c", "power_kw", "backup_kw", "hot_water_kw", "reactive_kvar"),
     *("outdoor_c", "setpoint_c", "tank_c", "heat_kw", "flow_c", "tank_setpoint_c", "grid_kw"),
-    *("hvac_mode", "battery_kw"),
+    *("hvac_mode", "battery_kw", "running", "humidity_percent"),
 )
 PROFILE = _same(
     *("comfort_min_c", "comfort_max_c", "normal_c", "rated_kw", "opt_out", "timezone"),
-    *("schedule", "setpoint_step_k", "home_max_kw", "emitter", "battery_kwh"),
+    *("schedule", "setpoint_step_k", "home_max_kw", "emitter", "battery_kwh", "cooling"),
 )
 
 # The market's file. An ensemble's own arrays are under `NAME/KEY`. A limit is a list, in

@@ -11,6 +11,12 @@ NO_POWER = Ailment(
 COLD = Ailment(
     "cold", "cold", "buildings that stay under their band", "The room stays under its comfort band."
 )
+WARM = Ailment(
+    "warm",
+    "warm",
+    "cooled buildings that stay over their band",
+    "The room stays over its comfort band.",
+)
 FROZEN = Ailment(
     "frozen", "frozen", "buildings whose temperature is stuck", "Its room sensor seems to be stuck."
 )
@@ -26,6 +32,12 @@ OVERHEATED = Ailment(
     "buildings that are heated far above their band",
     "The room is far above its band, and the unit goes on heating.",
 )
+OVERCOOLED = Ailment(
+    "overcooled",
+    "overcooled",
+    "buildings that are cooled far below their band",
+    "The room is far below its band, and the unit goes on cooling.",
+)
 NOT_FOLLOWING = Ailment(
     "not_following",
     "not_following",
@@ -37,6 +49,12 @@ NO_SETPOINT = Ailment(
     "reading",
     "buildings that have stopped sending setpoint_c",
     "It no longer tells its setpoint, so a turn of the dial goes unseen.",
+)
+NO_ROOM = Ailment(
+    "no_indoor_c",
+    "reading",
+    "buildings that have stopped sending indoor_c",
+    "It no longer tells the room's temperature, so only its tank is steered.",
 )
 DEVICE = Ailment(
     "device",

@@ -16,7 +16,7 @@ from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.loads.rooms.response import CURVE
 from controller.ensemble.loads.rooms.thermostats import Thermostats
 from controller.ensemble.planning.anchors import Anchors
-from controller.ensemble.state import Stateful, by_home
+from controller.ensemble.state import Stateful, by_mode
 
 DEVIATIONS = 2.5  # were its spread normal, a room would be under its band in 0.6 % of the slots
 FIRST_SPREAD_K = 0.24
@@ -30,8 +30,8 @@ NOT_WORTH_K = 0.05  # an anchor this near to the home's own setpoint is left the
 
 class Anchoring(Stateful):
     key = "rooms.anchoring"
-    _variance_k2: Floats = by_home("variance_k2", FIRST_SPREAD_K**2)
-    _hours: Floats = by_home("hours", FIRST_H, dtype=np.float32)
+    _variance_k2: Floats = by_mode("variance_k2", FIRST_SPREAD_K**2)
+    _hours: Floats = by_mode("hours", FIRST_H, dtype=np.float32)
 
     def __init__(self, slot_h: float) -> None:
         self._slot_h = slot_h

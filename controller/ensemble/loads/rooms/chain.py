@@ -46,16 +46,22 @@ class RoomChain(Chain):
     has_news: bool = kept("has_news", True)  # that no plan has taken up
 
     def __init__(
-        self, key: str, prior: Physics, settings: EnsembleSettings, counts: bool = True
+        self,
+        key: str,
+        prior: Physics,
+        settings: EnsembleSettings,
+        counts: bool = True,
+        cools: bool = False,
     ) -> None:
-        self.key, self.prior, self._settings, self._setback_k = key, prior, settings, 0.0
+        self.key, self.prior, self.settings, self._setback_k = key, prior, settings, 0.0
+        self.cools = cools
         super().__init__(len(KINDS) * CELLS.size, OUTPUT_STEPS, ROOM_STEPS_K, prior.slot_h, counts)
         self.refresh(prior)
 
     def resume(self) -> None:
         """Take up the stored prior and physics, under today's settings."""
-        self.prior = self.prior.configured(self._settings)
-        self.use_physics(self.physics.configured(self._settings))
+        self.prior = self.prior.configured(self.settings)
+        self.use_physics(self.physics.configured(self.settings))
 
     def count(
         self,
@@ -90,7 +96,7 @@ class RoomChain(Chain):
     def use_physics(self, physics: Physics) -> None:
         self.physics, self.response = physics, Response(physics, emitter_of(physics))
         # The aims, (kinds, rungs).
-        self.ladders_k = ladders_k(self._settings, self.response.emitter, self._setback_k)
+        self.ladders_k = ladders_k(self.settings, self.response.emitter, self._setback_k)
         self._steps: dict[tuple[int, Weather], Step] = {}
 
     def use_setback(self, setback_k: float) -> None:

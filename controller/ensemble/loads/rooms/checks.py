@@ -4,7 +4,7 @@ import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.homes.intake import Slot
-from controller.ensemble.state import Stateful, by_home
+from controller.ensemble.state import Stateful, by_home, by_mode
 from controller.ensemble.watchdog.following import Asked, Following
 from controller.ensemble.watchdog.timer import Timer
 
@@ -24,7 +24,7 @@ ROUNDING_K = 0.55  # of a thermostat that takes whole degrees
 
 class RoomChecks(Stateful):
     key = "watchdog.rooms"
-    _standby_h: Floats = by_home("standby_h", 0.0)  # at a standby, less the hours at nothing
+    _standby_h: Floats = by_mode("standby_h", 0.0)  # at a standby, less the hours at nothing
     _wished_c: Floats = by_home("wished_c", np.inf)  # the lower bound, without the schedule
     # The least that a room on its way up should be.
     _recovering_c: Floats = by_home("recovering_c", np.inf)
@@ -48,10 +48,10 @@ class RoomChecks(Stateful):
         setpoint_c = np.where(np.isnan(slot.setpoint_c) & ~theirs, asked.sent_c, slot.setpoint_c)
         self._check_the_band(slot, fresh, theirs, hidden_k)
 
-        heats, duty = fresh & slot.heating, np.sum(slot.rooms_kw, axis=0) / roster.rated_kw
+        heats, duty = fresh & slot.serves_rooms, np.sum(slot.rooms_kw, axis=0) / roster.rated_kw
         asking = heats & (setpoint_c - slot.indoor_c > ASKING_K + hidden_k)
         idle = slot.power_kw < IDLE_DUTY * roster.rated_kw
-        self.unanswered.count(asking & idle, (fresh & (duty >= IDLE_DUTY)) | ~slot.heating)
+        self.unanswered.count(asking & idle, (fresh & (duty >= IDLE_DUTY)) | ~slot.serves_rooms)
         self._check_the_standby(slot, fresh, idle)
 
         hot = slot.indoor_c - hidden_k > np.fmax(roster.comfort_max_c, setpoint_c) + HOT_K
@@ -63,8 +63,8 @@ class RoomChecks(Stateful):
     def _check_the_standby(self, slot: Slot, fresh: Bools, idle: Bools) -> None:
         """This shows a dead unit also while no heat is asked for. Some meters show no standby."""
         nothing, standby_h = fresh & (slot.power_kw == 0), self._standby_h
-        dead = nothing & slot.heating & (standby_h >= STANDBY_KNOWN_H)
-        self.dead.count(dead, (fresh & ~nothing) | ~slot.heating)
+        dead = nothing & slot.serves_rooms & (standby_h >= STANDBY_KNOWN_H)
+        self.dead.count(dead, (fresh & ~nothing) | ~slot.serves_rooms)
         change_h = self._slot_h * np.select([nothing, fresh & idle], [-1, 1], 0)
         self._standby_h = (standby_h + change_h).clip(0, STANDBY_MEMORY_H)
 
@@ -72,7 +72,7 @@ class RoomChecks(Stateful):
         """Occupants may ask for less than the band, and a room then gets time to come back."""
         roster = slot.roster
         dial_c = np.where(theirs, np.nan_to_num(slot.setpoint_c, nan=-np.inf), np.inf)
-        wished_c = np.where(slot.heating, np.minimum(roster.comfort_min_c, dial_c), -np.inf)
+        wished_c = np.where(slot.serves_rooms, np.minimum(roster.comfort_min_c, dial_c), -np.inf)
         raised = wished_c > self._wished_c
         behind_c = slot.indoor_c - RECOVERY_DIP_K - 2 * hidden_k
         rising_c = self._recovering_c + SLOWEST_RECOVERY_K_H * self._slot_h

@@ -21,10 +21,11 @@ from controller.ensemble.homes.draws import uniform_draws
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, mode_of
 from controller.ensemble.loads.rooms import shedding
-from controller.ensemble.loads.rooms.comfort import too_cold_to_coast
+from controller.ensemble.loads.rooms.comfort import may_condense, too_cold_to_coast
 from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.loads.rooms.next_power import Expected, NextPower
 from controller.ensemble.loads.rooms.pacing import Pacing
+from controller.ensemble.loads.rooms.response import CURVE
 from controller.ensemble.loads.rooms.sensors import Sensors
 from controller.ensemble.loads.rooms.setpoints import Setpoints
 from controller.ensemble.loads.rooms.watch import RoomWatch
@@ -162,7 +163,7 @@ class Dispatcher(Stateful):
     def _options(self, slot: Slot, options_c: Floats, coolest_c: Floats, withheld: Ints) -> Options:
         roster, settings, dial_c = slot.roster, self._settings, self.watch.dial_c
         own_c = np.where(np.isnan(dial_c), roster.resting_c, dial_c)
-        own_c = own_c.clip(settings.setpoint_min_c, settings.setpoint_max_c).round(2)
+        own_c = own_c.clip(*roster.settable_c).round(2)
         last_write = np.less(slot.writes_left, 2)
         # The way back from a setback goes in steps, but not for these.
         all_the_way = (withheld != Reason.PLAN) | last_write
@@ -170,12 +171,13 @@ class Dispatcher(Stateful):
         options_c[NORMAL_OPTION, all_the_way] = own_c[all_the_way]
         # The guard trusts neither the configuration nor the model alone.
         quick = np.logical_and(settings.emitter != "floor", self._learner.response.emitter.is_quick)
+        on_a_curve = self._learner.thermostats.kind == CURVE
         return Options(
             setpoint_c=options_c,
             normal_c=roster.resting_c,
             standing_c=self.setpoints.standing_c(slot),
             cold=too_cold_to_coast(slot, coolest_c, self.sensors.hidden_k, quick, self.early_k),
-            warm=slot.indoor_c > roster.comfort_max_c,
+            warm=(slot.indoor_c > roster.comfort_max_c) | may_condense(slot, quick, on_a_curve),
             changed_lately=self.pacing.changed_lately(slot),
             last_write=last_write,
             withheld=withheld,

@@ -7,6 +7,7 @@ import numpy as np
 from controller.base import Floats, Ints
 from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.loads.rooms.emitters import SEEDS
+from controller.ensemble.loads.rooms.plants import PLANTS
 from controller.ensemble.loads.rooms.response import KINDS
 
 MOST_GROUPS = 64
@@ -27,7 +28,7 @@ class Group:
 def group_homes(
     roster: Roster, home_class: Ints, thermostat: Ints, meter: Ints, start_s: Floats, slot_s: int
 ) -> list[Group]:
-    kind = thermostat + len(KINDS) * (home_class + len(SEEDS) * meter)
+    kind = thermostat + len(KINDS) * (home_class + len(PLANTS) * len(SEEDS) * meter)
     width_k = roster.comfort_max_c - roster.comfort_min_c
     first, alike = _distinct(
         roster.schedules.number * (kind.max() + 1) + kind, roster.comfort_min_c, width_k

@@ -43,16 +43,21 @@ class Record:
 
 
 class History(Stateful):
-    key = "learner.history"
     _drivers: Floats = kept("drivers", np.zeros((SLOTS, len(DRIVERS))))
     _values: Floats = kept("values", np.full((6, SLOTS, 0), np.nan, dtype=np.float32))
     _rows: Ints = kept("rows", np.full(0, -1))
     _silent_slots: Ints = kept("silent_slots", np.full(0, 0))
     _written: int = kept("written", 0)
 
+    def __init__(self, key: str = "learner.history") -> None:
+        self.key = key
+
     def add(
         self, slot: Slot, indoor_c: Floats, sound: Bools, steered: Bools, drivers: Floats
     ) -> None:
+        """A gap in all homes' records takes one slot, so that they outlast the other season."""
+        if self._written and not sound.any() and self._silent_slots.all():
+            return
         self._make_places(min(sound.size, HOMES))
         self._replace_silent(sound)
         heard = np.append(sound, False)[self._rows]  # a vacant place has the row −1

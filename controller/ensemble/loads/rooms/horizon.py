@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.base import Floats, Ints
-from controller.ensemble.homes.buildings import Roster
+from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.mirror import faced_drivers
 from controller.ensemble.loads.rooms.chain import STATES, RoomChain
 from controller.ensemble.loads.rooms.efficiency import duty_of, marginal_duty
 from controller.ensemble.loads.rooms.grouping import Group
@@ -48,7 +49,7 @@ class Layout(Stateful):
     """The groups, as they were when the plan was made. Arrays go by the group."""
 
     key = "rooms.plan"
-    _origin_c: float = kept("origin_c", 0.0)  # the mean anchor
+    _origin_c: Floats = kept("origins_c", np.empty(0))  # the mean anchor of the homes in its mode
     _change_cost: float = kept("change_cost", 0.0)
     _class: Ints = kept("class", np.empty(0, dtype=np.intp))
     _kind: Ints = kept("kind", np.empty(0, dtype=np.intp))
@@ -57,15 +58,15 @@ class Layout(Stateful):
     _spare_k: Floats = kept("spare_k", np.empty(0))
     _setback_k: Floats = kept("setback_k", np.empty((0, 0)))  # and by the slot
 
-    def note(
-        self, groups: list[Group], anchors: Anchors, roster: Roster, change_cost: float
-    ) -> None:
+    def note(self, groups: list[Group], anchors: Anchors, slot: Slot, change_cost: float) -> None:
+        roster, cools = slot.roster, slot.cools
         top_k = roster.comfort_max_c - anchors.anchor_c - anchors.swing_k / 2
         spare_k = (
             LIMITS_SHARE * (anchors.anchor_c - anchors.swing_k - roster.comfort_min_c) - SLACK_K
         )
         self._spare_k = np.array([spare_k[each.rows].mean() for each in groups]).clip(0).round(2)
-        self._origin_c, self._change_cost = float(anchors.anchor_c.mean()), change_cost
+        origins_c = [anchors.anchor_c[cools == cools[each.rows[0]]].mean() for each in groups]
+        self._origin_c, self._change_cost = np.array(origins_c), change_cost
         self._class = np.array([each.home_class for each in groups])
         self._kind = np.array([each.kind for each in groups])
         self._normal_k = np.array([anchors.normal_k[each.rows].mean() for each in groups])
@@ -78,7 +79,6 @@ class Layout(Stateful):
         billing: Billing,
         drivers: Floats,
         chains: Sequence[RoomChain],
-        max_lead_k: float,
     ) -> Horizon:
         price = billing.rates.billed / billing.typical_per_mwh
         room_k, structure_k = STATES.coordinates()
@@ -86,7 +86,7 @@ class Layout(Stateful):
         def problem(group: int, rows: Ints, meter: MeterCosts) -> Problem:
             chain, kind = chains[self._class[group]], int(self._kind[group])
             physics = chain.physics
-            weather = physics.weather(drivers, self._origin_c)
+            weather = physics.weather(faced_drivers(drivers, chain.cools), self._origin_c[group])
             cop_bins = np.round(weather.cop_ratio / COP_STEP) * COP_STEP
             free_bins = binned(weather.free * (kind == CURVE), FREE_STEP)
             bins = zip(binned(weather.load, LOAD_STEP), free_bins, cop_bins.tolist(), strict=True)
@@ -95,7 +95,7 @@ class Layout(Stateful):
             heat_price = np.mean(price * marginal_duty(output, droop) / weather.cop_ratio).clip(0)
             # A setpoint up to the anchor's is let out in steps; a higher one would be cut short.
             leads = (aims_k[:, None] > 0) & (kind != CURVE)
-            too_far_k = (aims_k[:, None] - room_k - max_lead_k).clip(0) * leads
+            too_far_k = (aims_k[:, None] - room_k - chain.settings.max_lead_k).clip(0) * leads
             winds_up = (aims_k[:, None] < 0) & (kind == MODULATING)
             windup = WINDUP_COST_PER_KH * droop * (room_k - aims_k[:, None]).clip(0) * winds_up
             holding_duty, stored_k = duty_of(output, droop), room_k.clip(0)

@@ -7,13 +7,13 @@ import numpy as np
 from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.intake import CHARGING_KW, Slot
+from controller.ensemble.homes.mirror import faced_drivers
 from controller.ensemble.homes.modes import SAME_K
 from controller.ensemble.loads.rooms.balance import believable
 from controller.ensemble.loads.rooms.chain import RoomChain
 from controller.ensemble.loads.rooms.classes import Classes
 from controller.ensemble.loads.rooms.droop import fit_droop
 from controller.ensemble.loads.rooms.efficiency import LOWEST_OUTPUT, output_of
-from controller.ensemble.loads.rooms.emitters import first_guess
 from controller.ensemble.loads.rooms.fit import fit_physics
 from controller.ensemble.loads.rooms.history import History
 from controller.ensemble.loads.rooms.model import Model
@@ -71,14 +71,15 @@ class Learner(Stateful):
         counts: bool = True,
     ) -> None:
         """`fits` and `counts` switch off either kind of learning, to measure what it is worth."""
-        self._settings, self._slot_s, self._fits = settings, slot_s, fits
+        self._slot_s, self._fits = slot_s, fits
         self._slot_h, self._weather = slot_s / HOUR_S, weather
         self.classes = Classes(settings, self._slot_h, counts)
         if prior:
             self.chain.prior = prior
             self.chain.refresh(prior)
         self.response = self.chain.response  # with each home's own parameters
-        self.observer, self.history = Observer(), History()
+        self.observer = Observer()
+        self.histories = History(), History("learner.cooling_history")  # by whether homes cool
         self.sizes, self.thermostats = Sizes(), Thermostats(self.response.emitter)
 
     @property
@@ -92,16 +93,16 @@ class Learner(Stateful):
         return np.asarray(by_class[self.classes.number])
 
     def start_from(self, model: Model) -> None:
-        self.classes.first_guess = first_guess(model.emitter)
+        self.classes.emitter = model.emitter
         chain = self.chain
-        chain.prior = model.physics.configured(self._settings)
+        chain.prior = model.physics.configured(chain.settings)
         chain.output_counts.table = model.output_counts.copy()
         chain.temperature_counts.table = model.room_counts.copy()
         chain.refresh(chain.prior)
 
-    def take_roster(self, roster: Roster) -> None:
+    def take_roster(self, roster: Roster, cools: Bools) -> None:
         self.sizes.take_ratings(roster.rated_kw)
-        self.classes.admit(roster)
+        self.classes.admit(roster, cools)
         for chain in self.classes.chains:
             chain.use_setback(roster.deepest_setback_k)
         self._take_classes()
@@ -112,16 +113,17 @@ class Learner(Stateful):
         return self._recent_duty < IDLE_DUTY
 
     def idle(self, slot: Slot) -> Bools:
-        """The homes in which there is nothing to heat."""
-        summer = self._weather.daily_mean_c >= HEATING_LIMIT_C
-        return np.asarray((self.unused | summer) & (slot.indoor_c >= slot.roster.comfort_min_c))
+        """The homes in which there is nothing to heat, or to cool."""
+        summer = (self._weather.daily_mean_c >= HEATING_LIMIT_C) & ~slot.cools
+        content = (self.unused | summer) & (slot.indoor_c >= slot.roster.comfort_min_c)
+        return np.asarray(content | ~slot.has_room)
 
     def full_curve_c(self, slot: Slot) -> Floats:
         """The setpoint at which each home on a curve would be near full output. NaN for others."""
         thermostats, response = self.thermostats, self.response
         normal_c = slot.roster.resting_c
         own_c, (room_c, structure_c) = normal_c + thermostats.offset_k, self.observer.state_c
-        weather = response.physics.weather(self._weather.drivers)
+        weather = response.physics.weather(faced_drivers(self._weather.drivers, slot.cools))
         spare = CURVE_MOST_OUTPUT - response.wanted(CURVE, own_c, room_c, structure_c, weather)
         full_c = normal_c + spare / response.gain_per_k(CURVE) / thermostats.reach
         return np.where(thermostats.kind == CURVE, full_c, np.nan)
@@ -145,13 +147,12 @@ class Learner(Stateful):
         for chain, members in self.classes.in_use:
             chain.score.judge(int(surprised[members].sum()), int(sound[members].sum()))
 
-        prior, coarse = self.chain.prior, step_k > COARSE_K
-        weather = prior.weather(drivers)
-        load = prior.load(slot.roster.normal_c, weather) / weather.cop_ratio
-        needs_heat = sound & (slot.indoor_c <= slot.roster.comfort_max_c)
-        self.sizes.learn(observed.output, load, needs_heat, self._slot_h)
+        self._learn_sizes(slot, observed.output, sound, drivers)
+        coarse = step_k > COARSE_K
         indoor_c = np.where(coarse, self.observer.indoor_c, slot.indoor_c)
-        self.history.add(slot, indoor_c, sound, self._steered, drivers)
+        for cools in np.unique(slot.cools).tolist():
+            own = sound & (slot.cools == cools), self._steered, faced_drivers(drivers, cools)
+            self.histories[cools].add(slot, indoor_c, *own)
         self._slots += 1
         if self._slots % REFIT_SLOTS == 0:
             self._sort_and_fit(coarse)
@@ -162,11 +163,19 @@ class Learner(Stateful):
         """The homes that are answering a step of their setpoint, and so show what they are like."""
         return self._since_a_step_h < STEP_TELLS_H
 
+    def _learn_sizes(self, slot: Slot, output: Floats, sound: Bools, drivers: Floats) -> None:
+        needed, plants = sound & (slot.indoor_c <= slot.roster.comfort_max_c), self.classes.plant
+        for plant in np.unique(plants).tolist():
+            chain = self.classes.chains[self.classes.largest_of(plant)]
+            weather = chain.prior.weather(faced_drivers(drivers, chain.cools))
+            load = chain.prior.load(slot.roster.normal_c, weather) / weather.cop_ratio
+            self.sizes.learn(output, load, needed & (plants == plant), self._slot_h)
+
     def _observe(
         self, slot: Slot, live: Bools, setpoint_c: Floats, step_k: Floats, drivers: Floats
     ) -> Observation:
         response, physics, kind = self.response, self.response.physics, self.thermostats.kind
-        weather = physics.weather(drivers)
+        weather = physics.weather(faced_drivers(drivers, slot.cools))
         duty, backup = np.divide(slot.rooms_kw, self.sizes.scale_kw)
         output, backup = output_of(duty, response.droop(kind)), backup / TYPICAL_COP
 
@@ -211,16 +220,16 @@ class Learner(Stateful):
         if self._fits:
             self.classes.sort()
         for chain, members in self.classes.in_use:
-            self.history.make_room_for(members, self.classes.number)
+            self.histories[chain.cools].make_room_for(members, self.classes.number)
             chain.refresh(self._fitted(chain, members, coarse) if self._fits else chain.physics)
         self.classes.reseed()
         self._take_classes()
 
     def _fitted(self, chain: RoomChain, members: Bools, coarse: Bools) -> Physics:
         modulates, start = self.thermostats.kind != CYCLING, chain.physics
-        record = self.history.record(members, self.sizes.scale_kw, modulates, coarse)
+        record = self.histories[chain.cools].record(members, self.sizes.scale_kw, modulates, coarse)
         record = believable(record, start)
-        if self._settings.cop_droop is None:
+        if chain.settings.cop_droop is None:
             start = replace(start, cop_droop=fit_droop(record, start, chain.prior.cop_droop))
         return fit_physics(record, chain.prior, start, ROUNDS_A_FIT)
 

@@ -15,6 +15,7 @@ from controller.ensemble.loads.rooms import ailments
 from controller.ensemble.loads.rooms.anchoring import Anchoring
 from controller.ensemble.loads.rooms.checks import RoomChecks
 from controller.ensemble.loads.rooms.dispatcher import Dispatcher
+from controller.ensemble.loads.rooms.facing import Facing
 from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.loads.rooms.model import Model
 from controller.ensemble.loads.rooms.paper_policy import PaperPolicy
@@ -43,12 +44,13 @@ class Rooms(MainLoad):
         self.learner = learner or Learner(settings, slot_s, context.surroundings.weather)
         self.dispatcher = Dispatcher(settings, slot_s, context.seed, self.learner)
         self.paper, self.twins = PaperPolicy(slot_s), Twins()
-        physical = PhysicalPolicy(self.learner, slot_s, settings.max_lead_k)
+        physical = PhysicalPolicy(self.learner, slot_s)
         self.policy: Policy = self.paper if settings.policy == "paper" else physical
-        self.anchoring = Anchoring(slot_s / HOUR_S)
+        self.facing, self.anchoring = Facing(), Anchoring(slot_s / HOUR_S)
         self.checks = RoomChecks(slot_s)
         self.frozen = Timer("watchdog.rooms.frozen", slot_s / HOUR_S)
         self.no_setpoint = Missing("setpoint_c", settings, slot_s)
+        self.no_room = Missing("indoor_c", settings, slot_s)
         self._in_force_c: Floats  # in the slot that has ended
 
     def start_from(self, model: Model) -> None:
@@ -56,18 +58,21 @@ class Rooms(MainLoad):
         self.paper.counts = model.paper_counts.copy()
 
     def review(self, slot: Slot, is_new: bool) -> None:
-        dispatcher = self.dispatcher
-        self.learner.take_roster(slot.roster)
+        if (switched := self.facing.turn(slot)).size:
+            self.switch_modes(switched)
+        dispatcher, slot = self.dispatcher, self.facing.slot(slot)
+        self.learner.take_roster(slot.roster, slot.cools)
         self._in_force_c = dispatcher.review(slot)
         if is_new:
             asked = Asked(dispatcher.setpoints.sent_c, dispatcher.watch.manual)
             self.checks.update(slot, self._fresh(slot), asked, dispatcher.sensors.hidden_k)
             self.no_setpoint.update(slot)
+            self.no_room.update(slot)
             self.frozen.count(dispatcher.sensors.frozen, ~dispatcher.sensors.frozen)
 
     def learn(self, slot: Slot, drivers: Floats) -> Twin:
-        sensors = self.dispatcher.sensors
-        live = self._fresh(slot) & slot.heating & ~sensors.frozen & ~self.checks.no_power
+        sensors, slot = self.dispatcher.sensors, self.facing.slot(slot)
+        live = self._fresh(slot) & slot.serves_rooms & ~sensors.frozen & ~self.checks.no_power
         observed = self.learner.learn(slot, live, self._in_force_c, sensors.step_k, drivers)
         judged = observed.moves.sound & ~self.dispatcher.watch.manual
         self.anchoring.learn(slot, self.learner, sensors.hidden_k, judged)
@@ -79,23 +84,25 @@ class Rooms(MainLoad):
         return self.twins.advance(observed, self.learner, slot.roster.resting_c)
 
     def prepare(self, slot: Slot) -> None:
+        slot = self.facing.slot(slot)
         anchors = self.anchoring.anchors(slot.roster, self.learner.thermostats)
         self.dispatcher.early_k = self.anchoring.unkept_k(slot.roster, anchors)
         self.policy.prepare(slot, anchors)
 
     def plan_is_current(self, slot: Slot) -> bool:
-        return not any(chain.has_news for chain, _ in self.learner.classes.in_use)
+        has_news = any(chain.has_news for chain, _ in self.learner.classes.in_use)
+        return not has_news and self.policy.covers_all()
 
     def survey(self, slot: Slot, billing: Billing) -> None:
         for chain, _ in self.learner.classes.in_use:
             chain.settle()
-        self.policy.survey(slot, billing, self.dispatcher.pacing.change_cost)
+        self.policy.survey(self.facing.slot(slot), billing, self.dispatcher.pacing.change_cost)
 
     def solve(self, billing: Billing, drivers: Floats) -> None:
         self.policy.solve(billing, drivers)
 
     def hand_back_rules(self, doubts: Doubts) -> Rules:
-        slot = doubts.slot
+        slot = self.facing.slot(doubts.slot)
         return {
             Reason.OPT_OUT: slot.roster.opt_out,
             Reason.MANUAL: self.dispatcher.watch.manual,
@@ -117,31 +124,32 @@ class Rooms(MainLoad):
         return first_reason(self.hand_back_rules(doubts))
 
     def standing_c(self, slot: Slot) -> Floats:
-        return self.dispatcher.setpoints.standing_c(slot)
+        return self.dispatcher.setpoints.standing_c(self.facing.slot(slot))
 
     def holding_kw(self, slot: Slot, start_s: Floats) -> Floats:
-        return self.policy.holding_kw(slot)
+        return self.policy.holding_kw(self.facing.slot(slot))
 
     def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
-        self.policy.price_the_caps(now, other_kw)
+        self.policy.price_the_caps(self.facing.conditions(now), other_kw)
 
     def reopen(self) -> None:
         self.dispatcher.reopen()
 
     def wish(self, now: Conditions) -> Wish:
-        options_c = self.dispatcher.options_c(now.slot, self.policy.candidates_c(now.slot))
-        wanted = replace(self.policy.preferences(now, options_c), target=now.targets[now.step])
+        seen = self.facing.conditions(now)
+        options_c = self.dispatcher.options_c(seen.slot, self.policy.candidates_c(seen.slot))
+        wanted = replace(self.policy.preferences(seen, options_c), target=now.targets[now.step])
         return Wish(now, options_c, wanted)
 
     def bid(self, wish: Wish, later_kw: float, taken: Taken) -> Bid | None:
         if not (wish.preferences and self.health().trusted):
             return None
-        now, slot = wish.now, wish.now.slot
+        now, slot = self.facing.conditions(wish.now), self.facing.slot(wish.now.slot)
         withheld = np.where(self._nothing_to_gain(now), Reason.NO_GAIN, now.withheld)
         ready = self.dispatcher.ready(slot, wish.options_c, wish.preferences, withheld, taken)
 
         def commit(cap_kw: float) -> Commands:
-            return self.dispatcher.steer(slot, ready.under(cap_kw))
+            return self._sent(self.dispatcher.steer(slot, ready.under(cap_kw)), slot.roster)
 
         return Bid(taken, commit, ready.demand_kw, now.reserve_kw)
 
@@ -150,41 +158,48 @@ class Rooms(MainLoad):
         withheld = self.withheld(doubts)
         unplanned = np.isin(withheld, (Reason.MODEL, Reason.SOLVER))
         may_shed = unplanned & self.believed & ~doubts.held_out
-        return self.dispatcher.hand_back(doubts.slot, withheld, may_shed, cap_kw)
+        slot = self.facing.slot(doubts.slot)
+        return self._sent(self.dispatcher.hand_back(slot, withheld, may_shed, cap_kw), slot.roster)
 
     def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory:
-        return self.policy.trajectory(now, steps, offers)
+        return self.policy.trajectory(self.facing.conditions(now), steps, offers)
 
     def by_home(self, now: Conditions) -> HomePlan | None:
         """The paper's policy has no plan for a single home."""
         if not isinstance(self.policy, PhysicalPolicy):
             return None
-        sent = Standing(self.standing_c(now.slot), now.steered & ~self._nothing_to_gain(now))
+        standing_c, now = self.standing_c(now.slot), self.facing.conditions(now)
+        sent = Standing(standing_c, now.steered & ~self._nothing_to_gain(now))
         plan = self.policy.by_home(now, sent, self.dispatcher.setpoints.harmless_range_c(now.slot))
-        return HomePlan(plan, "setpoint_c", "indoor_c")
+        return HomePlan(plan, "setpoint_c", "indoor_c", mirrored=now.slot.cools)
 
     def findings(self, slot: Slot, reasons: Ints) -> Findings:
         checks = self.checks
         # A device may tell its setpoint only when that changes, so it is not waited for.
-        on_the_contract = ~slot.roster.devices.mapped & slot.heating
+        on_the_contract = ~slot.roster.devices.mapped & slot.serves_rooms
         return {
             ailments.NO_POWER: checks.no_power,
-            ailments.COLD: checks.cold.expired,
+            ailments.COLD: checks.cold.expired & ~slot.cools,
+            ailments.WARM: checks.cold.expired & slot.cools,
             ailments.FROZEN: (reasons == Reason.FROZEN) & self.frozen.expired,
             # The model's doubt is enough to hand a home back. It takes more to call its operator.
             ailments.SUSPECT: (reasons == Reason.SUSPECT) & self.learner.observer.suspects.far_out,
-            ailments.OVERHEATED: checks.overheated.expired,
+            ailments.OVERHEATED: checks.overheated.expired & ~slot.cools,
+            ailments.OVERCOOLED: checks.overheated.expired & slot.cools,
             ailments.NOT_FOLLOWING: checks.following.timer.expired,
             ailments.NO_SETPOINT: self.no_setpoint.lately(slot) & on_the_contract,
+            ailments.NO_ROOM: self.no_room.lately(slot),
             ailments.DEVICE: reasons == Reason.DEVICE,
         }
 
     def learned(self) -> Learned:
         classes, kind = self.learner.classes, self.learner.thermostats.kind
-        return Portraits(tuple(each.physics for each in classes.chains), classes.number, kind)
+        physics = tuple(each.physics for each in classes.chains)
+        return Portraits(physics, classes.number, kind, self.facing.cools, self.no_room.sent)
 
     def release(self, roster: Roster, time_s: float) -> Commands:
-        return release(roster, time_s, self.dispatcher.slot_s, self.dispatcher.watch.dial_c)
+        given = time_s, self.dispatcher.slot_s, self.dispatcher.watch.dial_c
+        return self._sent(release(self.facing.roster(roster), *given), roster)
 
     def forget_commands(self) -> None:
         self.dispatcher.forget_commands()
@@ -208,10 +223,14 @@ class Rooms(MainLoad):
         return self.dispatcher.next_power.reserve_kw(slot)
 
     def claim(self, now: Conditions) -> Claim:
+        now = self.facing.conditions(now)
         if isinstance(self.policy, PhysicalPolicy):
             return self.policy.claim(now)
         holding_kw = (self.policy.holding_kw(now.slot) + now.other_kw)[now.step :]
         return Claim(holding_kw, holding_kw + now.reserve_kw)
+
+    def _sent(self, commands: Commands, roster: Roster) -> Commands:
+        return self.facing.sent(commands, roster, self.dispatcher.watch.dial_c)
 
     def _fresh(self, slot: Slot) -> Bools:
         return slot.fresh(self._settings.max_data_age_s)

@@ -64,7 +64,7 @@ class PaperPolicy(Stateful):
         duty = slot.rooms_kw[0] / slot.roster.rated_kw
         points = np.column_stack([slot.indoor_c - slot.roster.normal_c, duty])
         moved = points - self._points
-        seen = slot.measured & self._measured
+        seen = slot.measured & self._measured & ~np.isnan(moved[:, ROOM])
         seen &= slot.time_s - self._time_s == self._slot_s
         before, after = BINS.state((points - moved)[seen]), BINS.state(points[seen])
         self._points, self._measured, self._time_s = points, slot.measured, slot.time_s
@@ -74,6 +74,9 @@ class PaperPolicy(Stateful):
 
     def prepare(self, slot: Slot, anchors: Anchors) -> None:
         """The LS-MDP knows nothing of comfort."""
+
+    def covers_all(self) -> bool:
+        return True
 
     def survey(self, slot: Slot, billing: Billing, change_cost: float) -> None:
         counted = self.counts.nonzero()

@@ -22,9 +22,9 @@ from controller.markov.grid import Spread
 class PhysicalPolicy(LoadPolicy):
     key = "rooms.plan"
 
-    def __init__(self, learner: Learner, slot_s: int, max_lead_k: float) -> None:
+    def __init__(self, learner: Learner, slot_s: int) -> None:
         super().__init__()
-        self._learner, self._slot_s, self._max_lead_k = learner, slot_s, max_lead_k
+        self._learner, self._slot_s = learner, slot_s
         self.layout = Layout()
 
     def learn(self, slot: Slot) -> None:
@@ -34,11 +34,14 @@ class PhysicalPolicy(LoadPolicy):
         self._anchors = anchors
         self._places = None
 
+    def covers_all(self) -> bool:
+        return bool((self._group >= 0).all())
+
     def survey(self, slot: Slot, billing: Billing, change_cost: float) -> None:
         learner, start_s = self._learner, billing.start_s
         kinds = learner.classes.number, learner.thermostats.kind, billing.classes(slot)
         groups = group_homes(slot.roster, *kinds, start_s, self._slot_s)
-        self.layout.note(groups, self._anchors, slot.roster, change_cost)
+        self.layout.note(groups, self._anchors, slot, change_cost)
         number = np.empty(len(slot.roster), dtype=np.intp)
         for place, group in enumerate(groups):
             number[group.rows] = place
@@ -46,7 +49,7 @@ class PhysicalPolicy(LoadPolicy):
         self._survey(number, meters, start_s)
 
     def solve(self, billing: Billing, drivers: Floats) -> None:
-        given = self._surveyed(), billing, drivers, self._learner.classes.chains, self._max_lead_k
+        given = self._surveyed(), billing, drivers, self._learner.classes.chains
         self._solve(self.layout.horizon(*given), billing)
 
     def worthwhile(self, slot: Slot, step: int, standing_c: Floats) -> Bools:
@@ -81,7 +84,7 @@ class PhysicalPolicy(LoadPolicy):
     def _scale_kw(self, slot: Slot) -> Floats:
         """A home that draws nothing must not take room under a cap."""
         absent = self._learner.unused & self._learner.idle(slot)
-        return self._learner.sizes.scale_kw * (slot.known & ~absent)
+        return self._learner.sizes.scale_kw * (slot.known & slot.has_room & ~absent)
 
     def _reading_k(self) -> Floats:
         return ROOMS.sensed_k

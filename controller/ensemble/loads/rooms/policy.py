@@ -17,6 +17,9 @@ class Policy(Protocol):
 
     def prepare(self, slot: Slot, anchors: Anchors) -> None: ...
 
+    def covers_all(self) -> bool:
+        """False once a home has changed its mode, until the next survey."""
+
     def survey(self, slot: Slot, billing: Billing, change_cost: float) -> None: ...
 
     def solve(self, billing: Billing, drivers: Floats) -> None:

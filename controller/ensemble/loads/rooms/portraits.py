@@ -5,19 +5,46 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.base import Ints
+from controller.base import Bools, Ints
+from controller.ensemble.homes.mirror import MIRROR_C, faced_c, faced_drivers
 from controller.ensemble.loads.rooms.emitters import emitter_of
 from controller.ensemble.loads.rooms.physics import RATING_OUTDOOR_C, Physics
 from controller.ensemble.outside.weather import CONSTANT, DRIVERS, OUTDOOR
 
 KNOWN_BELOW_DOUBT = 0.5
-ROOM_C = 20.0
-LONGEST_H = 24  # to which the cooling is followed
-STILL_LEARNING = "heatflock has yet to learn how this home warms, and so steers it gently."
+LONGEST_H = 24  # to which a room is followed with its unit off
 CONTROLS = (
     "Its thermostat seems to turn the heat pump up and down smoothly.",
     "Its thermostat switches the heat pump on and off.",
     "Its heat pump follows the weather, and does not look at the room.",
+)
+
+
+@dataclass(frozen=True)
+class Season:
+    outdoor_c: float
+    room_c: float
+    still_learning: str
+    quick: str
+    slow: str
+    unserved: str
+
+
+HEATING = Season(
+    RATING_OUTDOOR_C,
+    20.0,
+    "heatflock has yet to learn how this home warms, and so steers it gently.",
+    "The room answers its heating quickly, as with radiators.",
+    "The room answers its heating slowly, as with a heated floor.",
+    "With the heating off at {:g} °C outdoors, it loses a degree in {}.",
+)
+COOLING = Season(
+    MIRROR_C - RATING_OUTDOOR_C,
+    25.0,
+    "heatflock has yet to learn how this home cools, and so steers it gently.",
+    "The room answers its cooling quickly, as with an air conditioner.",
+    "The room answers its cooling slowly, as with a cooled floor.",
+    "With the cooling off at {:g} °C outdoors and no sun, it gains a degree in {}.",
 )
 
 
@@ -28,26 +55,31 @@ class Portraits:
     physics: tuple[Physics, ...]  # of each class
     home_class: Ints
     kind: Ints
+    cools: Bools
+    has_room: Bools
 
     def __call__(self, row: int) -> list[str]:
-        return [*_of_the_house(self.physics[self.home_class[row]]), CONTROLS[self.kind[row]]]
+        if not self.has_room[row]:
+            return []
+        physics = self.physics[self.home_class[row]]
+        return [*_of_the_house(physics, bool(self.cools[row])), CONTROLS[self.kind[row]]]
 
 
 @lru_cache(maxsize=64)
-def _of_the_house(physics: Physics) -> list[str]:
+def _of_the_house(physics: Physics, cools: bool) -> list[str]:
+    season = COOLING if cools else HEATING
     if physics.doubt > KNOWN_BELOW_DOUBT:
-        return [STILL_LEARNING]
-    dark_and_cold = np.zeros(len(DRIVERS))
-    dark_and_cold[[OUTDOOR, CONSTANT]] = RATING_OUTDOOR_C, 1
+        return [season.still_learning]
+    dark = np.zeros(len(DRIVERS))
+    dark[[OUTDOOR, CONSTANT]] = season.outdoor_c, 1
     hours = np.arange(0.5, LONGEST_H, 0.5)
-    cooled_k = physics.warming_k(hours.tolist()) * physics.weather(dark_and_cold, ROOM_C).load
+    weather = physics.weather(faced_drivers(dark, cools), float(faced_c(season.room_c, cools)))
+    drifted_k = physics.warming_k(hours.tolist()) * weather.load
     lasts = "over a day"
-    if (cooled_k >= 1).any():
-        after_h = float(hours[(cooled_k >= 1).argmax()])
+    if (drifted_k >= 1).any():
+        after_h = float(hours[(drifted_k >= 1).argmax()])
         lasts = f"about {round(after_h)} hours" if after_h >= 1.5 else "an hour or less"
     return [
-        "The room answers its heating quickly, as with radiators."
-        if emitter_of(physics).is_quick
-        else "The room answers its heating slowly, as with a heated floor.",
-        f"With the heating off at {RATING_OUTDOOR_C:g} °C outdoors, it loses a degree in {lasts}.",
+        season.quick if emitter_of(physics).is_quick else season.slow,
+        season.unserved.format(season.outdoor_c, lasts),
     ]

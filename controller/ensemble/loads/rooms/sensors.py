@@ -4,7 +4,7 @@ import numpy as np
 
 from controller.base import Bools, Floats
 from controller.ensemble.homes.intake import Slot
-from controller.ensemble.state import Stateful, by_home
+from controller.ensemble.state import Stateful, by_home, by_mode
 
 FINE_STEP_K = 0.1  # the finest step that a sensor is taken to have
 COARSE_STEPS_K = (0.5, 1.0)  # the others that are in use
@@ -25,7 +25,7 @@ class Sensors(Stateful):
     key = "dispatcher.sensors"
     _reading_c: Floats = by_home("reading_c", np.nan)
     _still_h: Floats = by_home("still_h", 0.0)
-    _least_change_k: Floats = by_home("least_change_k", np.inf)
+    _least_change_k: Floats = by_mode("least_change_k", np.inf)
     step_k: Floats = by_home(None, FINE_STEP_K)
 
     def __init__(self, slot_h: float, limit_h: float) -> None:
@@ -72,8 +72,8 @@ class Suspects(Stateful):
     """Homes that the model predicts far worse than the others. It does not learn from them."""
 
     key = "learner.observer.suspects"
-    _square_k2: Floats = by_home("square_k2", 0.0)
-    suspect: Bools = by_home("suspect", False)
+    _square_k2: Floats = by_mode("square_k2", 0.0)
+    suspect: Bools = by_mode("suspect", False)
 
     @property
     def far_out(self) -> Bools:

@@ -10,7 +10,7 @@ from controller.base import HOUR_S, Floats
 from controller.ensemble.dispatch.rules import SAME_OPTION
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, mode_of
-from controller.ensemble.state import Stateful, by_home
+from controller.ensemble.state import Stateful, by_home, by_mode
 from controller.settings import EnsembleSettings
 
 BELOW_BAND_K = 3.0  # the furthest that a setpoint goes under the band
@@ -27,7 +27,7 @@ SAME_SETPOINT_K = 0.3
 class Setpoints(Stateful):
     key = "dispatcher.setpoints"
     sent_c: Floats = by_home("sent_c", np.nan)
-    _limit_k: Floats = by_home("limit_k", np.inf)
+    _limit_k: Floats = by_mode("limit_k", np.inf)
 
     def __init__(self, settings: EnsembleSettings, slot_s: int) -> None:
         self._settings, self._slot_h = settings, slot_s / HOUR_S
@@ -66,10 +66,10 @@ class Setpoints(Stateful):
     def harmless_range_c(self, slot: Slot) -> tuple[Floats, Floats]:
         """A device keeps its setpoint if the daemon dies, so each one must do for good."""
         roster, harmless_k = slot.roster, slot.roster.devices.harmless_k
-        lower_c, settings = roster.lower_c(slot.time_s), self._settings
+        lower_c = roster.lower_c(slot.time_s)
         low_c = np.maximum(roster.comfort_min_c - harmless_k, lower_c - BELOW_BAND_K)
         high_c = roster.comfort_max_c + np.minimum(harmless_k, ABOVE_BAND_K)
-        return low_c.clip(settings.setpoint_min_c), high_c.clip(max=settings.setpoint_max_c)
+        return low_c.clip(roster.settable_c[0]), high_c.clip(max=roster.settable_c[1])
 
     def _highest_without_heater_c(
         self, slot: Slot, coolest_c: Floats, full_curve_c: Floats
@@ -81,6 +81,7 @@ class Setpoints(Stateful):
         """
         roster, lower_c = slot.roster, slot.roster.lower_c(slot.time_s)
         by_flow = ~np.isnan(full_curve_c) & (self._limit_k >= self._settings.max_lead_k)
+        by_flow |= slot.cools  # which calls no heater in
         lead_c = np.where(by_flow, full_curve_c, np.fmin(coolest_c + self._limit_k, full_curve_c))
         # Outside a setback, a home may always have its own setpoint, back-up heat or not.
         own = (slot.indoor_c < lower_c) | (lower_c == roster.comfort_min_c)

@@ -7,7 +7,7 @@ import numpy as np
 from controller.base import Bools, Floats
 from controller.ensemble.homes.modes import SAME_K
 from controller.ensemble.loads.rooms.efficiency import LOWEST_OUTPUT
-from controller.ensemble.state import Stateful, by_home
+from controller.ensemble.state import Stateful, by_mode
 
 RUNNING = 0.08  # the output above which a compressor runs
 SATURATED = 0.95  # and that above which it cannot answer a step
@@ -59,7 +59,7 @@ class PartLoad(Stateful):
     """A unit behind a contact never runs steadily at what the home needs. Any other often does."""
 
     key = "learner.thermostats.part_load"
-    _hours: Floats = by_home("hours", 0.0, 2)  # that it did, and that it had the chance to
+    _hours: Floats = by_mode("hours", 0.0, 2)  # that it did, and that it had the chance to
 
     @property
     def told(self) -> Bools:
@@ -83,8 +83,8 @@ class RampUp(Stateful):
     """A unit that only pulses at a low load ramps up when the room is far too cool."""
 
     key = "learner.thermostats.ramp_up"
-    _sums: Floats = by_home("sums", 0.0, 2)  # of the output: near the setpoint, and far under it
-    _hours: Floats = by_home("hours", 0.0, 2)
+    _sums: Floats = by_mode("sums", 0.0, 2)  # of the output: near the setpoint, and far under it
+    _hours: Floats = by_mode("hours", 0.0, 2)
 
     @property
     def factor(self) -> Floats:
@@ -107,9 +107,9 @@ class Deadband(Stateful):
     """Where the room is when the unit starts, and when it stops. It is taken as wide at first."""
 
     key = "learner.thermostats.deadband"
-    _above_k: Floats = by_home("above_k", (-WIDEST_SWING_K, WIDEST_SWING_K), 2)
-    _flips: Floats = by_home("flips", 0.0, 2)
-    jump: Floats = by_home("jump", 0.0, dtype=np.float32)  # of the output, as it starts or stops
+    _above_k: Floats = by_mode("above_k", (-WIDEST_SWING_K, WIDEST_SWING_K), 2)
+    _flips: Floats = by_mode("flips", 0.0, 2)
+    jump: Floats = by_mode("jump", 0.0, dtype=np.float32)  # of the output, as it starts or stops
 
     @property
     def cycles(self) -> Floats:
@@ -140,7 +140,7 @@ class StepGain(Stateful):
     """The step of output that follows a step of the setpoint by 1 K."""
 
     key = "learner.thermostats.step_gain"
-    _sums: Floats = by_home("sums", 0.0, 2)  # of weighted gains, and of their weights
+    _sums: Floats = by_mode("sums", 0.0, 2)  # of weighted gains, and of their weights
 
     def per_k(self, prior_per_k: Floats | float) -> Floats:
         weighted = self._sums[:, 0] + GAIN_PRIOR_K2 * prior_per_k

@@ -7,7 +7,7 @@ which they together would meet the prior's load. `rated_kw` is only the first gu
 import numpy as np
 
 from controller.base import Bools, Floats
-from controller.ensemble.state import Stateful, by_home
+from controller.ensemble.state import Stateful, by_mode
 
 MEMORY_H = 96.0
 PRIOR_H = 3.0  # of full output, that the first guess is worth
@@ -20,9 +20,9 @@ MOST_TIMES_RATED = 4.0  # the learned scale stays within this factor of the stat
 
 class Sizes(Stateful):
     key = "learner.sizes"
-    scale_kw: Floats = by_home("scale_kw", np.nan)
-    _rated_kw: Floats = by_home("rated_kw", np.nan)
-    _seen_h: Floats = by_home("seen_h", 0.0, 2)  # the weight of each of the two comparisons
+    scale_kw: Floats = by_mode("scale_kw", np.nan)
+    _rated_kw: Floats = by_mode("rated_kw", np.nan)
+    _seen_h: Floats = by_mode("seen_h", 0.0, 2)  # the weight of each of the two comparisons
 
     def take_ratings(self, rated_kw: Floats) -> None:
         """A home starts afresh when it joins, or states another size."""

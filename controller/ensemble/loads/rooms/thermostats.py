@@ -15,7 +15,7 @@ from controller.ensemble.loads.rooms.signatures import (
     Sample,
     StepGain,
 )
-from controller.ensemble.state import Stateful, by_home
+from controller.ensemble.state import Stateful, by_home, by_mode
 
 # A home cycles if it is seldom at part load, or in mild weather shows a deadband; but not if it
 # ramps up.
@@ -42,10 +42,10 @@ class Thermostats(Stateful):
     """A home counts as modulating, which is the careful guess, until it is shown not to be."""
 
     key = "learner.thermostats"
-    kind: Ints = by_home("kind", MODULATING)
+    kind: Ints = by_mode("kind", MODULATING)
     # These two are kept both ways: were the home modulating, and were it on a curve.
-    _misses: Floats = by_home("misses", 0.0, 2)
-    _offsets_k: Floats = by_home("offsets_k", 0.0, 2)
+    _misses: Floats = by_mode("misses", 0.0, 2)
+    _offsets_k: Floats = by_mode("offsets_k", 0.0, 2)
     _last: Floats = by_home("last", np.nan, 3)  # the setpoint, the output, and the setpoint's hours
 
     def __init__(self, emitter: Emitter) -> None:

@@ -12,7 +12,7 @@ from controller.ensemble.loads.rooms.learner import Learner, Observation
 from controller.ensemble.loads.rooms.physics import TYPICAL_COP
 from controller.ensemble.loads.rooms.response import CURVE, CYCLING, MODULATING
 from controller.ensemble.savings.estimate import Twin
-from controller.ensemble.state import Stateful, by_home
+from controller.ensemble.state import Stateful, by_home, by_mode
 
 ALIKE_K = 0.05  # a twin within this of its home is as good as the same
 APART_FADES_H = 4.0  # so that the two are alike again some hours after the steering
@@ -31,7 +31,7 @@ class Twins(Stateful):
     _apart_k: Floats = by_home("apart_k", 0.0)  # how far the home has lately been steered
     _integral: Floats = by_home("integral", 0.0)  # of its thermostat
     _surprise_k: Floats = by_home("surprise_k", 0.0)  # the usual correction of the home's room
-    _has_cycled: Bools = by_home("has_cycled", False)
+    _has_cycled: Bools = by_mode("has_cycled", False)
 
     def advance(self, observed: Observation, learner: Learner, normal_c: Floats) -> Twin:
         had_kwh = self._behind_kwh(learner)

@@ -32,7 +32,7 @@ class RoomWatch(Stateful):
         usual = Usual(roster.comfort_min_c, np.inf, roster.resting_c, lowest_command_c)
         self.dials.update(slot.time_s, reported_c, standing_c, usual, roster.devices.mapped)
         self._note_unasked_heat(slot, standing_c, coolest_c, scale_kw)
-        left_alone = slot.manual | ~slot.heating
+        left_alone = slot.manual | (slot.has_room & ~slot.serves_rooms)
         self.manual = self.dials.manual | left_alone | (slot.time_s < self._unasked_until_s)
         self.dial_c = np.where(left_alone, reported_c, self.dials.takeover.value)
 
