@@ -4,22 +4,23 @@ import argparse
 import hashlib
 import os
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from benchmarks.tables import ROOT
 from controller.base import DAY_S, Floats
 from controller.formats.tables.table import Hints
 from controller.settings import EnsembleSettings, HotWaterSettings, TariffSettings
+from controller.settings.ensembles import CoolingSettings
 from simulator.homes import FleetSpec, build_homes
 from simulator.units import LOCAL_ZONE
 from studies.backtest import References, run_references
 from studies.rule_search import cost_under_own_rules, steady_tank
-from studies.scenario import THREE_RATES, Scenario
+from studies.scenario import ELEMENT_TANKS, Scenario
 from studies.thermostats import Programme, lowest_programme
 from studies.trace import Trace
 from studies.world import load_world
@@ -53,17 +54,20 @@ class Case:
     peak_per_kw_month: float = 0.0
     home_max_kw: float | None = None
     runs_the_cycle: bool = False  # heatflock does, for most of the tanks
-    three_rate: bool = False  # that tariff, in place of the market
+    by_the_clock: Mapping[str, Any] | None = None  # a tariff's keys, in place of the market
+    export_per_kwh: float | None = None  # in place of the spot price
+    climate: str | None = None  # synthetic weather, in place of the Belgian records
 
     def scenario(self, data: Path) -> Scenario:
         start_s = datetime.fromisoformat(self.start).replace(tzinfo=UTC).timestamp()
         world = load_world(
             start_s - self.learn_days * DAY_S,
             start_s + self.days * DAY_S,
-            data / self.prices,
-            data / "weather_hourly.csv",
+            None if self.climate else data / self.prices,
+            None if self.climate else data / "weather_hourly.csv",
             Hints(),
             self.fleet.seed,
+            self.climate or "belgian",
         )
         if self.flat_prices:
             flat = replace(world.market, price_per_mwh=0 * world.market.price_per_mwh + 100)
@@ -73,14 +77,20 @@ class Case:
             export_factor=1.0 if self.fleet.panels_kw else None,
             peak_per_kw_month=self.peak_per_kw_month,
         )
-        tariff = tariff.model_copy(update=THREE_RATES) if self.three_rate else tariff
+        tariff = tariff.model_copy(update=self.by_the_clock)
+        if self.export_per_kwh is not None:
+            exports = {"export_factor": None, "export_per_kwh": self.export_per_kwh}
+            tariff = tariff.model_copy(update=exports)
+        tanks = ELEMENT_TANKS if self.fleet.water_heaters else HotWaterSettings()
         droop = self.fleet.cop_droop if self.told_of_droop else None
         settings = EnsembleSettings(
             tariff=tariff,
-            timezone=LOCAL_ZONE.key if self.three_rate else None,
+            timezone=LOCAL_ZONE.key if self.by_the_clock else None,
             cop_droop=droop,
             home_max_kw=self.home_max_kw,
-            hot_water=HotWaterSettings() if self.hot_water else None,
+            hot_water=tanks if self.hot_water else None,
+            cooling=CoolingSettings() if self.fleet.cooling else None,
+            emitter="floor" if self.fleet.has_tank else self.fleet.emitter,
         )
         return Scenario(build_homes(self.fleet), world, settings, self.learn_days)
 
@@ -111,7 +121,7 @@ def own_rules(scenario: Scenario) -> Floats:
 def _cached(work: Callable[[Scenario], Found], scenario: Scenario, suffix: str) -> Found:
     world, tanks = scenario.world, scenario.settings.hot_water
     # What the homes tell a controller makes no difference to the references.
-    spec = replace(scenario.homes.spec, reports=(), stated_size=1.0)
+    spec = replace(scenario.homes.spec, reports=(), stated_size=1.0, metered=True)
     inputs = (
         spec,
         scenario.settings.tariff,

@@ -21,6 +21,7 @@ from simulator.units import SLOT_S
 from studies.bill import bill, cost
 from studies.closed_loop import run_alone, run_controller
 from studies.comparison import RULE, THERMOSTATS
+from studies.scenario import THREE_RATES
 
 STORED = RESULTS / "scorecard.json"
 HOMES = 12  # they hold every pair of control and sensor
@@ -89,15 +90,21 @@ ROWS = [
     Row(replace(_case("Our disinfection, fees", JANUARY, whole_home=True), runs_the_cycle=True)),
     Row(_case("Panels, fees", MARCH, whole_home=True, panels_kw=PANELS_KW)),
     Row(_case("Standing cap, spot", JANUARY, 0), capped=True),
-    Row(replace(_case("Floor, three rates", JANUARY), three_rate=True)),
-    Row(replace(_case("Radiators, three rates", JANUARY, emitter="radiator"), three_rate=True)),
-    Row(replace(_case("Single homes, three rates", JANUARY), three_rate=True), alone=True),
-    Row(replace(_case("Tanks, three rates", JANUARY, whole_home=True), three_rate=True)),
+    Row(replace(_case("Floor, three rates", JANUARY), by_the_clock=THREE_RATES)),
     Row(
-        replace(_case("Single tanks, three rates", JANUARY, whole_home=True), three_rate=True),
+        replace(
+            _case("Radiators, three rates", JANUARY, emitter="radiator"), by_the_clock=THREE_RATES
+        )
+    ),
+    Row(replace(_case("Single homes, three rates", JANUARY), by_the_clock=THREE_RATES), alone=True),
+    Row(replace(_case("Tanks, three rates", JANUARY, whole_home=True), by_the_clock=THREE_RATES)),
+    Row(
+        replace(
+            _case("Single tanks, three rates", JANUARY, whole_home=True), by_the_clock=THREE_RATES
+        ),
         alone=True,
     ),
-    Row(replace(_case("Real homes, three rates", JANUARY, **REAL), three_rate=True)),
+    Row(replace(_case("Real homes, three rates", JANUARY, **REAL), by_the_clock=THREE_RATES)),
     Row(_case("Real homes, fees", FEBRUARY, **REAL)),
 ]
 

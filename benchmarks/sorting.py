@@ -15,12 +15,19 @@ from simulator.homes import FleetSpec
 from studies.bill import cost
 from studies.closed_loop import run_mixed
 from studies.comparison import RULE, THERMOSTATS
+from studies.scenario import THREE_RATES
 from studies.trace import Trace
 
 HOUSES = {"Masonry": "detached", "Timber": "timber"}
 CASES = [
     Case(
-        f"{name}, {emitter}", STARTS[0], FleetSpec(12, house, emitter), 0.15, 10, 4, three_rate=True
+        f"{name}, {emitter}",
+        STARTS[0],
+        FleetSpec(12, house, emitter),
+        0.15,
+        10,
+        4,
+        by_the_clock=THREE_RATES,
     )
     for (name, house), emitter in product(HOUSES.items(), ("floor", "radiator"))
 ]

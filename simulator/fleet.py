@@ -1,28 +1,34 @@
 """The fleet in motion: all homes advance together, a slot at a time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from simulator import heat_pump, heating_curve, house, meter, stratified_tank
 from simulator import homes as plan
+from simulator.cooling import COOL_MAX_C, COOL_MIN_C, RunningCoolers
 from simulator.house_types import DAY_AIR, NIGHT_AIR
 from simulator.inverter import InverterPumps
 from simulator.occupants import TAP_RISE_K
 from simulator.stratified_tank import StratifiedTanks
 from simulator.sun import facade_irradiance_w_m2
 from simulator.tank import START_BELOW_C, STOP_ABOVE_C, WATER_KWH_L_K, Tanks
-from simulator.thermostat import Thermostats
+from simulator.thermostat import Thermostats, without_curves
 from simulator.units import DAY_S, STEP_H, STEP_S, STEPS_PER_SLOT, Bools, Floats, slots_of_week
 from simulator.weather import Weather
 
 SENSOR_NOISE_K = 0.04
 KVAR_PER_KW = float(np.tan(np.arccos(heat_pump.POWER_FACTOR)))
 SHORT_OF_FLOW_SPEED = 1.15  # a curve that asks for this much calls the heater in
-REPORTED = ("power_kw", "backup_kw", "hot_water_kw", "reactive_kvar", "setpoint_c", "tank_c")
+REPORTED = ("indoor_c", "power_kw", "backup_kw", "reactive_kvar", "setpoint_c")
+OF_A_TANK = ("hot_water_kw", "tank_c")
 OF_A_WHOLE_HOME = ("tank_setpoint_c", "grid_kw")
 # What a step adds to a slot's record: as a mean over the slot, or as a sum.
-MEANS = ("power_kw", "backup_kw", "hot_water_kw", "immersion_kw", "reactive_kvar", "heat_kw")
+MEANS = (
+    *("power_kw", "backup_kw", "hot_water_kw", "immersion_kw", "reactive_kvar", "heat_kw"),
+    "running",
+)
 MEANS_AT_THE_METER = ("household_kw", "solar_kw")
 SUMS = ("below_kh", "above_kh", "starts", "tap_l", "cool_tap_l")
 
@@ -44,6 +50,8 @@ class SlotRecord:
     disinfecting: Bools
     heat_kw: Floats  # to the rooms, back-up heat included
     flow_c: Floats
+    running: Floats  # the share of the slot
+    cools: Bools
     reported: tuple[str, ...]
     # The rest is the truth, which no controller sees.
     indoor_c: Floats
@@ -65,11 +73,14 @@ class SlotRecord:
     def grid_kw(self) -> Floats:
         return self.power_kw + self.household_kw - self.solar_kw
 
-    def telemetry(self) -> list[dict[str, float]]:
+    def telemetry(self) -> list[dict[str, Any]]:
         """What each home reports."""
         columns = {key: getattr(self, key).round(3).tolist() for key in self.reported}
-        columns["indoor_c"] = self.sensor_c.tolist()
+        if "indoor_c" in columns:
+            columns["indoor_c"] = self.sensor_c.tolist()
         columns["outdoor_c"] = [round(self.outdoor_c, 1)] * self.sensor_c.size
+        if self.cools.any():
+            columns["hvac_mode"] = np.where(self.cools, "cool", "heat").tolist()
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
@@ -85,6 +96,9 @@ class _Setpoints:
         ignored_k = (1 - self._follows) * (setpoint_c - self._own_c)
         self._command_c = np.where(given, setpoint_c - ignored_k, self._command_c)
         self._until_s = np.where(given, valid_until_s, self._until_s)
+
+    def reset(self, homes: Bools, own_c: Floats) -> None:
+        self._own_c, self._until_s = own_c, np.where(homes, -np.inf, self._until_s)
 
     def at(self, time_s: float) -> Floats:
         return np.where(time_s < self._until_s, self._command_c, self._own_c)
@@ -108,6 +122,7 @@ class Fleet:
 
     def __init__(self, homes: plan.Homes, weather: Weather, start_s: float, own_c: Floats) -> None:
         self.homes, self.weather, self.time_s, self.own_c = homes, weather, start_s, own_c
+        self.cools = np.full(own_c.shape, homes.spec.cooling)
         self._carry, self._feed = homes.houses.discretise(STEP_H)
         self._heat_feed = homes.mix_zones(self._feed)
         self._emitter_keeps = homes.emitter_keeps
@@ -120,11 +135,14 @@ class Fleet:
         self._flow_c = self.temperatures_c[..., self._surface]
         full_kw = pumps.run(np.ones(own_c.shape), self._flow_c, self._lagged_outdoor_c).heat_kw
         self._thermostats = Thermostats(homes.tuning, (heat_kw / full_kw).clip(0, 1))
+        cooling = (-heat_kw / homes.coolers.capacity_kw).clip(0, 1)
+        self._cooling_thermostats = Thermostats(without_curves(homes.tuning), cooling)
+        self._coolers = RunningCoolers(homes.coolers, own_c.shape)
         self._staging = heat_pump.Staging(pumps, own_c.shape)
         self.tanks = self._filled_tanks()
         self._running = np.ones(own_c.shape, dtype=bool)
         self._rooms = _Setpoints(own_c, homes.spec.follows)
-        self._hot_water = _Setpoints(np.full(own_c.shape, stratified_tank.NORMAL_C), 1.0)
+        self._hot_water = _Setpoints(np.full(own_c.shape, homes.tank_normal_c), 1.0)
         self._day = -1
         # Faults that a study may switch on. A mixed tank is spared them.
         self.tripped = np.zeros(own_c.shape, dtype=bool)  # the unit draws and gives nothing
@@ -133,6 +151,11 @@ class Fleet:
     def command(self, setpoint_c: Floats, valid_until_s: Floats | float) -> None:
         """Set the thermostats. A home whose setpoint is NaN keeps what it had."""
         self._rooms.command(setpoint_c, valid_until_s)
+
+    def switch(self, homes: Bools, own_c: Floats) -> None:
+        """These units go from heating to cooling, or back, and to that mode's own setpoint."""
+        self.cools, self.own_c = self.cools ^ homes, np.where(homes, own_c, self.own_c)
+        self._rooms.reset(homes, self.own_c)
 
     def command_tanks(self, setpoint_c: Floats, valid_until_s: Floats | float) -> None:
         """Likewise. Only a whole home's tank takes notice."""
@@ -148,7 +171,8 @@ class Fleet:
         step, last_s = self._load_day(), self.time_s - STEP_S
         indoor_c = self.temperatures_c[..., DAY_AIR]
         cooling_k = before_c - self.temperatures_c
-        step_k = homes.tuning.sensor_step_k
+        step_k, spec = homes.tuning.sensor_step_k, homes.spec
+        reported = REPORTED + OF_A_TANK * spec.has_tank + OF_A_WHOLE_HOME * spec.whole_home
         return SlotRecord(
             time_s=self.time_s,
             outdoor_c=float(np.interp(self.time_s, self.weather.time_s, self.weather.outdoor_c)),
@@ -158,7 +182,8 @@ class Fleet:
             tank_setpoint_c=self._hot_water.at(last_s),
             disinfecting=self.tanks.disinfecting,
             flow_c=self._flow_c,
-            reported=REPORTED + homes.spec.reports + OF_A_WHOLE_HOME * homes.spec.whole_home,
+            cools=self.cools,
+            reported=spec.as_reported(reported + spec.reports),
             indoor_c=indoor_c,
             night_c=self.temperatures_c[..., NIGHT_AIR],
             surface_c=self.temperatures_c[..., self._surface],
@@ -175,10 +200,17 @@ class Fleet:
         speed, tank_kw, immersion_kw, defrosting, cool_tap_l = self._share_out(demand, step)
 
         output = pumps.run(speed, self.temperatures_c[..., self._surface], outdoor_c)
+        if self.cools.any():
+            room_c = self.temperatures_c[..., DAY_AIR]
+            cooled = self._coolers.run(speed * self.cools, room_c, outdoor_c)
+            pairs = zip(vars(cooled).values(), vars(output).values(), strict=True)
+            output = heat_pump.Running(*(np.where(self.cools, *pair) for pair in pairs))
         running = speed + tank_kw > 0
         started = running & ~self._running
         standby_kw = pumps.standby_kw * ~self.tripped
-        compressor_kw = output.power_kw + standby_kw + started * pumps.start_kwh / STEP_H
+        compressor_kw = (
+            output.power_kw + standby_kw + (started & ~self.cools) * pumps.start_kwh / STEP_H
+        )
         backup_on = self._staging.backup_on(lagging & ~self.tripped)
         backup_kw = backup_on * (pumps.backup_kw - immersion_kw).clip(0)
         heat_kw = output.heat_kw * ~(defrosting | self.leaking) + backup_kw
@@ -190,6 +222,8 @@ class Fleet:
         indoor_c = self.temperatures_c[..., DAY_AIR]
         self._running, self._flow_c = running, output.flow_c
         self.time_s += STEP_S
+        low_c = np.where(self.cools, COOL_MIN_C, self._lower_c[step // STEPS_PER_SLOT])
+        high_c = np.where(self.cools, COOL_MAX_C, plan.DAY_MAX_C)
         return {
             "power_kw": compressor_kw + backup_kw + tank_kw + immersion_kw,
             "backup_kw": backup_kw,
@@ -199,8 +233,9 @@ class Fleet:
             "heat_kw": heat_kw,
             "household_kw": self._household_kw[step],
             "solar_kw": self._solar_kw[step],
-            "below_kh": np.maximum(self._lower_c[step // STEPS_PER_SLOT] - indoor_c, 0) * STEP_H,
-            "above_kh": np.maximum(indoor_c - plan.DAY_MAX_C, 0) * STEP_H,
+            "below_kh": np.maximum(low_c - indoor_c, 0) * STEP_H,
+            "above_kh": np.maximum(indoor_c - high_c, 0) * STEP_H,
+            "running": running,
             "starts": started,
             "tap_l": self._tap_l[step],
             "cool_tap_l": cool_tap_l,
@@ -215,6 +250,14 @@ class Fleet:
         tanks, homes, outdoor_c = self.tanks, self.homes, self._outdoor_c[step]
         speed, tap_l = self._staging.speed(demand * ~self.tripped), self._tap_l[step]
         week_slot = self._week_slots[step // STEPS_PER_SLOT]
+        if not homes.spec.has_tank:
+            return (
+                speed,
+                0 * speed,
+                0 * speed,
+                self._staging.defrosting(speed, outdoor_c),
+                0 * speed,
+            )
         if isinstance(tanks, Tanks):
             tank_kw, immersion_kw = tanks.step(self._draw_kwh[step], outdoor_c, week_slot)
             speed = np.minimum(speed, 1 - tank_kw / homes.pumps.rated_kw)
@@ -239,8 +282,17 @@ class Fleet:
 
     def _demand(self, setpoint_c: Floats, step: int) -> tuple[Floats, Bools]:
         """What each home's control asks of the compressor, and whether it asks for more."""
-        homes, outdoor_c = self.homes, self._outdoor_c[step]
+        outdoor_c = self._outdoor_c[step]
         error_k = setpoint_c - self.temperatures_c[..., DAY_AIR] - self._noise_k[step]
+        demand, lagging = self._heating_demand(error_k, setpoint_c, outdoor_c)
+        if self.cools.any():
+            demand = np.where(self.cools, self._cooling_thermostats.demand(-error_k, 1.0), demand)
+        return demand, lagging & ~self.cools
+
+    def _heating_demand(
+        self, error_k: Floats, setpoint_c: Floats, outdoor_c: float
+    ) -> tuple[Floats, Bools]:
+        homes = self.homes
         lagging = error_k > homes.pumps.backup_droop_k
         if homes.curves is None:
             return self._thermostats.demand(error_k, 1.0), lagging
@@ -283,7 +335,8 @@ class Fleet:
         inputs[house.GAINS] = 0.5
         response = self.homes.houses.steady_response()
         unheated_c, rise_k_kw = response @ inputs, self.homes.mix_zones(response)
-        heat_kw = np.maximum((self.own_c - unheated_c[:, DAY_AIR]) / rise_k_kw[:, DAY_AIR], 0)
+        heat_kw = (self.own_c - unheated_c[:, DAY_AIR]) / rise_k_kw[:, DAY_AIR]
+        heat_kw = np.where(self.cools, heat_kw.clip(max=0), heat_kw.clip(0))
         return unheated_c + rise_k_kw * heat_kw[..., None], heat_kw
 
 

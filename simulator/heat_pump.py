@@ -8,7 +8,7 @@ from simulator.units import STEP_H, Bools, Floats
 
 DESIGN_OUTDOOR_C = -10.0
 SHARE_OF_PEAK = 0.8
-SUPPLY_C = {"floor": 35.0, "radiator": 45.0}
+SUPPLY_C = {"floor": 35.0, "radiator": 45.0, "air": 40.0, "direct": 45.0}
 TANK_SUPPLY_C = 55.0
 CARNOT_SHARE = 0.45
 EXCHANGER_GAP_K = 5.0
@@ -68,6 +68,19 @@ class FlatPumps(HeatPumps):
         power_kw, part_load = speed * self.rated_kw, 1 + self.cop_droop * (0.5 - speed)
         heat_kw = power_kw * cop(outdoor_c, self.supply_c) * part_load
         return Running(heat_kw, power_kw, np.full(heat_kw.shape, self.supply_c))
+
+
+@dataclass(frozen=True)
+class DirectHeaters(HeatPumps):
+    def run(self, speed: Floats, surface_c: Floats, outdoor_c: Floats | float) -> Running:
+        power_kw = speed * self.rated_kw
+        return Running(power_kw, power_kw, surface_c + 0 * power_kw)
+
+
+def size_direct_heaters(peak_kw: Floats) -> DirectHeaters:
+    """They are switched, so a share of their output comes in pulses."""
+    nothing = 0 * peak_kw
+    return DirectHeaters(peak_kw, nothing, nothing + np.inf, nothing + 1, nothing, nothing)
 
 
 def size_flat_pumps(

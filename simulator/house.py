@@ -14,7 +14,7 @@ from scipy.linalg import expm
 from simulator import house_types as kinds
 from simulator.units import Floats
 
-Emitter = Literal["floor", "radiator"]
+Emitter = Literal["floor", "radiator", "air", "direct"]
 
 DAY_HEAT, NIGHT_HEAT, GAINS, OUTDOOR, GROUND = range(5)
 FACADES = slice(5, 9)
@@ -25,7 +25,7 @@ UNSHADED = 0.65
 # A heated floor gives off 10.8 W/m²K, where the source's cold floor has 3.56.
 HEATED_FLOOR_FACTOR = 10.8 / 3.56
 # The time that a radiator's water and steel take to pass heat on. A floor is its own node.
-EMITTER_LAG_H = {"floor": 0.0, "radiator": 0.3}
+EMITTER_LAG_H = {"floor": 0.0, "radiator": 0.3, "air": 0.05, "direct": 0.1}
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,8 @@ def build_houses(
     if emitter == "floor":
         link_kw_k[:, kinds.FLOOR_LINK] *= HEATED_FLOOR_FACTOR
         intake[:, kinds.GROUND_FLOOR, DAY_HEAT] = intake[:, kinds.NIGHT_FLOOR, NIGHT_HEAT] = 1
+    elif emitter == "air":
+        intake[:, kinds.DAY_AIR, DAY_HEAT] = intake[:, kinds.NIGHT_AIR, NIGHT_HEAT] = 1
     else:
         intake[:, :, DAY_HEAT], intake[:, :, NIGHT_HEAT] = share
     intake[:, :, GAINS] = DAY_SHARE_OF_GAINS * share[0] + (1 - DAY_SHARE_OF_GAINS) * share[1]

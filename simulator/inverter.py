@@ -18,8 +18,8 @@ from simulator.heat_pump import (
 from simulator.house import Emitter
 from simulator.units import Floats
 
-DESIGN_FLOW_C = {"floor": (32.0, 38.0), "radiator": (42.0, 52.0)}
-EMITTER_EXPONENT = {"floor": 1.0, "radiator": 1.3}
+DESIGN_FLOW_C = {"floor": (32.0, 38.0), "radiator": (42.0, 52.0), "air": (38.0, 45.0)}
+EMITTER_EXPONENT = {"floor": 1.0, "radiator": 1.3, "air": 1.0}
 # The share of COP lost from 30 to 100 % output, with the flow held at 35 °C and 2 °C outdoors.
 FALL_AT_FIXED_FLOW = (0.03, 0.24, 0.31)  # least, most likely and most
 RATING_OUTDOOR_C, RATING_FLOW_C = 2.0, 35.0

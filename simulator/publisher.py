@@ -18,7 +18,6 @@ import numpy as np
 from simulator.dialects import Dialect
 from simulator.feed import Feed
 from simulator.fleet import Fleet, SlotRecord
-from simulator.stratified_tank import NORMAL_C as TANK_NORMAL_C
 from simulator.units import SLOT_S, STEP_S, STEPS_PER_SLOT
 
 log = logging.getLogger(__name__)
@@ -166,7 +165,7 @@ class Publisher:
                     row = self._rows[name]
                     self._setpoint_c[row], self._valid_until_s[row] = command
                     self.modes[row] = body["mode"]
-                    tank = body.get("hot_water", {"setpoint_c": TANK_NORMAL_C})
+                    tank = body.get("hot_water", {"setpoint_c": self._fleet.homes.tank_normal_c})
                     self._tank_setpoint_c[row] = float(tank["setpoint_c"])
 
     async def _publish_profiles(self, client: aiomqtt.Client) -> None:

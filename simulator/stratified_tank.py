@@ -24,6 +24,7 @@ NORMAL_C = 50.0
 SENSOR_LAYERS, HYSTERESIS_K = (2, 3, 4), (4.0, 6.0)
 SPEED, COIL_K_PER_KW = (0.6, 0.9), 0.9
 IMMERSION_KW, IMMERSION_DELAY_H = 3.0, 1.5
+ELEMENT_NORMAL_C, ELEMENTS_KW = 55.0, (2.0, 2.4, 3.0)  # of a water heater alone
 CONDUCTION_PER_H = 0.03  # of the difference between neighbouring layers
 
 
@@ -36,6 +37,8 @@ class TankDesigns:
     hysteresis_k: Floats
     speed: Floats  # of the compressor, while it charges
     legionella_slot: Ints  # of the week, or −1
+    element_kw: Floats  # were it a water heater alone
+    normal_c: float
 
     def running(self, pumps: InverterPumps, coil_c: Floats, outdoor_c: Floats | float) -> Running:
         """The compressor on the tank. The warmer the water at the coil, the lower the COP."""
@@ -44,7 +47,9 @@ class TankDesigns:
         return Running(heat_kw, heat_kw / pumps.cop(self.speed, flow_c, outdoor_c), flow_c)
 
 
-def draw_designs(volume_l: Floats, seed: int, legionella_slot: Ints) -> TankDesigns:
+def draw_designs(
+    volume_l: Floats, seed: int, legionella_slot: Ints, alone: bool = False
+) -> TankDesigns:
     rng, count = np.random.default_rng([seed, 8]), volume_l.size
     return TankDesigns(
         volume_l,
@@ -52,6 +57,8 @@ def draw_designs(volume_l: Floats, seed: int, legionella_slot: Ints) -> TankDesi
         rng.uniform(*HYSTERESIS_K, count),
         rng.uniform(*SPEED, count),
         legionella_slot,
+        rng.choice(ELEMENTS_KW, count),
+        ELEMENT_NORMAL_C if alone else NORMAL_C,
     )
 
 
@@ -62,7 +69,7 @@ class StratifiedTanks:
         self._designs, self._pumps = designs, pumps
         self._layer_l = designs.volume_l / LAYERS
         self._layer = np.arange(LAYERS).reshape(-1, *[1] * len(shape))
-        self.layers_c = np.full((LAYERS, *shape), NORMAL_C)
+        self.layers_c = np.full((LAYERS, *shape), designs.normal_c)
         self._draw(np.zeros(shape) + designs.volume_l * np.linspace(0, 0.25, shape[-1]))
         self._charging = np.zeros(shape, dtype=bool)
         self.disinfecting = np.zeros(shape, dtype=bool)
@@ -87,6 +94,13 @@ class StratifiedTanks:
         too_hot = sensor_c >= COMPRESSOR_REACHES_C
         heater = self._charging & (too_hot | (self._charging_h > IMMERSION_DELAY_H))
         return self._charging & ~too_hot, IMMERSION_KW * heater
+
+    def element_kw(self, setpoint_c: Floats) -> Floats:
+        """In place of `demand`, for a plain thermostat that knows of no weekly cycle."""
+        sensor_c = self.sensor_c
+        low = sensor_c < setpoint_c - self._designs.hysteresis_k
+        self._charging = (low | self._charging) & (sensor_c < setpoint_c)
+        return self._designs.element_kw * self._charging
 
     def running(self, outdoor_c: float) -> Running:
         coil_c = self.layers_c[:COIL_LAYERS].mean(axis=0)

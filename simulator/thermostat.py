@@ -8,8 +8,8 @@ from simulator.house import Emitter
 from simulator.units import STEP_H, Bools, Floats
 
 ON_OFF_SHARE = 0.25
-GAIN_PER_K = {"floor": (0.6, 1.2), "radiator": (0.4, 0.8)}
-RESET_H = {"floor": (2.0, 4.0), "radiator": (0.7, 1.5)}
+FLOOR_GAIN_PER_K, QUICK_GAIN_PER_K = (0.6, 1.2), (0.4, 0.8)
+FLOOR_RESET_H, QUICK_RESET_H = (2.0, 4.0), (0.7, 1.5)
 # Dealt out in turn, so that the first twelve homes hold every pair.
 MIXED_KINDS = ("PI", "on/off", "PI", "curve")
 MIXED_SENSOR_STEPS_K = (0.1, 0.5, 1.0, 0.1)
@@ -32,8 +32,10 @@ def draw_tuning(emitter: Emitter, count: int, rng: np.random.Generator) -> Tunin
         on_off=rng.permutation(count) < int(count * ON_OFF_SHARE),
         curve_only=np.zeros(count, dtype=bool),
         hysteresis_k=rng.uniform(0.1, 0.25, count),
-        gain_per_k=rng.uniform(*GAIN_PER_K[emitter], count),
-        reset_h=rng.uniform(*RESET_H[emitter], count),
+        gain_per_k=rng.uniform(
+            *(FLOOR_GAIN_PER_K if emitter == "floor" else QUICK_GAIN_PER_K), count
+        ),
+        reset_h=rng.uniform(*(FLOOR_RESET_H if emitter == "floor" else QUICK_RESET_H), count),
         sensor_step_k=np.full(count, 0.1),
     )
 
@@ -47,6 +49,12 @@ def draw_mixed_tuning(emitter: Emitter, count: int, rng: np.random.Generator) ->
         hysteresis_k=rng.uniform(*DEADBAND_K, count) / 2,
         sensor_step_k=np.resize(np.repeat(MIXED_SENSOR_STEPS_K, len(MIXED_KINDS)), count),
     )
+
+
+def without_curves(tuning: Tuning) -> Tuning:
+    """Where there is no water to set a curve for, those homes have an on/off thermostat."""
+    on_off = tuning.on_off | tuning.curve_only
+    return replace(tuning, on_off=on_off, curve_only=np.zeros_like(on_off))
 
 
 class Thermostats:

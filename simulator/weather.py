@@ -10,6 +10,7 @@ from simulator.units import DAY_S, HOUR_S, Floats
 
 FORECAST_EVERY_S = 6 * HOUR_S
 FORECAST_HOURS = 48
+COLDEST_DAY = 18  # of the year
 
 
 @dataclass(frozen=True)
@@ -62,3 +63,19 @@ def synthetic_weather(start_s: float, end_s: float, seed: int) -> Weather:
     outdoor_c = 4.0 + 3.2 * wander(rng, time_s.size, 90) + (1 + 2.5 * clear) * afternoon
     height = np.maximum(sun.direction(time_s)[2], 0)
     return Weather(time_s, outdoor_c, sun.SOLAR_CONSTANT_W_M2 * height * (0.15 + 0.55 * clear))
+
+
+def hot_weather(start_s: float, end_s: float, seed: int) -> Weather:
+    """A synthetic climate that is mostly clear: about 29 °C in July, and 5 °C in January."""
+    rng = np.random.default_rng([seed, 14])
+    time_s = whole_days(start_s, end_s)
+    clear = 1 / (1 + np.exp(-1.5 - 1.2 * wander(rng, time_s.size, 18)))
+    season = -np.cos(2 * np.pi * (time_s / DAY_S - COLDEST_DAY) / 365.2425)
+    afternoon = np.cos(2 * np.pi * (time_s % DAY_S / HOUR_S - 15) / 24)
+    mean_c = 17.0 + 12.0 * season + 2.2 * wander(rng, time_s.size, 90)
+    outdoor_c = mean_c + (2 + 4 * clear) * afternoon
+    height = np.maximum(sun.direction(time_s)[2], 0)
+    return Weather(time_s, outdoor_c, sun.SOLAR_CONSTANT_W_M2 * height * (0.15 + 0.6 * clear))
+
+
+CLIMATES = {"belgian": synthetic_weather, "hot": hot_weather}

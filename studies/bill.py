@@ -6,6 +6,7 @@ import numpy as np
 
 from controller.base import Floats
 from controller.ensemble.outside.tariff import Rates
+from simulator.cooling import COOL_MAX_C
 from simulator.fleet import SlotRecord
 from simulator.homes import DAY_MIN_C, Homes
 from simulator.units import SLOT_H
@@ -97,10 +98,15 @@ def cost(trace: Trace, scenario: Scenario) -> Floats:
 
 def tank_heat_value(homes: Homes, price_per_mwh: Floats) -> float:
     """What a kWh in a tank is worth. A mixed tank runs alike under every controller."""
-    return float(price_per_mwh.mean() / 1000 / TANK_COP) * bool(homes.tanks)
+    cop = 1.0 if homes.spec.water_heaters else TANK_COP
+    return float(price_per_mwh.mean() / 1000 / cop) * bool(homes.tanks)
 
 
 def stored_heat_value(homes: Homes, outdoor_c: Floats, price_per_mwh: Floats) -> float:
     """What a kWh of heat in the structure is worth: the mean price, at the mean weather's COP."""
+    if homes.spec.cooling:
+        half_speed, room_c = np.where(homes.coolers.one_speed, 1.0, 0.5), np.array(COOL_MAX_C)
+        eer = homes.coolers.eer(half_speed, np.ones(1), room_c, float(outdoor_c.mean()))
+        return float(-price_per_mwh.mean() / 1000 / eer.mean())
     half = homes.pumps.mean(np.array(0.5), np.array(DAY_MIN_C), float(outdoor_c.mean()))
     return float(price_per_mwh.mean() / 1000 * half.power_kw.sum() / half.heat_kw.sum())

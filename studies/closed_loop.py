@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from controller.base import DAY_S, Floats, Ints
 from controller.ensemble.controller import Committed, Controller, Outside, Planned
 from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.group import Group, commit_together
-from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.homes.intake import HVAC_MODES, Intake, Reading
 from controller.ensemble.homes.modes import NORMAL
 from controller.ensemble.learning.health import Health
 from controller.ensemble.loads.rooms.learner import Learner
@@ -102,13 +103,15 @@ class Loop:
         outside = Outside(self._prices, self._forecast, self.limits, shared)
         return self.controller.observe(self._intake.close(now_s), outside)
 
-    def telemetry(self, record: SlotRecord) -> list[dict[str, float]]:
+    def telemetry(self, record: SlotRecord) -> list[dict[str, Any]]:
         return record.telemetry()
 
     def tell(self, record: SlotRecord) -> None:
         telemetry = self.telemetry(record)
         for name, row in zip(self._names, self._rows, strict=True):
-            self._intake.record(name, Reading(record.time_s, **telemetry[row]))
+            said = {"indoor_c": np.nan, "power_kw": np.nan} | telemetry[row]
+            said["hvac_mode"] = HVAC_MODES.get(telemetry[row].get("hvac_mode", ""), np.nan)
+            self._intake.record(name, Reading(record.time_s, **said))
 
     def send(self, committed: Committed) -> Commands:
         if self.controller.failure:

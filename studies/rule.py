@@ -1,6 +1,7 @@
 """The simple rivals, which a home automation could run. `rule_search` tunes them with hindsight.
 
 They see prices only once those are published, and the meter as it was in the last slot.
+For homes that cool, each offset goes the other way.
 """
 
 from dataclasses import dataclass
@@ -95,28 +96,56 @@ class RateTimer:
 
 
 @dataclass(frozen=True)
+class PeakTimer:
+    """Asks for more in the hours before the highest rate, at once or on a ramp, and less in it."""
+
+    more_k: float
+    hours: float
+    ramps: bool
+    less_k: float
+
+    def offset_k(self, calendar: Calendar) -> Floats:
+        dear, slots = calendar.price.round(6) == calendar.price.round(6).max(), self.hours / SLOT_H
+        offset_k = np.zeros(dear.size)
+        for ahead in range(round(slots), 0, -1):
+            offset_k[np.roll(dear, -ahead)] = self.more_k * (1 - self.ramps * (ahead - 1) / slots)
+        return np.where(dear, -self.less_k, offset_k)[: calendar.slots]
+
+    def __str__(self) -> str:
+        how = "on a ramp over" if self.ramps else "for"
+        return (
+            f"+{self.more_k:g} K {how} {self.hours:g} hours before the highest rate, "
+            f"and −{self.less_k:g} K in it"
+        )
+
+
+@dataclass(frozen=True)
 class Timer:
-    """The tank's setpoint is high for an hour, once or twice a day."""
+    """The tank's setpoint is high for some hours, once or twice a day."""
 
     high_c: float
     low_c: float
     period_h: int
     hour: int | None = None  # of each period; None is its cheapest
+    hours: int = 1
 
     def setpoint_c(self, calendar: Calendar) -> Floats:
-        within_h = calendar.hour % self.period_h
+        within_h, length = calendar.hour % self.period_h, round(self.hours / SLOT_H)
         if self.hour is None:
             high = np.zeros(within_h.size, dtype=bool)
-            hourly = np.convolve(calendar.price, np.ones(4), "full")[3:]
+            hourly = np.convolve(calendar.price, np.ones(length), "full")[length - 1 :]
             for slots in np.split(np.arange(high.size), np.flatnonzero(within_h == 0)):
-                if slots.size >= 4:
-                    high[slots[hourly[slots[:-3]].argmin() :][:4]] = True
+                if slots.size >= length:
+                    high[slots[hourly[slots[: 1 - length]].argmin() :][:length]] = True
         else:
-            high = within_h // 1 == self.hour
+            high = (within_h - self.hour) % self.period_h < self.hours
         return np.where(high, self.high_c, self.low_c)[: calendar.slots]
 
     def __str__(self) -> str:
         hour = "the cheapest hour" if self.hour is None else f"hour {self.hour}"
+        if self.hours > 1:
+            hour = f"{self.hours} hours from hour {self.hour}"
+            hour = f"the cheapest {self.hours} hours" if self.hour is None else hour
         return (
             f"the tank at {self.high_c:g} °C in {hour} of every {self.period_h}, "
             f"and otherwise at {self.low_c:g} °C"
@@ -142,7 +171,7 @@ class SurplusRule:
 class Rule:
     """Where two parts disagree, the higher setpoint holds. With none, it is the thermostats."""
 
-    price: PriceRule | RateTimer | None = None
+    price: PriceRule | RateTimer | PeakTimer | None = None
     timer: Timer | None = None
     surplus: SurplusRule | None = None
 

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from controller.base import Floats, rfc3339
 from controller.ensemble.outside.tariff import Rates
-from controller.settings import EnsembleSettings, TariffSettings
+from controller.settings import EnsembleSettings, HotWaterSettings, TariffSettings
 from controller.settings.tariffs import Rate
 from simulator.fleet import Fleet
 from simulator.homes import AWAY_MIN_C, DAY_MAX_C, DAY_MIN_C, Homes
+from simulator.stratified_tank import ELEMENT_NORMAL_C
 from simulator.units import SLOT_S, SLOTS_PER_DAY, Ints
+from simulator.water_heaters import WaterHeaters
 from studies.world import World, as_prices
 
 # The keys of a tariff for heat pumps: 0.13 in three spells, 0.40 at the peak, and otherwise 0.265.
@@ -25,6 +27,25 @@ THREE_RATES = {
         Rate(start="16:00", end="19:00", per_kwh=0.40),
         Rate(start="22:00", end="24:00", per_kwh=0.13),
     ),
+}
+
+EVENING_PEAK = {
+    "price_per_kwh": 0.12,
+    "fee_per_kwh": 0.0,
+    "rates": (Rate(start="16:00", end="21:00", per_kwh=0.35),),
+}
+NIGHT_RATE = {
+    "price_per_kwh": 0.30,
+    "fee_per_kwh": 0.0,
+    "rates": (Rate(start="00:00", end="07:00", per_kwh=0.15),),
+}
+# What the simulated water heaters are run with.
+ELEMENT_TANKS = HotWaterSettings(heater="element", normal_c=ELEMENT_NORMAL_C, max_c=65.0)
+EMITTERS = {
+    "floor": "floor heating",
+    "radiator": "radiators",
+    "air": "air-to-air units",
+    "direct": "electric radiators",
 }
 
 
@@ -77,11 +98,12 @@ class Scenario:
         return self.settings.tariff != TariffSettings()
 
     def fleet(self, own_c: Floats) -> Fleet:
-        return Fleet(self.homes, self.world.weather, self.world.start_s, own_c)
+        kind = WaterHeaters if self.homes.spec.water_heaters else Fleet
+        return kind(self.homes, self.world.weather, self.world.start_s, own_c)
 
     def describe(self) -> str:
         spec, world, starts_s = self.homes.spec, self.world, self.scored_starts_s
-        emitter = {"floor": "floor heating", "radiator": "radiators"}[spec.emitter]
+        emitter = EMITTERS[spec.emitter]
         learning = f"after {self.learn_days} to learn" if self.learn_days else "from a cold start"
         text = (
             f"{spec.homes} simulated {spec.house} homes with {emitter}. "

@@ -1,7 +1,7 @@
 """The baseline: plain thermostats, each set, with hindsight, as low as keeps its home in the band.
 
-Where the band drops while the occupants are out, each thermostat also gets the setback programme
-that uses the least energy and still keeps the band.
+One that cools is set as high. Where the band drops while the occupants are out, each thermostat
+also gets the setback programme that uses the least energy and still keeps the band.
 """
 
 from collections.abc import Iterator
@@ -11,8 +11,9 @@ from itertools import product
 import numpy as np
 
 from controller.base import Floats, Ints
+from simulator.cooling import COOL_MAX_C
 from simulator.fleet import Fleet, SlotRecord
-from simulator.homes import AWAY_MIN_C, DAY_MIN_C
+from simulator.homes import AWAY_MIN_C, DAY_MIN_C, NORMAL_C
 from simulator.units import SLOT_H, SLOT_S, SLOTS_PER_DAY, SLOTS_PER_WEEK, slots_of_week
 from studies.scenario import Scenario
 from studies.trace import Trace
@@ -46,9 +47,13 @@ class Programme:
 
 
 def lowest_programme(scenario: Scenario) -> Programme:
-    own_c = np.repeat(SETPOINTS_C[:, None], scenario.homes.spec.homes, axis=1)
+    spec = scenario.homes.spec
+    setpoints_c = (COOL_MAX_C + DAY_MIN_C - SETPOINTS_C).round(2) if spec.cooling else SETPOINTS_C
+    if spec.water_heaters:
+        setpoints_c = np.array([NORMAL_C])
+    own_c = np.repeat(setpoints_c[:, None], spec.homes, axis=1)
     constant = _thriftiest(scenario, Programme(own_c, np.zeros((SLOTS_PER_WEEK, *own_c.shape))))
-    if not scenario.homes.spec.schedules:
+    if not spec.schedules:
         return constant
     away = scenario.homes.lower_c < DAY_MIN_C
     to_return_h = np.zeros(away.shape)
@@ -66,7 +71,7 @@ def _thriftiest(scenario: Scenario, candidates: Programme) -> Programme:
     below_kh, energy = np.zeros((2, *candidates.own_c.shape))
     for slot, record in enumerate(candidates.run(scenario)):
         if slot >= scenario.first_slot:
-            below_kh += record.below_kh
+            below_kh += record.above_kh if scenario.homes.spec.cooling else record.below_kh
         energy += record.power_kw
     daily_kh = below_kh / scenario.scored_starts_s.size * SLOTS_PER_DAY
     keeps = daily_kh <= daily_kh.min(axis=0) + TOLERANCE_KH_DAY

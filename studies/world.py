@@ -15,7 +15,7 @@ from controller.formats.tables.weather_file import read_weather
 from simulator.feed import Feed
 from simulator.market import Market, synthetic_market
 from simulator.units import SLOT_S
-from simulator.weather import Weather, synthetic_weather
+from simulator.weather import CLIMATES, Weather
 
 LONGEST_WEATHER_GAP_S = 6 * 3600
 
@@ -29,6 +29,7 @@ class World:
     seed: int
     price_source: str
     weather_source: str
+    climate: str = "belgian"  # of the weather, if that is synthetic
 
     @property
     def slot_starts_s(self) -> Floats:
@@ -43,7 +44,13 @@ def as_prices(market: Market) -> Prices:
 
 
 def load_world(
-    start_s: float, end_s: float, prices: Path | None, weather: Path | None, hints: Hints, seed: int
+    start_s: float,
+    end_s: float,
+    prices: Path | None,
+    weather: Path | None,
+    hints: Hints,
+    seed: int,
+    climate: str = "belgian",
 ) -> World:
     """Raises `InputError` if a file does not cover the run."""
     starts_s = np.arange(start_s, end_s, SLOT_S)
@@ -59,7 +66,7 @@ def load_world(
         _require(prices, "price", starts_s[missing], known.start_s[0], known.end_s[-1])
         market = Market(known.start_s, known.end_s, known.per_mwh, known.currency)
     if weather is None:
-        sky = synthetic_weather(start_s, end_s, seed)
+        sky = CLIMATES[climate](start_s, end_s, seed)
     else:
         forecast, account = read_weather(weather, hints)
         sky = Weather(**vars(forecast))
@@ -69,8 +76,8 @@ def load_world(
         missing = np.diff(edges_s)[np.searchsorted(edges_s, starts_s, side="right") - 1]
         gaps_s = starts_s[missing > LONGEST_WEATHER_GAP_S]
         _require(weather, "weather", gaps_s, sky.time_s[0], sky.time_s[-1])
-    sources = (path.name if path else "synthetic" for path in (prices, weather))
-    return World(start_s, end_s, market, sky, seed, *sources)
+    of_prices, of_weather = (path.name if path else "synthetic" for path in (prices, weather))
+    return World(start_s, end_s, market, sky, seed, of_prices, of_weather, climate)
 
 
 def extended(
@@ -79,7 +86,8 @@ def extended(
     """A longer run from the same sources. Files may cover only a part of what is asked for."""
     while by_s >= SLOT_S:
         with contextlib.suppress(InputError):
-            return load_world(world.start_s, world.end_s + by_s, prices, weather, hints, world.seed)
+            given = prices, weather, hints, world.seed, world.climate
+            return load_world(world.start_s, world.end_s + by_s, *given)
         by_s = by_s // 4 // SLOT_S * SLOT_S
     return world
 
