@@ -23,7 +23,6 @@ KVAR_PER_KW = float(np.tan(np.arccos(heat_pump.POWER_FACTOR)))
 SHORT_OF_FLOW_SPEED = 1.15  # a curve that asks for this much calls the heater in
 REPORTED = ("indoor_c", "power_kw", "backup_kw", "reactive_kvar", "setpoint_c")
 OF_A_TANK = ("hot_water_kw", "tank_c")
-OF_A_WHOLE_HOME = ("tank_setpoint_c", "grid_kw")
 # What a step adds to a slot's record: as a mean over the slot, or as a sum.
 MEANS = (
     *("power_kw", "backup_kw", "hot_water_kw", "immersion_kw", "reactive_kvar", "heat_kw"),
@@ -172,7 +171,8 @@ class Fleet:
         indoor_c = self.temperatures_c[..., DAY_AIR]
         cooling_k = before_c - self.temperatures_c
         step_k, spec = homes.tuning.sensor_step_k, homes.spec
-        reported = REPORTED + OF_A_TANK * spec.has_tank + OF_A_WHOLE_HOME * spec.whole_home
+        reported = REPORTED + OF_A_TANK * spec.has_tank + ("tank_setpoint_c",) * spec.whole_home
+        reported += ("grid_kw",) * spec.has_meter
         return SlotRecord(
             time_s=self.time_s,
             outdoor_c=float(np.interp(self.time_s, self.weather.time_s, self.weather.outdoor_c)),
@@ -319,7 +319,7 @@ class Fleet:
             self._week_slots = slots_of_week(middles_s[::STEPS_PER_SLOT])
             self._lower_c = self.homes.lower_c[self._week_slots]
             self._household_kw, self._solar_kw = 0 * gains_kw, 0 * gains_kw
-            if (homes := self.homes).spec.whole_home:
+            if (homes := self.homes).spec.has_meter:
                 self._household_kw = meter.household_kw(homes.households, day)
                 self._solar_kw = meter.solar_kw(homes.panels_kw, self.weather, homes.spec.seed, day)
             self._outdoor_c = outside[:, house.OUTDOOR]

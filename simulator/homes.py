@@ -67,6 +67,11 @@ class FleetSpec:
         return ("running", *(key for key in keys if not key.endswith(("_kw", "_kvar"))))
 
     @property
+    def has_meter(self) -> bool:
+        """The home's own, which also sees its household and its panels."""
+        return self.whole_home or self.panels_kw > 0
+
+    @property
     def has_tank(self) -> bool:
         """An air conditioner, or an electric radiator, heats no water."""
         return self.emitter in ("floor", "radiator")
