@@ -27,7 +27,7 @@ HOMES, DAYS, FIRST_DAY = 100_000, 365, date(2027, 1, 1)
 SLOTS = 8  # of the day after, which are booked one by one
 NAMES = tuple(f"home-{number:06d}" for number in range(HOMES))
 # A winter's day of a home, in the ledger's columns.
-TYPICAL = np.array([DAY_S, 30.0, 8.0, 0.1, 0.5, 0.1, 5.0])
+TYPICAL = np.array([DAY_S, 30.0, 8.0, 0.1, 0.5, 0.1, 0.0, 5.0])
 
 
 def sheet(rng: np.random.Generator, number: int, slot: int | None = None) -> Sheet:

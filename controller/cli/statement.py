@@ -34,8 +34,9 @@ def statement(
     as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """What each home's heating used, cost and saved in a month. The daemon need not run."""
+    """What each home's unit used, cost and saved in a month. The daemon need not run."""
     from controller.formats.stored.statements import COLUMNS
+    from controller.settings.fahrenheit import F_PER_K
 
     if as_csv and as_json:
         raise InputError("give --csv or --json, not both")
@@ -53,9 +54,13 @@ def statement(
             row | {k: _as_text(row[k]) for k in ("ensemble", "building")} for row in rows
         )
     elif rows:
-        head = ["Home", "Period", *TITLES.values(), "Below band, K·h", "Note"]
-        terminal.print_table([head, *map(_cells, rows)])
-        terminal.say("The saving is an estimate, and leaves the charge on the peak out.")
+        unit, per_k = ("°F", F_PER_K) if settings.temperature_unit == "F" else ("K", 1.0)
+        head = ["Home", "Period", *TITLES.values(), f"Discomfort, {unit}·h", "Note"]
+        terminal.print_table([head, *(_cells(row, per_k) for row in rows)])
+        terminal.say(
+            "The saving is an estimate, and leaves the charge on the peak out. Discomfort counts "
+            "the degrees under the band of a heated room, and over that of a cooled one."
+        )
 
 
 def _first_day(month: str) -> date:
@@ -97,10 +102,12 @@ def _as_text(name: str) -> str:
     return name if STAYS_TEXT.match(name) else f"'{name}"
 
 
-def _cells(row: Row) -> list[str]:
+def _cells(row: Row, per_k: float) -> list[str]:
     money = (f"{row[key]:.2f} {row['currency'] or ''}" for key in list(TITLES)[1:])
     notes = [f"closed {row['closed']}"] if row["closed"] else []
+    if row["rough"]:
+        notes += ["rough, for want of a meter"]
     if row["incomplete_days"]:
         notes += [f"{row['missing_h']:g} h missing on {row['incomplete_days']} of its days"]
-    figures = f"{row['kwh']:.1f}", *money, f"{row['below_kh']:.1f}"
+    figures = f"{row['kwh']:.1f}", *money, f"{per_k * row['below_kh']:.1f}"
     return [f"{row['ensemble']}/{row['building']}", row["period"], *figures, "; ".join(notes)]

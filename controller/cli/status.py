@@ -11,10 +11,7 @@ from typer import Exit, Option
 
 from controller.cli import options, terminal
 
-LEFT_ALONE = {
-    "no_gain": "left alone, since steering would gain nothing",
-    "no_heating": "left alone, since there is nothing to heat",
-}
+ROUGH = " (rough, for want of a meter)"
 
 
 def status(
@@ -28,6 +25,7 @@ def status(
 ) -> None:
     """Show what a running daemon is doing. Exits with 1 if it is offline."""
     from controller.daemon.probes import retained
+    from controller.settings.fahrenheit import worded_in_f
 
     settings = options.settings_for(config, host, port)
     mqtt = settings.mqtt
@@ -41,7 +39,8 @@ def status(
     if as_json:
         print(json.dumps(body or {"online": False}, indent=2))
     elif body and online:
-        terminal.say("\n".join(_described(instance, body)))
+        text = "\n".join(_described(instance, body))
+        terminal.say(worded_in_f(text) if body.get("temperature_unit") == "F" else text)
     else:
         seen = "is offline" if body else f"has left no status at {mqtt.host}:{mqtt.port}"
         terminal.say(
@@ -63,24 +62,18 @@ def _described(instance: str, body: dict[str, Any]) -> list[str]:
         if not report:
             text.append(f"{name}: waiting for its first slot{_first_slot(body)}")
             continue
-        text.append(
-            f"{name} at {report['time']}: {report['buildings']} buildings ({_reasons(report)}); "
-            f"the model errs by {report['model']['error_k']:.2f} K a slot"
-        )
+        text.append(f"{name} at {report['time']}: {_buildings(report)}")
         text += _homes(name, report)
         if tanks := report.get("hot_water"):
             text.append(f"{name} commands {tanks['tanks']} tanks ({_reasons(tanks)})")
         text += _money(name, report, body["observe_only"])
-        text += [
-            f"{name}: {words}: {report['reasons'][reason]}"
-            for reason, words in LEFT_ALONE.items()
-            if reason in report["reasons"]
-        ]
+        text += _left_alone(name, report)
         if found := report.get("savings"):
             text.append(
                 f"{name} has saved {found['saving']:.2f} in {found['days']:.1f} days (95 %: "
-                f"{found['saving_low']:.2f} to {found['saving_high']:.2f}). K·h a day below the "
-                f"band: {found['below_kh_day']:.2f}; held out: {found['holdout_below_kh_day']:.2f}"
+                f"{found['saving_low']:.2f} to {found['saving_high']:.2f}){_mark(found)}. "
+                f"Discomfort: {found['below_kh_day']:.2f} K·h a day; held out: "
+                f"{found['holdout_below_kh_day']:.2f} K·h"
             )
     if influx := body["influx"]:
         text.append(
@@ -100,15 +93,44 @@ def _first_slot(body: dict[str, Any]) -> str:
     return f", which begins within {ceil(left_s / 60 + 0.1)} min"
 
 
+def _buildings(report: dict[str, Any]) -> str:
+    heaters = report.get("water_heaters", 0)
+    if heaters and heaters == report["buildings"]:
+        return f"{heaters} buildings, each a water heater alone"
+    kinds = {"cool": report.get("cooling"), "have only a water heater": heaters}
+    of_them = " and ".join(f"{count} {kind}" for kind, count in kinds.items() if count)
+    return (
+        f"{report['buildings']} buildings ({_reasons(report)}){of_them and ', of which '}{of_them}"
+        f"; the model errs by {report['model']['error_k']:.2f} K a slot"
+    )
+
+
+def _left_alone(name: str, report: dict[str, Any]) -> list[str]:
+    reasons, work = report["reasons"], "heat" if report.get("cooling") is None else "heat or cool"
+    idle = reasons.get("no_heating", 0) - report.get("water_heaters", 0)
+    counts = {
+        "steering would gain nothing": reasons.get("no_gain", 0),
+        f"there is nothing to {work}": idle,
+    }
+    return [f"{name}: left alone, since {why}: {n}" for why, n in counts.items() if n > 0]
+
+
 def _homes(name: str, report: dict[str, Any]) -> list[str]:
     text = []
     if (price := report.get("price")) is not None:
         text.append(f"{name}: the price is {price / 1000:.3f} {report['currency']}/kWh")
     for building, home in report.get("homes", {}).items():
-        tank = "" if home["tank_c"] is None else f", tank {home['tank_c']:g} °C"
-        if home["indoor_c"] is not None:
-            text.append(f"  {building}: {home['indoor_c']:g} °C, {home['power_kw']:.2f} kW{tank}")
-            text += [f"    {each['why']}" for each in (home, home.get("hot_water")) if each]
+        if home["power_kw"] is None:
+            continue
+        has_room, tank = home["indoor_c"] is not None, home.get("hot_water")
+        parts = [
+            has_room and f"{home['indoor_c']:g} °C{', cooling' * home.get('cools', False)}",
+            f"{'about ' * ('rough' in home['estimate'])}{home['power_kw']:.2f} kW",
+            home["tank_c"] is not None and f"tank {home['tank_c']:g} °C",
+        ]
+        text.append(f"  {building}: {', '.join(part for part in parts if part)}")
+        told = [home, tank] if has_room else [tank or home]
+        text += [f"    {each['why']}" for each in told if each]
     return text
 
 
@@ -126,7 +148,11 @@ def _money(name: str, report: dict[str, Any], observing: bool) -> list[str]:
             f"{name}: steering would have saved an estimated {found['potential_saving']:.2f} "
             f"{currency} in {found['observed_days']:.1f} days of observing"
         )
-    return text
+    return [line + _mark(found) for line in text]
+
+
+def _mark(sums: dict[str, Any]) -> str:
+    return ROUGH if sums.get("rough") else ""
 
 
 def _reasons(report: dict[str, Any]) -> str:

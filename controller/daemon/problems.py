@@ -29,6 +29,7 @@ REMEDIES = {
     "frozen": "They are on normal until the reading moves. Check their room sensors.",
     "suspect": "They are on normal, and not learned from. Check sensors, meters and rated_kw.",
     "hot_water": "They are on their own thermostats. Check their sensors, devices and normal_c.",
+    "no_hot_water": "Nothing in them is steered. Give the ensemble a hot_water section.",
     "hygiene": "It is not turned down. Switch the unit's own cycle on, or set hygiene to run.",
     "overheated": "It gets no boost. Check its thermostat, its relay and the heating curve.",
     "overcooled": "It gets no boost. Check its thermostat and its relay.",

@@ -60,6 +60,13 @@ def of_homes(view: HomesView) -> dict[str, object]:
     }
 
 
+def of_kinds(settings: EnsembleSettings, slot: Slot) -> dict[str, object]:
+    return {
+        "cooling": int(slot.cools[slot.known].sum()) if settings.cooling else None,
+        "water_heaters": int(slot.tank_only[slot.known].sum()),
+    }
+
+
 def of_prices(settings: EnsembleSettings, prices: Prices) -> dict[str, object]:
     """The currency of prices that came, but are not in the tariff's."""
     unused = settings.tariff.has_market and len(prices) > len(usable(settings, prices))

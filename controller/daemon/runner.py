@@ -30,7 +30,8 @@ from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.savings.holdout import Saving
 from controller.ensemble.savings.limit_records import Usage
 from controller.formats.messages import lines
-from controller.formats.messages.outputs import money_body, plan_payload, rounded
+from controller.formats.messages.home_assistant import Shown, ShownHome
+from controller.formats.messages.outputs import mark, money_body, plan_payload, rounded
 from controller.formats.stored import ensemble_state
 from controller.formats.stored.model_file import configured_model
 from controller.formats.stored.schema import Meta, State
@@ -198,6 +199,7 @@ class Runner:
             report.of_slot(controller, view, sent, self._steering)
             | {"shortfall": report.shortfall(controller, slot, settings.slot_s, power_forecast)}
             | report.of_homes(view)
+            | report.of_kinds(self._own, slot)
             | report.of_prices(self._own, self.committed.planned.outside.prices)
             | self._money(slot, report.HOMES_IN_STATUS)
         )
@@ -222,6 +224,13 @@ class Runner:
         bodies = zip(rows.tolist(), view.details(rows), strict=True)
         return {names[row]: json.dumps(body) for row, body in bodies}
 
+    def shown(self) -> Shown:
+        slot, wanted = self.slot, self._settings.home_assistant
+        *_, rough = self.controller.estimator.totals(len(slot.roster)) > 0
+        names = slot.roster.names[: wanted.max_buildings if wanted else 0]
+        homes = list(map(ShownHome, names, slot.tank_only, rough))
+        return Shown(self.name, self.currency, self._own.cooling is not None, rough.any(), homes)
+
     def _money(self, slot: Slot, most_homes: int) -> dict[str, object]:
         estimator = self.controller.estimator
         by_home = estimator.of_homes(slot.roster.names, most_homes)
@@ -240,12 +249,14 @@ class Runner:
     def points(self, commands: Commands) -> Iterator[str]:
         slot, sent, power_forecast = self.slot, self.sent, self.power_forecast
         estimator = self.controller.estimator
-        cost, saving, _, potential, observed_days, _, kwh = estimator.totals(len(slot.roster))
+        totals, estimate = estimator.totals(len(slot.roster)), estimator.of_ensemble()
+        cost, saving, _, potential, observed_days, _, kwh, rough = totals
         potential = np.where(observed_days > 0, potential, np.nan)
+        rough = np.where(rough, 1.0, np.nan)
         money = {"cost": cost, "estimated_saving": saving, "potential_saving": potential}
-        yield from lines.slot_lines(self.name, slot, **money, kwh=kwh)
+        yield from lines.slot_lines(self.name, slot, **money, kwh=kwh, rough=rough)
         key = lines.series("estimate", ensemble=self.name)
-        yield lines.line(key, rounded(estimator.of_ensemble()), slot.time_s)
+        yield lines.line(key, rounded(estimate), slot.time_s)
         if sent or self._settings.observe_only:
             yield from lines.command_lines(self.name, commands, "" if sent else lines.PROPOSED)
         yield from lines.modes_lines(self.name, commands)
@@ -254,7 +265,7 @@ class Runner:
         yield lines.line(lines.series("model", ensemble=self.name), health, slot.time_s)
         if self._saving:
             key = lines.series("savings", ensemble=self.name)
-            yield lines.line(key, rounded(self._saving), slot.time_s)
+            yield lines.line(key, rounded(self._saving) | mark(estimate.rough), slot.time_s)
         while self.ledger and self._ended_days:
             yield from self.ledger.lines_of(self._ended_days.pop())
 

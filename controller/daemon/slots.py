@@ -99,7 +99,7 @@ class SlotServer:
                 await self._report_limits(runner, time_s)
                 if self.settings.home_assistant and not silent:
                     homes = await self.off_loop(runner.announced)
-                    await self.announcer.slot(name, runner.slot.roster, runner.currency, homes)
+                    await self.announcer.slot(runner.shown(), homes)
                     await self.announcer.wishes(name, runner.intake.buildings)
                 self.status.notes.pop(f"error {name}", None)
         except Exception as error:

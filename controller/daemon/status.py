@@ -61,6 +61,7 @@ class Status:
             "version": self._version,
             "clock": settings.clock,
             "slot_s": settings.slot_s,
+            "temperature_unit": settings.temperature_unit,
             "time": rfc3339(inbox.now_s()) if inbox.now_s() else None,
             "observe_only": settings.observe_only,
             "connections": connections,

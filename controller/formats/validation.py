@@ -5,6 +5,8 @@ import re
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from controller.settings.fahrenheit import in_the_unit_of
+
 MOST_FINDINGS = 5
 # A whole section may be given as one string, with its secrets in it.
 SECRET = re.compile(r"(password|token|url|^mqtt|^influx)$")
@@ -29,6 +31,8 @@ def _finding(detail: ErrorDetails) -> str:
         cause = "is required"
     elif kind == "extra_forbidden":
         cause = "is not a known key"
+    elif isinstance(value, dict):
+        cause = in_the_unit_of(value, cause)
     elif key and isinstance(value, str | int | float) and not SECRET.search(key):
         cause += f" (got {value!r:.40})"
     return f"{key}: {cause}" if key else cause

@@ -21,7 +21,7 @@ from controller.settings.ensembles import (
     GroupSettings,
     HotWaterSettings,
 )
-from controller.settings.fields import Name, Whole
+from controller.settings.fields import Name, TemperatureUnit, Whole
 from controller.settings.tariffs import TariffSettings
 
 __all__ = [
@@ -48,6 +48,7 @@ class Settings(BaseSettings):
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     observe_only: bool = False
     instance: Name = "main"
+    temperature_unit: TemperatureUnit = "C"
     slot_s: Annotated[Whole, Field(ge=1, le=3600)] = 900
     mqtt: MqttSettings = MqttSettings()
     influx: InfluxSettings | None = None

@@ -166,5 +166,5 @@ def check_setbacks(schedule: tuple[Setback, ...], comfort_min_c: float) -> None:
         if setback.comfort_min_c > comfort_min_c:
             raise ValueError(
                 f"schedule: a period can only lower comfort_min_c ({comfort_min_c:g}), "
-                f"not raise it to {setback.comfort_min_c:g}"
+                f"not raise it to {setback.comfort_min_c:g} °C"
             )

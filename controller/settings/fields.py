@@ -1,8 +1,9 @@
 """The kinds of value that the configuration is made of."""
 
 import re
+from collections.abc import Callable
 from math import inf
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -11,7 +12,10 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    model_validator,
 )
+
+from controller.settings import fahrenheit
 
 MOST_RATED_KW = 200
 
@@ -42,6 +46,10 @@ def _clock_time(text: str) -> str:
     return text.zfill(5)
 
 
+def _unit_letter(text: object) -> object:
+    return text.lstrip("°").upper() if isinstance(text, str) else text
+
+
 def _address(text: str) -> str:
     host, _, port = text.rpartition(":")
     if not (host and port.isascii() and port.isdigit() and 0 < int(port) < 65536):
@@ -63,6 +71,7 @@ Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-][A-Za-z0-9_.-]*$", max_lengt
 Zone = Annotated[str, Field(max_length=64), AfterValidator(known_zone)]
 ClockTime = Annotated[str, AfterValidator(_clock_time)]
 Address = Annotated[str, AfterValidator(_address)]
+TemperatureUnit = Annotated[Literal["C", "F"], BeforeValidator(_unit_letter)]
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 DAYS: tuple[Day, ...] = get_args(Day)
@@ -70,3 +79,11 @@ DAYS: tuple[Day, ...] = get_args(Day)
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _in_either_unit(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        # A message that borrows a section ignores unknown keys, and is always in °C.
+        if cls.model_config["extra"] == "ignore":
+            return validate(given)
+        return fahrenheit.validated(cls, given, validate)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import inf
 
 from controller.settings import EnsembleSettings, Settings
+from controller.settings.fahrenheit import to_f
 from controller.settings.tariffs import DEAREST_PER_KWH, STRONG_CURRENCIES, TariffSettings
 
 TIMES_THE_USUAL_PRICE = 20.0  # a rate beyond this is probably in hundredths
@@ -15,7 +16,7 @@ PLAIN_PORT, TLS_PORT = 1883, 8883
 
 def likely_slips(settings: Settings) -> Iterator[str]:
     for name, ensemble in settings.ensembles.items():
-        yield from (f"ensembles.{name}.{slip}" for slip in _of_ensemble(ensemble, settings.slot_s))
+        yield from (f"ensembles.{name}.{slip}" for slip in _of_ensemble(ensemble, settings))
     for name, group in settings.groups.items():
         if len({settings.ensembles[each].tariff.currency for each in group.ensembles} - {None}) > 1:
             yield f"groups.{name} mixes currencies, so it has no price and no sums of money"
@@ -48,12 +49,19 @@ def _of_tariff(tariff: TariffSettings) -> Iterator[str]:
         yield f"spot_factor = {factor:g} multiplies the price; a mark-up of 5 % is 1.05"
 
 
-def _of_ensemble(ensemble: EnsembleSettings, slot_s: int) -> Iterator[str]:
+def _of_ensemble(ensemble: EnsembleSettings, settings: Settings) -> Iterator[str]:
+    def tank_key(name: str, value_c: float) -> str:
+        if settings.temperature_unit == "F":
+            return f"hot_water.{name}_f = {to_f(value_c):g}"
+        return f"hot_water.{name}_c = {value_c:g}"
+
+    slot_s = settings.slot_s
     yield from (f"tariff.{slip}" for slip in _of_tariff(ensemble.tariff))
-    if (tank := ensemble.hot_water) and tank.max_c > HOTTEST_BY_COMPRESSOR_C:
-        yield f"hot_water.max_c = {tank.max_c:g} is more than most units reach without their heater"
+    tank = ensemble.hot_water
+    if tank and tank.heater == "heat_pump" and tank.max_c > HOTTEST_BY_COMPRESSOR_C:
+        yield f"{tank_key('max', tank.max_c)} is more than most units reach without their heater"
     if tank and tank.min_c < COOLEST_USEFUL_C:
-        yield f"hot_water.min_c = {tank.min_c:g} is too cool for a shower"
+        yield f"{tank_key('min', tank.min_c)} is too cool for a shower"
     if (age_s := ensemble.max_data_age_s) < slot_s / 10:
         yield f"max_data_age_s = {age_s:g} is in seconds, and makes most readings stale"
     if 0 < (least_s := ensemble.min_mode_s) < slot_s / 10:

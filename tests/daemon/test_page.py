@@ -263,3 +263,46 @@ def test_the_demo_goes_on_serving(tmp_path):
             assert (demo.wait(30), b"Traceback" in demo.stderr.read()) == (0, False)
         finally:
             demo.kill()
+
+
+@pytest.mark.slow
+def test_cooling_a_water_heater_and_no_meter_are_shown_in_fahrenheit(
+    mosquitto, probe, browser, tmp_path
+):
+    top = 'clock = "mqtt"\ntemperature_unit = "F"'
+    site = Site(tmp_path, mosquitto.port, ensemble="cooling = {}\nhot_water = {}", top=top)
+    with site.running():
+        probe.wait_online()
+        probe.send("prices", PRICES)
+        for time_s, mode in (T0, "heat"), (T0 + 900, "cool"), (T0 + 1800, "cool"):
+            probe.report("villa", time_s, indoor_c=26.0, outdoor_c=33.0, hvac_mode=mode)
+            tank = {"time": rfc3339(time_s), "tank_c": 45, "running": 0.5}
+            probe.send("telemetry/homes/boiler", tank)
+            probe.tick(time_s)
+        tab = Tab(browser, site.url)
+        page = tab.page
+        tab.shows_slot(rfc3339(time_s))
+        villa, boiler = page.locator("tbody tr:has(a)").all_inner_texts()
+        assert re.search(r"villa\s+78.8\s°F.*cooling", villa)
+        assert re.search(r"boiler\s+–.*≈\s1.8\skW\s+113\s°F", boiler)
+        page.locator("#statement").get_by_text("≈ marks a rough figure").wait_for()
+        assert "rough, for want of a meter" in page.locator(".tiles").last.inner_text()
+
+        page.get_by_role("link", name="villa").click()
+        page.get_by_text(re.compile(r"cooling; band 71.6 to 77.0\s°F")).wait_for()
+        page.locator("#statement").wait_for()
+        assert tab.series("Room, °F")["Room"][1] == pytest.approx([78.8] * 3)
+        plot = page.locator('.chart[aria-label="Room, °F"]')
+        lows, highs = plot.evaluate("plot => plot.data.slice(0, 2).map(t => t.y.slice(0, 4))")
+        assert lows + highs == pytest.approx([68] + [71.6] * 4 + [77] * 3)
+        assert not re.search("°C|K·h|≈|Heating", page.locator("#view").inner_text())
+
+        page.goto(f"{site.url}#/homes/boiler")
+        page.locator(".why").get_by_text(re.compile("the tank .* °F")).wait_for()
+        page.locator("#statement").wait_for()
+        assert not re.search("[Rr]oom|°C|Discomfort", page.locator("#view").inner_text())
+        assert tab.series("Hot water, °F")["Tank's sensor"][1] == [113] * 3
+        assert tab.errors == []
+        said = heatflock("status", "--config", site.config).stdout
+    assert ("villa: 78.8 °F, cooling" in said, re.search(r"°C|\d K", said)) == (True, None)
+    assert "°C" in probe.bodies("status/main")[-2]["ensembles"]["homes"]["homes"]["villa"]["why"]

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 
 from controller.daemon.mqtt.broker import Link
-from controller.ensemble.homes.buildings import Buildings, Roster
+from controller.ensemble.homes.buildings import Buildings
 from controller.formats.messages import home_assistant
 from controller.settings import Settings
 
@@ -12,19 +12,15 @@ from controller.settings import Settings
 class Announcer:
     def __init__(self, settings: Settings, link: Link) -> None:
         self._settings, self._link, self._prefix = settings, link, settings.mqtt.prefix
-        self._most = settings.home_assistant.max_buildings if settings.home_assistant else 0
         self._held: dict[str, tuple[int, str]] = {}  # by topic: the connection, and the payload
         self._homes: dict[str, set[str]] = {}  # of each ensemble, in its last slot
 
-    async def slot(
-        self, ensemble: str, roster: Roster, currency: str, homes: Mapping[str, str]
-    ) -> None:
+    async def slot(self, ensemble: home_assistant.Shown, homes: Mapping[str, str]) -> None:
         """`homes` has each one's message. One that is no longer among them is cleared."""
-        names = roster.names[: self._most]
-        await self._retain(home_assistant.discovery(self._settings, ensemble, names, currency))
-        gone = dict.fromkeys(self._homes.get(ensemble, set()) - homes.keys(), "")
-        self._homes[ensemble] = set(homes)
-        topic = f"{self._prefix}/building/{ensemble}/"
+        await self._retain(home_assistant.discovery(self._settings, ensemble))
+        gone = dict.fromkeys(self._homes.get(ensemble.name, set()) - homes.keys(), "")
+        self._homes[ensemble.name] = set(homes)
+        topic = f"{self._prefix}/building/{ensemble.name}/"
         await self._retain((topic + name, text) for name, text in {**gone, **homes}.items())
 
     async def wishes(self, ensemble: str, buildings: Buildings) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from controller.base import HOUR_S, Bools, Floats, Ints, rfc3339
 from controller.daemon.problems import of_home
 from controller.ensemble.dispatch.commands import FAULTS, REASONS, Commands, Reason
-from controller.ensemble.homes.intake import QUANTITIES, Slot
+from controller.ensemble.homes.intake import HVAC_MODES, QUANTITIES, Slot
 from controller.ensemble.homes.modes import MODES
 from controller.ensemble.planning.home_plans import HomePlans
 from controller.ensemble.planning.load import Learned
@@ -18,12 +18,14 @@ from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.savings.estimate import Estimate
 from controller.ensemble.watchdog.ailments import Findings
 from controller.formats.messages import outputs
-from controller.formats.messages.explanations import AHEAD_H, Circumstances, explanation
+from controller.formats.messages.explanations import AHEAD_H, NO_ROOM, Circumstances, explanation
 
 Body = dict[str, Any]
 
-COLD_K = 0.15  # less than this under the band may be the sensor's noise
-WARM_K, SWING_FADES_S = 0.5, 2 * HOUR_S
+SHORT_K = 0.15  # less than this outside the band may be the sensor's noise
+AHEAD_K, SWING_FADES_S = 0.5, 2 * HOUR_S
+ALSO_IN_DETAIL = ("why", "fault", "cold", "warm", "cools", "tank_only", "estimate", "problems")
+BAND = ("comfort_min_c", "comfort_max_c", "normal_c")
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class HomesView:
         return row if row is not None and self.slot.known[row] else None
 
     def worst_first(self, search: str = "") -> Ints:
-        """The rows whose names hold the text: cold homes, then faults, then the least saved."""
+        """The rows whose names hold the text: the uncomfortable, faults, then the least saved."""
         if not search:
             return self._ranked
         text = search.casefold()
@@ -61,16 +63,21 @@ class HomesView:
     def summary(self, row: int) -> Body:
         """What a list of homes shows of one."""
         slot, commands, index = self.slot, self.commands, self._index[row]
-        now = self._circumstances(row)
+        now, short = self._circumstances(row), bool(self._short_k[row])
         body: Body = {
             "indoor_c": outputs.number(slot.indoor_c[row]),
-            "cold": bool(self._cold_k[row]),
+            "cold": short and not now.cools,
+            "warm": short and now.cools,
+            "cools": now.cools,
+            "tank_only": bool(slot.tank_only[row]),
             "power_kw": outputs.number(slot.power_kw[row]),
             "tank_c": outputs.number(slot.tank_c[row]),
             **self._decision("room", commands, index, now),
             "estimate": outputs.rounded(Estimate.of(*self.totals[:, row].tolist())),
             "problems": of_home(each for each, homes in self.findings.items() if homes[row]),
         }
+        if slot.tank_only[row]:
+            body["why"] = NO_ROOM
         for name, own in self._other_loads(row).items():
             body[name] = self._decision(self.nouns[name], own, 0, now)
         return body
@@ -89,15 +96,21 @@ class HomesView:
             arrays["indoor_c"] += swing_k * np.exp((start_s[:1] - start_s) / SWING_FADES_S)
             if not self.slot.measured[row]:
                 arrays = {key: values[:0] for key, values in arrays.items()}
-            arrays["comfort_min_c"] = self.lower_c(row, start_s[: arrays["setpoint_c"].size])
+            if not self.slot.has_room[row]:
+                arrays["setpoint_c"] = arrays["indoor_c"] = nothing["indoor_c"][number]
+            ahead_s = start_s[: arrays["setpoint_c"].size]
+            arrays["comfort_min_c"] = self.band_c(row, ahead_s, self.slot.cools[row])[0]
             plan = head | {key: outputs.numbers(values, 2) for key, values in arrays.items()}
             found.append(self._detail(row) | {"plan": plan})
         return found
 
-    def lower_c(self, row: int, time_s: Floats) -> Floats:
+    def band_c(self, row: int, time_s: Floats, cools: Bools) -> Floats:
+        """Its two ends at these times, at each of which the unit cools or not: (2, times)."""
         roster = self.slot.roster
         setback_c = roster.schedules.setback_c(time_s)[roster.schedules.number[row]]
-        return np.asarray(np.minimum(roster.comfort_min_c[row], setback_c))
+        low_c = np.minimum(roster.comfort_min_c[row], setback_c)
+        heating_c = np.broadcast_arrays(low_c, roster.comfort_max_c[row])
+        return np.where(cools, roster.cooling_c[:2, row, None], heating_c)
 
     def _detail(self, row: int) -> Body:
         slot, roster = self.slot, self.slot.roster
@@ -106,11 +119,13 @@ class HomesView:
         for name in own.loads:
             command[name] |= summary[name]
         reading = {key: outputs.number(getattr(slot, key)[row]) for key in QUANTITIES}
-        band = "comfort_min_c", "comfort_max_c", "normal_c"
+        heating_c = roster.comfort_min_c[row], roster.comfort_max_c[row], roster.normal_c[row]
+        band_c = np.where(slot.cools[row], roster.cooling_c[:, row], heating_c)
+        band_c = np.where(slot.tank_only[row], np.nan, band_c)
         return {
             **command,
-            **{key: summary[key] for key in ("why", "fault", "cold", "estimate", "problems")},
-            **{key: outputs.number(getattr(roster, key)[row]) for key in band},
+            **{key: summary[key] for key in ALSO_IN_DETAIL},
+            **dict(zip(BAND, map(outputs.number, band_c), strict=True)),
             "learned": [sentence for each in self.learned for sentence in each(row)],
             "sent": self.sent,
             "reading": reading | {"age_s": outputs.number(slot.age_s[row])},
@@ -133,15 +148,19 @@ class HomesView:
         slot, ahead = self.slot, slice(AHEAD_H * HOUR_S // self.slot_s)
         per_kwh = self.power_forecast.price[ahead] / 1000
         now, later = (per_kwh[0], per_kwh.mean()) if per_kwh.size else (np.nan, np.nan)
+        cools, (low_c, _, normal_c) = bool(slot.cools[row]), slot.band_c[:, row]
+        ahead_k = (slot.indoor_c[row] - normal_c) * (-1 if cools else 1)
         return Circumstances(
             float(now),
             float(later),
             self.currency,
             limit_ahead=bool(np.isfinite(self.power_forecast.limit_kw[ahead]).any()),
             surplus=bool(self.uses_surplus and slot.grid_kw[row] < slot.power_kw[row]),
-            setback=bool(self._lower_c[row] < slot.roster.comfort_min_c[row]),
-            warm=bool(slot.indoor_c[row] > slot.roster.normal_c[row] + WARM_K),
-            lagging=bool(slot.indoor_c[row] < slot.roster.normal_c[row] - WARM_K),
+            setback=bool(not cools and low_c < slot.roster.comfort_min_c[row]),
+            ahead=bool(ahead_k > AHEAD_K),
+            lagging=bool(ahead_k < -AHEAD_K),
+            cools=cools,
+            unserved_cooling=bool(not cools and slot.hvac_mode[row] == HVAC_MODES["cool"]),
             heard=bool(np.isfinite(slot.age_s[row])),
         )
 
@@ -163,15 +182,11 @@ class HomesView:
         return np.asarray(self.slot.known.cumsum() - 1)
 
     @cached_property
-    def _lower_c(self) -> Floats:
-        return self.slot.roster.lower_c(self.slot.time_s)
-
-    @cached_property
-    def _cold_k(self) -> Floats:
-        """How far each home is under its band, unless its occupants have chosen that."""
-        below_k = np.nan_to_num(self._lower_c - self.slot.indoor_c)
+    def _short_k(self) -> Floats:
+        """How far each home is too cold, or too warm, unless its occupants have chosen that."""
+        short_k = self.slot.short_k
         by_choice = np.isin(self._reason, (Reason.MANUAL, Reason.OPT_OUT))
-        return np.asarray(below_k * ((below_k >= COLD_K) & ~by_choice))
+        return np.asarray(short_k * ((short_k >= SHORT_K) & ~by_choice))
 
     @cached_property
     def _reason(self) -> Ints:
@@ -187,5 +202,5 @@ class HomesView:
     def _ranked(self) -> Ints:
         cost, saving, _, potential, *_ = self.totals
         share = (saving + potential) / np.abs(cost).clip(1e-9)
-        order = np.lexsort((share, ~self._faulty, -self._cold_k))
+        order = np.lexsort((share, ~self._faulty, -self._short_k))
         return np.asarray(order[self.slot.known[order]])

@@ -62,10 +62,13 @@ class PastDay:
     def of_home(self, view: HomesView, row: int) -> Body:
         slots = [each for each in self._slots if each.homes]
         time_s = np.array([each.time_s for each in slots])
-        arrays = {"comfort_min_c": view.lower_c(row, time_s)}
+        arrays = {}
         for key in schema.PAST_HOMES:
             values = (each.homes.get(key, time_s[:0])[row : row + 1] for each in slots)
             arrays[key] = np.array([each.item() if each.size else np.nan for each in values])
+        band_c = view.band_c(row, time_s, arrays.pop("cools") == 1)
+        band_c[:, np.isnan(arrays["command_c"]) & view.slot.tank_only[row]] = np.nan
+        arrays["comfort_min_c"], arrays["comfort_max_c"] = band_c
         numbers = {key: outputs.numbers(values, 2) for key, values in arrays.items()}
         return {"time": [rfc3339(each) for each in time_s], **numbers}
 
@@ -105,6 +108,9 @@ def _of_homes(view: HomesView) -> dict[str, Floats]:
         values = np.full(len(slot.roster), np.nan, np.float16)
         if key == "command_c":
             values[slot.known] = view.commands.setpoint_c
+            values[slot.tank_only] = np.nan
+        elif key == "cools":
+            values[slot.cools] = 1
         else:
             values[slot.measured] = getattr(slot, key)[slot.measured].clip(max=6e4)
         if not np.isnan(values).all():

@@ -136,6 +136,11 @@ class Slot:
         return ~np.isnan(self.indoor_c)
 
     @cached_property
+    def tank_only(self) -> Bools:
+        """A home that is yet to report has no room either, but is no water heater."""
+        return np.asarray(~self.has_room & ~np.isnan(self.tank_c))
+
+    @cached_property
     def serves_rooms(self) -> Bools:
         """The units that are set to a mode which we steer. One that names no mode heats."""
         heats = np.isnan(self.hvac_mode) | (self.hvac_mode == HVAC_MODES["heat"])

@@ -20,6 +20,7 @@ class Entry:
     peak_cost: Floats  # the part of that which it adds to the charge on the peak
     saving: Floats
     below_kh: Floats  # by its sensor
+    rough_s: Floats  # for which its power comes from `running`
     peak_kw: Floats  # of the month so far, as it is charged for
 
     @classmethod
@@ -37,5 +38,6 @@ class Entry:
             peak_cost=peak_cost,
             saving=saving,
             below_kh=heard_h * slot.short_k,
+            rough_s=heard_h * HOUR_S * slot.rough,
             peak_kw=peaks.billed_kw[:, 0].copy() if peak_per_kw else nothing,
         )

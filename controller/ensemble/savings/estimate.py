@@ -46,6 +46,7 @@ class Estimate:
     observed_days: float  # in which commands were drawn, but not sent
     potential_saving: float  # that the plan expected of those commands
     kwh: float
+    rough: bool = False  # some of it rests on `running`, and not on a meter
 
     @classmethod
     def of(
@@ -57,18 +58,19 @@ class Estimate:
         observed_days: float,
         moved: float,
         kwh: float,
+        rough: float,
     ) -> "Estimate":
         percent = 100 * saving / (cost + saving) if cost + saving > 0 else None
         half = moved * float(_error_share(days))
         interval = saving - half, saving + half
-        return cls(days, cost, saving, *interval, percent, observed_days, potential, kwh)
+        return cls(days, cost, saving, *interval, percent, observed_days, potential, kwh, rough > 0)
 
     @classmethod
     def of_all(cls, totals: Floats) -> "Estimate":
-        """From the arguments of `of`, (7, homes). The homes share a model, and so their errors."""
-        cost, saving, _, potential, _, moved, kwh = totals.sum(axis=1).tolist()
+        """From the arguments of `of`, (8, homes). The homes share a model, and so their errors."""
+        cost, saving, _, potential, _, moved, kwh, rough = totals.sum(axis=1).tolist()
         _, _, days, _, observed_days, *_ = totals.max(axis=1, initial=0).tolist()
-        return cls.of(cost, saving, days, potential, observed_days, moved, kwh)
+        return cls.of(cost, saving, days, potential, observed_days, moved, kwh, rough)
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ class Estimator(Stateful):
     _potential: Floats = by_home("potential", 0.0, 2)
     _moved: Floats = by_home("moved", 0.0)  # the cost by which it has differed, slot by slot
     _kwh: Floats = by_home("kwh", 0.0)
+    _rough: Bools = by_home("rough", False)
     _held: Floats = by_home("held", 0.0)  # the worth of the heat that it holds more than its twin
     losing: Bools = by_home("losing", False)
     _price_per_kwh: Floats = kept("price_per_kwh", np.zeros(2))  # a fading sum, and its weight
@@ -109,8 +112,8 @@ class Estimator(Stateful):
         self.spared_kw = 0.0  # that all the twins drew more than their homes, in the last slot
 
     def totals(self, homes: int = 0) -> Floats:
-        """The arguments of `Estimate.of` for each home, and for at least so many: (7, homes)."""
-        parts = self._totals, self._potential, self._moved[:, None], self._kwh[:, None]
+        """The arguments of `Estimate.of` for each home, and for at least so many: (8, homes)."""
+        parts = self._totals, self._potential, np.c_[self._moved, self._kwh, self._rough]
         homes = max(homes, *map(len, parts))
         return np.hstack([grown(each, homes, 0.0) for each in parts]).T
 
@@ -147,6 +150,7 @@ class Estimator(Stateful):
         keep, price = np.exp(-slot_h / RECENT_H), rates.billed.item() / 1000
         power_kw = np.where(slot.measured, slot.power_kw, 0.0)
         self._kwh += slot_h * power_kw
+        self._rough |= slot.rough & slot.measured
         if np.isnan(price):
             return None
         self._price_per_kwh = keep * self._price_per_kwh + [price, 1]

@@ -42,6 +42,12 @@ UNMETERED_BATTERY = Ailment(
     "buildings with a battery whose saving cannot be told without grid_kw or battery_kw",
     "It has a battery, and without its meter heatflock cannot tell what steering saves.",
 )
+UNSERVED_TANK = Ailment(
+    "no_hot_water",
+    "no_hot_water",
+    "buildings that report only a tank, in an ensemble that steers none",
+    "It reports only a tank, and its ensemble steers none.",
+)
 
 
 class HomeChecks(Stateful):
@@ -66,4 +72,5 @@ class HomeChecks(Stateful):
             NO_METER: self.meter.lately(slot) & (np.isfinite(roster.home_max_kw) | billed_by_meter),
             UNKNOWN_BATTERY: batteries.present & ~batteries.told,
             UNMETERED_BATTERY: batteries.unmetered,
+            UNSERVED_TANK: slot.tank_only & ~roster.opt_out & (self._settings.hot_water is None),
         }

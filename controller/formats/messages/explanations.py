@@ -1,6 +1,7 @@
 """One plain sentence on why a room or a tank has the setpoint that it has."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.homes.modes import BOOST, COAST, NORMAL
@@ -34,12 +35,44 @@ CAUSES = {
     Reason.HYGIENE: "a cooler tank could let legionella grow",
     Reason.FAULT: "the heating does not answer as it should",
 }
+WHILE_COOLING = {
+    Reason.MANUAL: "somebody has set it, or the unit has taken over",
+    Reason.NO_HEATING: "there is nothing to cool",
+    Reason.FAULT: "the cooling does not answer as it should",
+}
+NO_ROOM = "heatflock steers no room here, because this home reports only a tank."
 LEFT_ALONE = (Reason.MANUAL, Reason.LEGIONELLA, Reason.OPT_OUT)
 ACTIONS = {
     COAST: ("lowers", "lower", "the {} to {:g} °C"),
     NORMAL: ("keeps", "keep", "the {} at its normal {:g} °C"),
     BOOST: ("raises", "raise", "the {} to {:g} °C"),
 }
+
+
+class Storing(NamedTuple):
+    """The plan's own reasons, in the words of what is stored."""
+
+    boost: str
+    coast: str
+    ahead: str
+    lagging: str
+    even: str
+
+
+HEAT = Storing(
+    "heat that is made now should cost less than heat that is made later",
+    "it can stay warm enough on less heat for now",
+    "it is warmer than that, and can live on the heat that it has",
+    "it has yet to get there, and a higher setpoint could call in the back-up heater",
+    "neither storing more heat nor going lower would pay just now",
+)
+COLD = Storing(
+    "cooling now should cost less than cooling later",
+    "it can stay cool enough on less cooling for now",
+    "it is cooler than that, and needs no cooling for now",
+    "it has yet to cool down to that",
+    "neither cooling ahead nor going higher would pay just now",
+)
 
 
 @dataclass(frozen=True)
@@ -52,8 +85,10 @@ class Circumstances:
     limit_ahead: bool
     surplus: bool = False
     setback: bool = False
-    warm: bool = False  # the room is well above its setpoint
-    lagging: bool = False  # or well below
+    ahead: bool = False  # the room is well above its setpoint; or below, if it is cooled
+    lagging: bool = False  # or well short of it
+    cools: bool = False
+    unserved_cooling: bool = False  # the unit cools, in an ensemble that does not steer that
     heard: bool = True  # a reading has ever come
 
 
@@ -68,8 +103,13 @@ def explanation(
     chance: float = 1.0,
 ) -> str:
     """`load` is "room" or "tank". `chance` is that with which this mode was drawn."""
-    does, do, what = ("leaves", "leave", "the {} alone") if reason in LEFT_ALONE else ACTIONS[mode]
-    cause = CAUSES.get(Reason(reason)) or _of_the_plan(load, mode, now, chance)
+    cools = now.cools and load == "room"
+    action = ACTIONS[{BOOST: COAST, COAST: BOOST}.get(mode, mode) if cools else mode]
+    does, do, what = ("leaves", "leave", "the {} alone") if reason in LEFT_ALONE else action
+    causes = CAUSES | WHILE_COOLING if cools else CAUSES
+    cause = causes.get(Reason(reason)) or _of_the_plan(load, mode, now, chance)
+    if (load, reason, now.unserved_cooling) == ("room", Reason.MANUAL, True):
+        cause = "the unit is set to cool, and the ensemble has no cooling section"
     if reason == Reason.STALE and not now.heard:
         cause = "no reading has come in time yet"
     if (reason, mode) == (Reason.HYGIENE, BOOST):
@@ -79,6 +119,8 @@ def explanation(
 
 
 def _of_the_plan(load: str, mode: int, now: Circumstances, chance: float) -> str:
+    room = load == "room"
+    stored = COLD if room and now.cools else HEAT
     dearer_by, noticeable = now.price - now.later_price, NOTICEABLE_SHARE * abs(now.later_price)
     prices = (
         f"now than over the next {AHEAD_H} hours "
@@ -89,23 +131,20 @@ def _of_the_plan(load: str, mode: int, now: Circumstances, chance: float) -> str
             "the home's panels have power to spare": now.surplus,
             f"power is cheaper {prices}": dearer_by < -noticeable,
             "a power limit lies ahead": now.limit_ahead,
-            "heat that is made now should cost less than heat that is made later": True,
+            stored.boost: True,
         }
     elif mode == COAST:
         causes = {
-            "the schedule allows a cooler room": now.setback and load == "room",
+            "the schedule allows a cooler room": now.setback and room,
             f"power is dearer {prices}": dearer_by > noticeable,
-            "it can stay warm enough on less heat for now": True,
+            stored.coast: True,
         }
     else:
         causes = {
-            "it is warmer than that, and can live on the heat that it has": now.warm
-            and load == "room",
-            "it has yet to get there, and a higher setpoint could call in the back-up heater": (
-                now.lagging and load == "room"
-            ),
+            stored.ahead: now.ahead and room,
+            stored.lagging: now.lagging and room,
             f"a change would pay so little that it was left to a {1 - chance:.0%} chance": chance
             < LIKELY,
-            "neither storing more heat nor going lower would pay just now": True,
+            stored.even: True,
         }
     return next(cause for cause, holds in causes.items() if holds)

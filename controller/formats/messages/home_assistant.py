@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from hashlib import blake2b
+from typing import NamedTuple
 
 from controller.ensemble.homes.modes import MODES
 from controller.settings import Settings
@@ -20,9 +21,23 @@ BOUND: dict[str, object] = {
 }
 
 
-def discovery(
-    settings: Settings, ensemble: str, buildings: Sequence[str], currency: str
-) -> Iterator[tuple[str, str]]:
+class ShownHome(NamedTuple):
+    name: str
+    tank_only: bool
+    rough: bool
+
+
+class Shown(NamedTuple):
+    """All that decides an ensemble's entities."""
+
+    name: str
+    currency: str
+    may_cool: bool
+    rough: bool
+    homes: Sequence[ShownHome]
+
+
+def discovery(settings: Settings, ensemble: Shown) -> Iterator[tuple[str, str]]:
     if not (wanted := settings.home_assistant):
         return
     prefix, status = settings.mqtt.prefix, f"{settings.mqtt.prefix}/status/{settings.instance}"
@@ -31,10 +46,10 @@ def discovery(
         "value_template": "{{ 'online' if value_json.online else 'offline' }}",
     }
     devices: dict[tuple[str, ...], list[Entity]] = {
-        (ensemble,): _of_ensemble(f"{prefix}/plan/{ensemble}", status, currency)
+        (ensemble.name,): _of_ensemble(f"{prefix}/plan/{ensemble.name}", status, ensemble)
     }
-    for name in buildings:
-        devices[ensemble, name] = _of_building(prefix, f"{ensemble}/{name}", currency)
+    for home in ensemble.homes:
+        devices[ensemble.name, home.name] = _of_building(prefix, ensemble, home)
     for names, entities in devices.items():
         identifier = _identifier(prefix, *names)
         device = {
@@ -50,27 +65,31 @@ def discovery(
             yield f"{wanted.prefix}/{platform}/{identifier}/{key}/config", json.dumps(body)
 
 
-def _of_building(prefix: str, whose: str, currency: str) -> list[Entity]:
+def _of_building(prefix: str, ensemble: Shown, own: ShownHome) -> list[Entity]:
     def topic(kind: str) -> str:
-        return f"{prefix}/{kind}/{whose}"
+        return f"{prefix}/{kind}/{ensemble.name}/{own.name}"
 
     home, wishes = topic("building"), topic("wishes")
-    next_hour = "value_json.plan.setpoint_c[: 3600 // value_json.plan.step_s + 1]"
-    planned = f"{next_hour}[-1] if value_json.plan.setpoint_c else None"
+    setpoints, told = "value_json.plan.setpoint_c", "value_json.{}"
+    if own.tank_only:
+        # The message has neither of these while the tank is not steered.
+        setpoints = "value_json.plan.get('tank_setpoint_c')"
+        told = "value_json.hot_water.{} if 'hot_water' in value_json else None"
+    planned = f"{setpoints}[: 3600 // value_json.plan.step_s + 1][-1] if {setpoints} else None"
     plan = _measured("Planned setpoint", home, planned, "°C", "temperature") | {
         "json_attributes_topic": home,
         "json_attributes_template": "{{ value_json.plan | tojson }}",
     }
+    energy = _measured("Energy", home, "value_json.estimate.kwh", "kWh", "energy")
     sensors = {
-        "mode": _read("Mode", home, "value_json.mode", device_class="enum", options=MODES),
-        "reason": _read("Reason", home, "value_json.reason"),
-        "why": _read("Why", home, "value_json.why"),
+        "mode": _read("Mode", home, told.format("mode"), device_class="enum", options=MODES),
+        "reason": _read("Reason", home, told.format("reason")),
+        "why": _read("Why", home, told.format("why")),
         "problem": _read("Problem", home, FIRST_PROBLEM) | _problems_as_attributes(home),
-        "setpoint": _measured("Setpoint", home, "value_json.setpoint_c", "°C", "temperature"),
+        "setpoint": _measured("Setpoint", home, told.format("setpoint_c"), "°C", "temperature"),
         "plan": plan,
-        "energy": _measured("Energy", home, "value_json.estimate.kwh", "kWh", "energy")
-        | {"state_class": "total_increasing"},
-        **_money(home, currency),
+        "energy": _marked(energy | {"state_class": "total_increasing"}, own.rough),
+        **_money(home, ensemble.currency, own.rough),
     }
 
     def control(name: str, expression: str, command_topic: str) -> dict[str, object]:
@@ -78,9 +97,11 @@ def _of_building(prefix: str, whose: str, currency: str) -> list[Entity]:
 
     switch = control("Opt out", "'ON' if value_json.opt_out else 'OFF'", topic("opt_out"))
     band = {"comfort_min_c": "Lowest temperature", "comfort_max_c": "Highest temperature"}
+    when = " when heating" if ensemble.may_cool else ""
     bounds = {
-        key: control(name, f"value_json.{key}", f"{topic('band')}/{key}") | BOUND
+        key: control(name + when, f"value_json.{key}", f"{topic('band')}/{key}") | BOUND
         for key, name in band.items()
+        if not own.tank_only
     }
     return [
         *(("sensor", key, entity) for key, entity in sensors.items()),
@@ -94,19 +115,25 @@ def _problems_as_attributes(topic: str) -> dict[str, object]:
     return {"json_attributes_topic": topic, "json_attributes_template": template}
 
 
-def _money(topic: str, currency: str) -> dict[str, dict[str, object]]:
+def _marked(entity: dict[str, object], rough: bool) -> dict[str, object]:
+    return entity | {"name": f"{entity['name']} (rough)"} if rough else entity
+
+
+def _money(topic: str, currency: str, rough: bool) -> dict[str, dict[str, object]]:
     names = {"cost": "Cost", "saving": "Estimated saving", "potential_saving": "Potential saving"}
     kind = {"unit_of_measurement": currency, "device_class": "monetary", "state_class": "total"}
-    return {
+    sums = {
         key: _read(name, topic, f"value_json.estimate.{key}", suggested_display_precision=2, **kind)
         for key, name in names.items()
     }
+    return {key: _marked(entity, rough) for key, entity in sums.items()}
 
 
-def _of_ensemble(plan: str, status: str, currency: str) -> list[Entity]:
+def _of_ensemble(plan: str, status: str, ensemble: Shown) -> list[Entity]:
     def now(key: str) -> str:
         return f"value_json.{key}[0] if value_json.{key} else None"
 
+    currency, rough = ensemble.currency, ensemble.rough
     return [
         ("sensor", "price", _measured("Price", plan, now("price"), f"{currency}/MWh")),
         ("sensor", "power", _measured("Power", plan, "value_json.measured_kw", "kW", "power")),
@@ -117,7 +144,7 @@ def _of_ensemble(plan: str, status: str, currency: str) -> list[Entity]:
             _read("Health", status, "value_json.state if value_json.online else 'offline'")
             | _problems_as_attributes(status),
         ),
-        *(("sensor", key, entity) for key, entity in _money(plan, currency).items()),
+        *(("sensor", key, entity) for key, entity in _money(plan, currency, rough).items()),
     ]
 
 

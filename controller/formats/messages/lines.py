@@ -14,7 +14,7 @@ from controller.ensemble.homes.intake import QUANTITIES, Slot
 from controller.ensemble.homes.modes import MODES
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.planning.power_forecast import PowerForecast
-from controller.formats.messages.outputs import command_texts, rounded
+from controller.formats.messages.outputs import command_texts, mark, rounded
 
 # InfluxDB 1 cannot escape a backslash in a tag, so it is percent-encoded.
 TAG_ESCAPES = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\=", "\\": "%5C", "%": "%25"})
@@ -133,7 +133,8 @@ def day_lines(ensemble: str, rows: list[dict[str, Any]], start_s: float) -> Iter
     """A name's second record on one day comes a second later, so that both are kept."""
     for building, own in groupby(rows, key=itemgetter("building")):
         for number, row in enumerate(own):
-            fields = {key: value for key, value in row.items() if isinstance(value, int | float)}
+            fields = {key: value for key, value in row.items() if type(value) in (int, float)}
+            fields |= mark(row["rough"])
             yield line(
                 series("day", building=building, ensemble=ensemble), fields, start_s + number
             )

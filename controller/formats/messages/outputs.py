@@ -74,7 +74,7 @@ def money_body(
 ) -> dict[str, object]:
     """The part of the plan and of the status that tells what was paid and saved."""
     return {
-        "savings": measured and rounded(measured),
+        "savings": measured and rounded(measured) | mark(estimate.rough),
         "estimate": rounded(estimate),
         "estimates": {name: rounded(each) for name, each in by_home.items()},
     }
@@ -105,4 +105,11 @@ def number(value: float) -> float | None:
 
 
 def rounded(record: Offer | Saving | Estimate) -> dict[str, float]:
-    return {name: round(value, 3) for name, value in vars(record).items() if value is not None}
+    values = dict(vars(record))
+    rough = mark(values.pop("rough", False))
+    return {name: round(value, 3) for name, value in values.items() if value is not None} | rough
+
+
+def mark(rough: bool) -> dict[str, float]:
+    """Goes beside sums that rest on `running`. Those of metered homes have none."""
+    return {"rough": True} if rough else {}

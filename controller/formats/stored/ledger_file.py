@@ -8,7 +8,7 @@ from pathlib import Path
 
 from controller.base import InputError
 
-VERSION = 1
+VERSION = 2
 KEPT_DAYS = 430  # any 13 whole months, and the one that runs
 WHOLE_ENSEMBLE = 0  # the record that has the sum of all homes
 # The stored units in one of each column's own. All but the last add up.
@@ -19,6 +19,7 @@ UNITS = {
     "peak_cost": 100_000,
     "saving": 100_000,
     "below_kh": 1000,
+    "rough_s": 1,
     "peak_kw": 1000,
 }
 SUMMED = list(UNITS)[:-1]
@@ -38,8 +39,15 @@ TABLES = f"""
     INSERT INTO records VALUES ({WHOLE_ENSEMBLE}, '', NULL, 0, NULL);
     PRAGMA user_version = {VERSION};
 """
+# Version 1 has no `rough_s`. A reader may not change the file, and so sees it through a view.
+FROM_VERSION_1 = f"""
+    ALTER TABLE amounts ADD COLUMN rough_s INTEGER DEFAULT 0;
+    PRAGMA user_version = {VERSION};
+"""
+OVER_VERSION_1 = "CREATE TEMP VIEW amounts AS SELECT *, 0 AS rough_s FROM main.amounts"
 ADD = f"""
-    INSERT INTO amounts VALUES (?, ?, {", ".join("?" * len(UNITS))}) ON CONFLICT DO UPDATE SET
+    INSERT INTO amounts (day, record, {", ".join(UNITS)})
+    VALUES (?, ?, {", ".join("?" * len(UNITS))}) ON CONFLICT DO UPDATE SET
     {", ".join(f"{key} = {key} + excluded.{key}" for key in SUMMED)},
     peak_kw = max(peak_kw, excluded.peak_kw)
 """
@@ -51,8 +59,8 @@ def for_writing(path: Path) -> sqlite3.Connection:
     try:
         version = _version(connection, path)
         connection.executescript("PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 0")
-        if not version:
-            connection.executescript(f"BEGIN; {TABLES} COMMIT;")
+        if version < VERSION:
+            connection.executescript(f"BEGIN; {FROM_VERSION_1 if version else TABLES} COMMIT;")
     except BaseException:
         connection.close()
         raise
@@ -64,8 +72,10 @@ def for_reading(path: Path) -> sqlite3.Connection | None:
     if not path.exists():
         return None
     connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
-    connection.execute("BEGIN")
-    if _version(connection, path):
+    connection.executescript("PRAGMA temp_store = MEMORY; BEGIN")
+    if version := _version(connection, path):
+        if version == 1:
+            connection.execute(OVER_VERSION_1)
         return connection
     connection.close()
     return None

@@ -67,7 +67,10 @@ LIMIT_RECORD = _same("id", "start_s", "end_s", "slots")
 # The page's last day. `totals` has a row for each slot: its time, and then the first of these. Slot
 # N has an array `N.KEY` over the buildings for any of the second.
 PAST_TOTALS = ("measured_kw", "price", "limit_kw")
-PAST_HOMES = ("indoor_c", "power_kw", "setpoint_c", "tank_c", "tank_setpoint_c", "command_c")
+PAST_HOMES = (
+    *("indoor_c", "power_kw", "setpoint_c", "tank_c", "tank_setpoint_c", "command_c"),
+    "cools",  # 1, or NaN
+)
 
 # A model file, beside its format and version.
 PHYSICS = _same(

@@ -17,7 +17,8 @@ from controller.formats.stored.ledger_file import UNITS, WHOLE_ENSEMBLE
 Row = dict[str, Any]
 
 DIGITS = {"kwh": 3, "cost": 4, "peak_cost": 4, "saving": 4, "below_kh": 2, "peak_kw": 3}
-COLUMNS = ("building", "period", "currency", *DIGITS, "incomplete_days", "missing_h", "closed")
+NOTES = ("incomplete_days", "missing_h", "closed", "rough")
+COLUMNS = ("building", "period", "currency", *DIGITS, *NOTES)
 MOST_MISSING_S = 1.0  # of a complete day, since seconds are rounded
 
 
@@ -91,6 +92,7 @@ class Statements:
                 "incomplete_days": int(gaps[at, 1]),
                 "missing_h": round(float(gaps[at, 2]) / HOUR_S, 2),
                 "closed": closed_s[at] and rfc3339(closed_s[at]),
+                "rough": bool(sums[at, list(UNITS).index("rough_s")]),
             }
             for at in np.flatnonzero(gaps[:, 0]).tolist()
         ]

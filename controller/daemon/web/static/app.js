@@ -1,4 +1,5 @@
 // Follows the daemon's status, and shows the view that the address names.
+import { useUnit, worded } from "./degrees.js";
 import { element, get, link, notice } from "./parts.js";
 import { EnsembleView, HomeView } from "./views.js";
 
@@ -31,7 +32,7 @@ function showState(answers) {
   document.body.classList.toggle("stale", !answers);
 
   const notices = answers ? status.problems.map(({ name, ensemble, detail, remedy }) =>
-    ["bad", sentence(detail), `${remedy} (${[name, ensemble].filter(Boolean).join(", in ")})`])
+    ["bad", sentence(worded(detail)), `${remedy} (${[name, ensemble].filter(Boolean).join(", in ")})`])
     : [["bad", "The daemon does not answer", "What is shown may be old. If it has stopped, the homes return to their own setpoints."]];
   if (answers && trouble) notices.push(["warn", "This view could not be loaded", trouble]);
   if (mode) notices.push(["warn", "Observing only", "No command is sent. To let it steer, set observe_only = false in its configuration file, and restart or reload it."]);
@@ -69,6 +70,7 @@ async function poll() {
   const answer = await get("status").catch(() => null);
   if (answer?.online) {
     status = answer;
+    useUnit(status.temperature_unit);
     byId("version").textContent = [`heatflock ${status.version}`, ...status.credits, ""].join(". ");
     showState(true);
     await refresh();

@@ -1,4 +1,5 @@
 // Time charts, of the last day and the plan.
+import { converted, difference, unit } from "./degrees.js";
 import { card, element } from "./parts.js";
 
 const CONFIG = { displayModeBar: false, responsive: true };
@@ -51,12 +52,29 @@ export class Chart {
   }
 }
 
+/** It is given °C. */
+export class TemperatureChart extends Chart {
+  constructor(leastSpanK) {
+    super();
+    this.leastSpanK = leastSpanK;
+  }
+
+  draw(title, plan, series, digits) {
+    this.leastSpan = difference(this.leastSpanK);
+    const shown = series.map((each) => ({ ...each, values: each.values.map(converted), lows: each.lows?.map(converted) }));
+    super.draw(`${title}, ${unit()}`, plan, shown, digits);
+  }
+}
+
 function key({ name, tint, lows, dash }) {
   const swatch = element("i");
   const stroke = { solid: "solid", dash: "dashed", dot: "dotted" }[dash];
   swatch.style.borderTop = lows ? `0.7rem solid ${colour(tint)}30` : `2px ${stroke} ${colour(tint)}`;
   return element("span", {}, swatch, name);
 }
+
+export const powerTitle = (heats) => (heats ? "Heating power, kW" : "Power, kW");
+export const powerName = (rough) => (rough ? "Drawn, roughly" : "Measured");
 
 function tracesOf({ name, tint, times, values, lows, shape, dash }, digits) {
   const x = times.map(local);

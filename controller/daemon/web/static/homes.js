@@ -1,7 +1,8 @@
 // An ensemble's homes, worst first, with a search.
-import { card, counted, element, figure, get, link, setpoint, table, tableRow } from "./parts.js";
+import { degrees, setpoint, worded } from "./degrees.js";
+import { amount, card, counted, element, figure, get, link, table, tableRow } from "./parts.js";
 
-const COLUMNS = [["Home"], ["Room"], ["Setpoint"], ["Power", "wide"], ["Tank", "wide"], ["Doing"], ["Saving", "wide"]];
+const COLUMNS = [["Home"], ["Room", "room"], ["Setpoint"], ["Power", "wide"], ["Tank", "wide tank"], ["Doing"], ["Saving", "wide"]];
 
 export class HomeList {
   constructor(ensemble, onError) {
@@ -34,10 +35,11 @@ export class HomeList {
     const { matches, page_size, buildings } = await get("ensembles", this.ensemble, "buildings", query);
     if (asked !== this.asked) return; // a later search has overtaken this one
     const last = this.offset + buildings.length;
+    const rough = buildings.some((home) => home.estimate.rough) ? " ≈ marks a rough figure, for want of a meter." : "";
     this.pageSize = page_size;
     this.rows.replaceChildren(...buildings.map((home) => this.row(home)));
     this.count.textContent = matches
-      ? `${figure(this.offset + 1, 0)} to ${figure(last, 0)} of ${counted(matches, "home")}. Cold homes come first, then faults, then the smallest savings.`
+      ? `${figure(this.offset + 1, 0)} to ${figure(last, 0)} of ${counted(matches, "home")}. Homes that are too cold or too warm come first, then faults, then the smallest savings.${rough}`
       : "No home has that in its name.";
     this.back.disabled = !this.offset;
     this.next.disabled = last >= matches;
@@ -45,19 +47,20 @@ export class HomeList {
   }
 
   row(home) {
-    const told = [home, home.hot_water].find((each) => each?.fault) ?? home;
+    const main = (home.tank_only && home.hot_water) || home;
+    const told = [main, home.hot_water].find((each) => each?.fault) ?? main;
     const doing = told.reason === "plan" ? told.mode : told.reason.replaceAll("_", " ");
     const [problem] = home.problems;
-    const state = problem?.name.replaceAll("_", " ") ?? (told === home ? doing : `tank ${doing}`);
+    const state = problem?.name.replaceAll("_", " ") ?? (told !== main ? `tank ${doing}` : home.cools ? `cooling, ${doing.replace("no heating", "idle")}` : doing);
     const saving = this.observing ? home.estimate.potential_saving : home.estimate.saving;
     const cells = [
       element("a", { href: link(this.ensemble, home.name) }, home.name),
-      element("span", { className: home.cold ? "bad" : "" }, figure(home.indoor_c, 1, "°C")),
-      setpoint(home.setpoint_c),
-      figure(home.power_kw, 1, "kW"),
-      figure(home.tank_c, 0, "°C"),
-      element("span", { className: problem || told.fault ? "bad" : "", title: problem?.detail ?? told.why }, state),
-      figure(saving, 2, this.currency),
+      element("span", { className: home.cold || home.warm ? "bad" : "" }, degrees(home.indoor_c, 1)),
+      setpoint(home.tank_only ? home.hot_water?.setpoint_c : home.setpoint_c),
+      amount(home.power_kw, 1, "kW", home.estimate.rough),
+      degrees(home.tank_c, 0),
+      element("span", { className: problem || told.fault ? "bad" : "", title: problem?.detail ?? worded(told.why) }, state),
+      amount(saving, 2, this.currency, home.estimate.rough),
     ];
     return tableRow(COLUMNS, cells);
   }

@@ -1,7 +1,8 @@
 // The evidence on the timed limits that have ended.
+import { degreeHours } from "./degrees.js";
 import { card, clock, element, figure, table, tableRow } from "./parts.js";
 
-const COLUMNS = [["From"], ["Asked"], ["Highest"], ["Mean", "wide"], ["Baseline", "wide"], ["Below band", "wide"], ["Result"]];
+const COLUMNS = [["From"], ["Asked"], ["Highest"], ["Mean", "wide"], ["Baseline", "wide"], ["Discomfort", "wide room"], ["Result"]];
 
 export class LimitReports {
   constructor() {
@@ -22,7 +23,7 @@ function row(report) {
   const cells = [
     element("span", { title: report.id }, clock(report.start)),
     ...["max_kw", "highest_kw", "drawn_kw", "baseline_kw"].map((key) => figure(report[key], 1, "kW")),
-    figure(report.below_kh, 2, "K·h"),
+    degreeHours(report.below_kh, 2),
     element("span", { className: report.met ? "" : "bad" }, report.met ? "met" : "missed"),
   ];
   return tableRow(COLUMNS, cells);

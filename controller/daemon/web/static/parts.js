@@ -26,8 +26,11 @@ export function figure(value, digits, unit = "") {
   return `${value.toLocaleString(undefined, shape)}${unit && "\u00a0"}${unit}`;
 }
 
-/** A setpoint may lie between tenths. */
-export const setpoint = (value, unit = "°C") => figure(value, Math.round(100 * value) % 10 ? 2 : 1, unit);
+/** A figure that rests on how long a unit ran, and not on a meter, is marked. */
+export const amount = (value, digits, unit, rough) =>
+  (rough && value != null ? "≈\u00a0" : "") + figure(value, digits, unit);
+
+export const roughNote = (rough) => (rough ? "; rough, for want of a meter" : "");
 
 export const counted = (count, word) => `${figure(count, 0)} ${word}${count === 1 ? "" : "s"}`;
 
@@ -45,14 +48,16 @@ export const notice = (kind, title, ...lines) =>
 
 const span = (days) => (days < 2 ? `${figure(24 * days, 1)} hours` : `${figure(days, 1)} days`);
 
-export function moneyTiles(estimate, currency, observing) {
+/** `heats` is false where there may be cooling, or a water heater alone. */
+export function moneyTiles(estimate, currency, observing, heats) {
+  const sum = (label, value, note) => tile(label, amount(value, 2, currency, estimate.rough), note + roughNote(estimate.rough));
   const saving = observing
-    ? tile("Steering would have saved", figure(estimate.potential_saving, 2, currency),
+    ? sum("Steering would have saved", estimate.potential_saving,
       `an estimate, for ${span(estimate.observed_days)}`)
-    : tile("Estimated saving", figure(estimate.saving, 2, currency),
+    : sum("Estimated saving", estimate.saving,
       `${figure(estimate.saving_percent, 1, "%")} against the thermostat; ` +
       `likely ${figure(estimate.saving_low, 2)} to ${figure(estimate.saving_high, 2, currency)}`);
-  return [tile("Heating has cost", figure(estimate.cost, 2, currency), `in ${span(estimate.days)}`), saving];
+  return [sum(heats ? "Heating has cost" : "Cost so far", estimate.cost, `in ${span(estimate.days)}`), saving];
 }
 
 // A column is its title and, if it has one, its class.

@@ -1,15 +1,18 @@
-// What the heating has used, cost and saved, by month and by day.
-import { card, counted, element, figure, get, table, tableRow } from "./parts.js";
+// What the units have used, cost and saved, by month and by day.
+import { degreeHours } from "./degrees.js";
+import { amount, card, counted, element, figure, get, table, tableRow } from "./parts.js";
 
-const COLUMNS = [[""], ["Energy"], ["Cost"], ["Of that, peak", "wide"], ["Saving"], ["Too cool", "wide"]];
+const COLUMNS = [[""], ["Energy"], ["Cost"], ["Of that, peak", "wide"], ["Saving"], ["Discomfort", "wide room"]];
 const named = (period, shape) => new Date(period).toLocaleDateString(undefined, { ...shape, timeZone: "UTC" });
 
 export class Statement {
   constructor(ensemble) {
     Object.assign(this, { ensemble, months: element("tbody"), days: element("tbody"), title: element("summary") });
+    this.rough = element("span", {}, "≈ marks a rough figure, for want of a meter. ");
     this.node = card(element("h2", {}, "Statement"), table(COLUMNS, this.months),
       element("details", {}, this.title, table(COLUMNS, this.days)),
-      element("small", {}, "The saving is an estimate. “Too cool” adds up the degrees under the band, hour by hour."));
+      element("small", {}, "The saving is an estimate. ", this.rough,
+        element("span", { className: "room" }, "Discomfort adds up, hour by hour, the degrees under the band of a heated room, and over that of a cooled one.")));
     Object.assign(this.node, { id: "statement", hidden: true });
   }
 
@@ -19,6 +22,7 @@ export class Statement {
     const { month, months, days } = await get("ensembles", this.ensemble, "statement", new URLSearchParams(asked));
     this.node.hidden = !months.length;
     if (!months.length) return;
+    this.rough.hidden = !months.some((each) => each.rough);
     const monthName = (period) => named(period, { year: "numeric", month: "long" });
     const choose = (period) => element("button", { type: "button", onclick: () => this.open(building, period) }, monthName(period));
     const focused = [...this.months.querySelectorAll("button")].indexOf(document.activeElement);
@@ -38,9 +42,9 @@ export class Statement {
 }
 
 function row(each, name, gap) {
-  const money = (value) => figure(value, 2, each.currency ?? "");
+  const money = (value) => amount(value, 2, each.currency ?? "", each.rough);
   return tableRow(COLUMNS, [
     element("span", {}, name, gap && element("small", { className: "warn" }, gap)),
-    figure(each.kwh, 1, "kWh"), money(each.cost), money(each.peak_cost), money(each.saving), figure(each.below_kh, 1, "K·h"),
+    amount(each.kwh, 1, "kWh", each.rough), money(each.cost), money(each.peak_cost), money(each.saving), degreeHours(each.below_kh, 1),
   ]);
 }

@@ -1,14 +1,15 @@
 // The two views. Each is built once, and shown again for every new slot.
-import { band, Chart, drawPrice, line, pastTimes, planTimes } from "./charts.js";
+import { band, Chart, drawPrice, line, pastTimes, planTimes, powerName, powerTitle } from "./charts.js";
 import { HomePanel } from "./home.js";
 import { HomeList } from "./homes.js";
 import { LimitReports } from "./limits.js";
-import { card, clock, counted, element, figure, get, link, moneyTiles, tile } from "./parts.js";
+import { amount, card, clock, counted, element, figure, get, link, moneyTiles, roughNote, tile } from "./parts.js";
 import { Statement } from "./statement.js";
 
 const PRICE_SPAN = 0.05;
 const planAndPast = (name) => Promise.all([get("ensembles", name), get("ensembles", name, "past")]);
 const stamp = () => element("p", { className: "faint", id: "slot" });
+const onlyHeats = (report) => report.cooling == null && !report.water_heaters;
 
 export class EnsembleView {
   constructor(name, onError) {
@@ -36,13 +37,15 @@ export class EnsembleView {
     if (!report.time) return;
 
     const [plan, past] = await planAndPast(this.name);
-    if (alone) await this.home.show(alone, plan.currency, observing, true);
+    const heats = (group?.map((name) => status.ensembles[name]) ?? [report]).every(onlyHeats);
+    this.node.classList.toggle("roomless", report.buildings > 0 && report.water_heaters === report.buildings);
+    if (alone) await this.home.show(alone, plan.currency, observing, heats, true);
     if (listed) await this.list.show(plan.currency, observing);
     this.title.textContent = alone || this.name;
     this.stamp.textContent = `${alone ? `In ${this.name}` : counted(report.buildings, "home")}${group ? ` in ${group.join(", ")}` : ""}, as of ${clock(plan.time)}`;
     this.stamp.dataset.time = plan.time;
-    this.tiles.replaceChildren(...(report.buildings ? tiles(plan, observing, alone) : []));
-    this.power.draw("Heating power, kW", plan, power(plan, past), 1);
+    this.tiles.replaceChildren(...(report.buildings ? tiles(plan, observing, heats, alone) : []));
+    this.power.draw(powerTitle(heats), plan, power(plan, past), 1);
     drawPrice(this.price, plan, past);
     this.limits.show(plan.limit_reports ?? []);
     if (!group) await this.statement.show(alone);
@@ -65,7 +68,8 @@ export class HomeView {
     this.stamp.textContent ||= "Waiting for the first plan.";
     if (!report.time) return;
     const [plan, past] = await planAndPast(this.ensemble);
-    await this.home.show(this.name, plan.currency, observing, false);
+    const home = await this.home.show(this.name, plan.currency, observing, onlyHeats(report), false);
+    this.node.classList.toggle("roomless", home.tank_only);
     this.stamp.textContent = `As of ${clock(plan.time)}`;
     this.stamp.dataset.time = plan.time;
     drawPrice(this.price, plan, past);
@@ -82,15 +86,15 @@ function firstSlot({ clock: kind, time, slot_s }) {
   return kind === "wall" ? `, which comes on ${clock(Math.ceil(Date.parse(time) / step) * step)}` : "";
 }
 
-function tiles(plan, observing, alone) {
+function tiles(plan, observing, heats, alone) {
   const { currency, savings } = plan;
   const limit = plan.limit_kw[0] == null ? "" : `; the limit is ${figure(plan.limit_kw[0], 1)}`;
   return [
     currency && tile("Price now", figure(plan.price[0] && plan.price[0] / 1000, 3), `${currency}/kWh, under the tariff`),
-    tile("Power", figure(plan.measured_kw, 1, "kW"), `in the last slot${limit}`),
-    ...(alone || !currency ? [] : moneyTiles(plan.estimate, currency, observing)),
-    savings && tile("Measured saving", figure(savings.saving, 2, currency),
-      `95 %: ${figure(savings.saving_low, 2)} to ${figure(savings.saving_high, 2)}`),
+    tile("Power", amount(plan.measured_kw, 1, "kW", plan.estimate?.rough), `in the last slot${limit}`),
+    ...(alone || !currency ? [] : moneyTiles(plan.estimate, currency, observing, heats)),
+    savings && tile("Measured saving", amount(savings.saving, 2, currency, savings.rough),
+      `95 %: ${figure(savings.saving_low, 2)} to ${figure(savings.saving_high, 2)}${roughNote(savings.rough)}`),
   ].filter(Boolean);
 }
 
@@ -98,7 +102,7 @@ function power(plan, past) {
   const [before, ahead] = [pastTimes(past), planTimes(plan, plan.power_kw)];
   return [
     band("90 % interval", "power", ahead, plan.power_low_kw, plan.power_high_kw),
-    line("Measured", "power", before, past.measured_kw, { shape: "vh" }),
+    line(powerName(plan.estimate?.rough), "power", before, past.measured_kw, { shape: "vh" }),
     line("Planned", "power", ahead, plan.power_kw, { dash: "dash" }),
     line("Without steering", "faint", ahead, plan.baseline_kw, { dash: "dot" }),
     line("Limit", "bad", [...before, ...ahead], [...past.limit_kw, ...plan.limit_kw], { shape: "hv" }),
