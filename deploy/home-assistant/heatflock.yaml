@@ -2,7 +2,7 @@ blueprint:
   name: heatflock
   description: >-
     Reports this home to a heatflock daemon over MQTT, and applies its setpoints. When a command
-    runs out, the thermostat returns to the last setpoint that a person gave it. The automation
+    runs out, the thermostat returns to the last setpoints that a person gave it. The automation
     always shows as running, since it watches for that. Before you switch it off, opt out and wait
     until your setpoint is back.
   domain: automation
@@ -11,12 +11,18 @@ blueprint:
   input:
     climate:
       name: Thermostat
-      description: Switch its own weekly programme off, since each step would count as yours.
+      description: >-
+        Switch its own weekly programme off, since each step would count as yours.
+        Leave it out for a water heater alone.
+      default: []
       selector:
         entity: {filter: {domain: climate}}
     power:
-      name: Heat pump's electric power
-      description: All of it, with the back-up heater and hot water.
+      name: The unit's electric power
+      description: >-
+        All of it, with the back-up heater and hot water. If you have no meter, fill in
+        "Without a meter" below.
+      default: []
       selector:
         entity: {filter: {domain: sensor, device_class: power}}
     more:
@@ -28,6 +34,12 @@ blueprint:
           default: []
           selector:
             entity: {filter: {domain: sensor, device_class: temperature}}
+        humidity:
+          name: Room humidity
+          description: In place of the thermostat's own sensor.
+          default: []
+          selector:
+            entity: {filter: {domain: sensor, device_class: humidity}}
         outdoor:
           name: Outdoor temperature
           default: []
@@ -41,7 +53,7 @@ blueprint:
             entity: {filter: [{domain: water_heater}, {domain: sensor, device_class: temperature}]}
         tank_power:
           name: Electric power for hot water
-          description: The tank is steered only with this.
+          description: Beside a thermostat, the tank is steered only with this.
           default: []
           selector:
             entity: {filter: {domain: sensor, device_class: power}}
@@ -65,6 +77,40 @@ blueprint:
           default: []
           selector:
             entity: {filter: {domain: [sensor, event]}}
+    unmetered:
+      name: Without a meter
+      collapsed: true
+      input:
+        rated_kw:
+          name: Electric power while the unit runs
+          description: 0 leaves it to the ensemble.
+          default: 0
+          selector:
+            number: {min: 0, max: 100, step: 0.1, unit_of_measurement: kW, mode: box}
+        running:
+          name: Whether the unit runs
+          description: In place of what the thermostat says that it is doing.
+          default: []
+          selector:
+            entity: {filter: {domain: binary_sensor}}
+    cooling:
+      name: Cooling
+      description: In the thermostat's unit. 0 leaves a value to the ensemble.
+      collapsed: true
+      input:
+        cooling_normal:
+          name: Your usual setpoint
+          default: 0
+          selector: &degrees
+            number: {min: 0, max: 95, step: 0.1, mode: box}
+        cooling_lowest:
+          name: Coolest that the room may be
+          default: 0
+          selector: *degrees
+        cooling_highest:
+          name: Warmest that the room may be
+          default: 0
+          selector: *degrees
     advanced:
       name: Advanced
       collapsed: true
@@ -106,7 +152,7 @@ blueprint:
 # Each trigger starts a short run that reports. One run of the timer stays behind as the keeper,
 # which alone writes. If it fails, or Home Assistant restarts, the timer's next run takes its place.
 mode: parallel
-max: 10
+max: 20
 max_exceeded: silent
 
 trigger_variables:
@@ -115,8 +161,17 @@ trigger_variables:
   building: !input building
 
 variables:
-  climate: !input climate
+  thermostat: !input climate
+  # A water heater alone has none, and no entity can have this name.
+  climate: "{{ thermostat or 'climate._' }}"
   power: !input power
+  running: !input running
+  rated_kw: !input rated_kw
+  humidity: !input humidity
+  cooling:
+    normal_c: !input cooling_normal
+    comfort_min_c: !input cooling_lowest
+    comfort_max_c: !input cooling_highest
   room: !input room
   outdoor: !input outdoor
   tank: !input tank
@@ -129,18 +184,8 @@ variables:
   profile: !input profile
   whose: "{{ ensemble }}/{{ building }}"
   keeper: "{{ trigger.id | default('') == 'timer' and this.attributes.current | default(0) == 0 }}"
-  # `auto` is the device's own choice, which is known to be heating only if it cannot cool.
-  hvac_mode: &hvac_mode >-
-    {% set action = state_attr(climate, 'hvac_action') %}
-    {% set can_cool = (state_attr(climate, 'hvac_modes') or []) | select('in', ['cool', 'heat_cool', 'dry']) | list %}
-    {% if is_state(climate, 'heat') or (is_state(climate, 'auto') and not can_cool
-          and action in [none, 'heating', 'preheating', 'defrosting', 'idle']) %}
-      heat
-    {% elif is_state(climate, 'cool') or action == 'cooling' %}
-      cool
-    {% else %}
-      off
-    {% endif %}
+  memory: {}
+  side_key: "{{ climate }}/side"
 
 triggers:
   - trigger: time_pattern
@@ -149,6 +194,13 @@ triggers:
   - trigger: state
     entity_id: !input climate
     attribute: temperature
+  # A report at each start and stop makes the time that the unit ran exact.
+  - trigger: state
+    entity_id: !input climate
+    attribute: hvac_action
+  - trigger: state
+    entity_id: !input running
+    to:
   - trigger: state
     entity_id: !input price
     id: price
@@ -156,17 +208,59 @@ triggers:
   - trigger: time_pattern
     minutes: 5
     id: price
-  # This keeps the subscription in place while the keeper is between two waits.
+  # This also keeps the subscription in place while the keeper is between two waits.
   - trigger: mqtt
     topic: "{{ prefix }}/command/{{ ensemble }}/{{ building }}"
     id: command
 
-conditions:
-  - "{{ trigger.id | default('') != 'command' }}"
-
 actions:
-  - alias: As the keeper, recall what was written before
-    if: "{{ keeper }}"
+  - alias: Offer a command once more, since the keeper hears nothing in the middle of a round
+    if: "{{ trigger.id | default('') == 'command' }}"
+    then:
+      - variables:
+          came: "{{ as_timestamp(now()) }}"
+      - delay: 2
+      - event: heatflock_command
+        event_data:
+          whose: "{{ whose }}"
+          came: "{{ came }}"
+          body: "{{ trigger.payload_json | default({}) }}"
+      - stop: The keeper applies it
+
+  - &look
+    alias: See what the thermostat is set to do
+    variables:
+      fahrenheit: >-
+        {{ state_attr(climate, 'min_temp') | float(0) > 30 if thermostat
+           else 'water_heater.' in tank and state_attr(tank, 'max_temp') | float(0) > 100 }}
+      can_cool: >-
+        {{ (state_attr(climate, 'hvac_modes') or []) | select('in', ['cool', 'heat_cool', 'dry']) | list != [] }}
+      chooses: "{{ is_state(climate, 'heat_cool') or (is_state(climate, 'auto') and can_cool) }}"
+      ranged: >-
+        {{ is_number(state_attr(climate, 'target_temp_low')) and is_number(state_attr(climate, 'target_temp_high'))
+           and (chooses or state_attr(climate, 'temperature') is none) }}
+      # A unit that chooses by one setpoint would heat at a coast from cooling, so it counts as off.
+      # One with two is on the side on which it works, or last worked.
+      hvac_mode: >-
+        {% set action = state_attr(climate, 'hvac_action') %}
+        {% set heats = action in ['heating', 'preheating', 'defrosting'] %}
+        {% set room_now = state_attr(climate, 'current_temperature') | float(none) if action is none else none %}
+        {% if states(climate) in ['heat', 'cool'] %}
+          {{ states(climate) }}
+        {% elif not chooses %}
+          {{ 'heat' if is_state(climate, 'auto') and (heats or action in [none, 'idle']) else 'off' }}
+        {% elif not ranged %}
+          off
+        {% elif heats or (room_now is not none and room_now < state_attr(climate, 'target_temp_low')) %}
+          heat
+        {% elif action == 'cooling' or (room_now is not none and room_now > state_attr(climate, 'target_temp_high')) %}
+          cool
+        {% else %}
+          {{ memory.get(side_key, {}).get('side', 'off') }}
+        {% endif %}
+
+  - alias: Recall what was written before, and the side on which an idle unit last worked
+    if: "{{ keeper or (chooses and ranged and hvac_mode == 'off') }}"
     then:
       # Without a broker this fails and ends the run, so that silence below means "nothing".
       - action: mqtt.publish
@@ -181,6 +275,8 @@ actions:
       - variables:
           memory: "{{ wait.trigger.payload_json | default({}) if wait.trigger else {} }}"
           announced: []
+          heard: {came: 0, body: {}}
+      - *look
 
   - alias: Report
     action: mqtt.publish
@@ -188,7 +284,6 @@ actions:
     data:
       topic: "{{ prefix }}/telemetry/{{ whose }}"
       payload: >-
-        {%- set fahrenheit = state_attr(climate, 'min_temp') | float(0) > 30 %}
         {%- macro celsius(entity, attribute) %}
           {%- if entity and has_value(entity) %}
             {%- set sensor = entity.startswith('sensor.') %}
@@ -207,21 +302,37 @@ actions:
             {{- (states(entity) | float * factor) | round(4) }}
           {%- endif %}
         {%- endmacro %}
-        {#- A thermostat that is not heating reads as set for a holiday, so it is left alone. #}
-        {%- set setpoint = celsius(climate, 'temperature') if hvac_mode == 'heat' else '' %}
+        {#- What counts is the time since the last report, and so the state before a change. #}
+        {%- macro ran(entity) %}
+          {%- set state = trigger.from_state if trigger.entity_id | default('') == entity else states[entity] %}
+          {%- if state and state.state in ['on', 'off'] %}
+            {{- (state.state == 'on') | int }}
+          {%- elif state and state.attributes.get('hvac_action') %}
+            {{- (state.attributes.hvac_action not in ['off', 'idle', 'fan']) | int }}
+          {%- endif %}
+        {%- endmacro %}
+        {%- set dial = {'heat': 'target_temp_low', 'cool': 'target_temp_high'}.get(hvac_mode) if ranged else 'temperature' %}
+        {%- set setpoint = celsius(climate, dial) if hvac_mode != 'off' else '' %}
+        {%- set indoor = celsius(room or climate, 'current_temperature') if has_value(climate) else '' %}
+        {%- set moist = states(humidity) if humidity else state_attr(climate, 'current_humidity') %}
+        {#- A thermostat that cannot be steered reads as set for a holiday, so it is left alone.
+            A home whose room is unknown must not pass for a water heater alone. #}
         {%- set values = {
-              'indoor_c': celsius(room or climate, 'current_temperature') if has_value(climate) else '',
-              'setpoint_c': setpoint or 5,
+              'indoor_c': indoor,
+              'setpoint_c': (setpoint or 5) if thermostat else '',
+              'humidity_percent': moist | string if is_number(moist) else '',
               'power_kw': kw(power),
+              'running': '' if power else ran(running or climate),
               'outdoor_c': celsius(outdoor, 'temperature'),
-              'tank_c': celsius(tank, 'current_temperature'),
+              'tank_c': celsius(tank, 'current_temperature') if indoor or not thermostat else '',
               'tank_setpoint_c': celsius(tank, 'temperature') if 'water_heater.' in tank else '',
               'hot_water_kw': kw(tank_power),
               'grid_kw': kw(grid),
               'battery_kw': kw(battery)} %}
         {%- set known = values.items() | selectattr(1) | list %}
         {%- set numbers = zip(known | map(attribute=0), known | map(attribute=1) | map('float')) %}
-        {{- dict(numbers, hvac_mode=hvac_mode) | to_json }}
+        {%- set mode = {'hvac_mode': hvac_mode if setpoint else 'off'} if thermostat else {} %}
+        {{- dict(numbers, **mode) | to_json }}
 
   - alias: Forward the prices
     if: "{{ price | length > 0 and (keeper or trigger.id | default('') == 'price') }}"
@@ -330,9 +441,24 @@ actions:
             - trigger: mqtt
               topic: "{{ prefix }}/command/{{ whose }}"
               id: command
+            - trigger: event
+              event_type: heatflock_command
+              event_data: {whose: "{{ whose }}"}
             - trigger: state
               entity_id: !input climate
               attribute: temperature
+            - trigger: state
+              entity_id: !input climate
+              attribute: target_temp_low
+            - trigger: state
+              entity_id: !input climate
+              attribute: target_temp_high
+            - trigger: state
+              entity_id: !input climate
+              attribute: hvac_action
+            - trigger: state
+              entity_id: !input climate
+              to:
             - trigger: state
               entity_id: !input tank
               attribute: temperature
@@ -341,34 +467,68 @@ actions:
             {% set due = memory.values() | map(attribute='until') | select('gt', time) | list %}
             {{ 0 if repeat.first else ((due + [time + 60]) | min - time) | round(0, 'ceil') }}
         - variables:
+            offered: "{{ wait.trigger.event.data if wait.trigger and wait.trigger.platform == 'event' else none }}"
             command: >-
-              {% set body = wait.trigger.payload_json | default if wait.trigger else none %}
+              {% set body = offered.body if offered else wait.trigger.payload_json | default if wait.trigger else none %}
               {{ body if body is mapping else {} }}
-            hvac_mode: *hvac_mode
-            fahrenheit: "{{ state_attr(climate, 'min_temp') | float(0) > 30 }}"
+        - condition: "{{ not offered or (offered.came > heard.came and command != heard.body) }}"
+        - variables:
+            heard: >-
+              {{ {'came': offered.came if offered else as_timestamp(now()), 'body': command} if command else heard }}
+        - *look
+        - variables:
+            time: "{{ as_timestamp(now()) }}"
             step: "{{ state_attr(climate, 'target_temp_step') or (1 if fahrenheit else 0.5) }}"
             wanted_profile: >-
-              {{ dict({'setpoint_step_k': (step / (1.8 if fahrenheit else 1)) | round(4)}, **profile) }}
+              {% set found = namespace(cooling={}) %}
+              {% for key, value in cooling.items() if value %}
+                {% set found.cooling = dict(found.cooling, **{key: ((value - 32) / 1.8 if fahrenheit else value) | round(2)}) %}
+              {% endfor %}
+              {% set own = {'setpoint_step_k': (step / (1.8 if fahrenheit else 1)) | round(4) if thermostat else 0,
+                            'rated_kw': rated_kw, 'cooling': found.cooling} %}
+              {{ dict(own.items() | selectattr(1) | list, **profile) }}
+            # Each setpoint has a record of its own, and that of the unit's side comes first.
+            keys: "{{ {'heat': climate, 'cool': climate ~ '/cool'} }}"
+            dials: >-
+              {% set found = namespace(all=[]) %}
+              {% for side in [hvac_mode, 'cool' if hvac_mode == 'heat' else 'heat'][:1 + ranged] if hvac_mode != 'off' %}
+                {% set field = {'heat': 'target_temp_low', 'cool': 'target_temp_high'}[side] if ranged else 'temperature' %}
+                {% set found.all = found.all + [{
+                      'entity': climate, 'key': keys[side], 'field': field, 'side': side,
+                      'other': keys['cool' if side == 'heat' else 'heat'], 'shown': state_attr(climate, field) | float(none)}] %}
+              {% endfor %}
+              {% if 'water_heater.' in tank and has_value(tank) and states(tank) != 'off' %}
+                {% set found.all = found.all + [{
+                      'entity': tank, 'key': tank, 'field': 'temperature', 'side': 'heat',
+                      'other': none, 'shown': state_attr(tank, 'temperature') | float(none)}] %}
+              {% endif %}
+              {{ found.all | rejectattr('shown', 'none') | list }}
+            records: {}
+            by_hand: false
+            written_to: []
 
-        - repeat:
-            for_each: "{{ [climate] + ([tank] if 'water_heater.' in tank else []) }}"
+        - alias: Find out whose value each setpoint holds
+          repeat:
+            for_each: "{{ dials }}"
             sequence:
               - variables:
-                  entity: "{{ repeat.item }}"
-                  time: "{{ as_timestamp(now()) }}"
-                  shown: "{{ state_attr(entity, 'temperature') | float(none) }}"
-              - condition: >-
-                  {{ shown is not none and has_value(entity) and
-                     (hvac_mode == 'heat' if entity == climate else states(entity) != 'off') }}
+                  dial: "{{ repeat.item }}"
+                  entity: "{{ dial.entity }}"
+                  shown: "{{ dial.shown }}"
               # `own` is the last setpoint that a person gave, and `written` the last that we did.
               # `before` is what it showed then, and stays until our write shows. Some devices only
               # seem to take a write, and fall back on the `earlier` one, which is no person's.
               # `displaced` lists each value of ours that something else has replaced and may put
               # back, with the `own` of that time, and when to forget it.
               - variables:
+                  # A unit with one setpoint for both modes takes our value along into the other.
                   was: >-
-                    {{ dict({'own': shown, 'written': shown, 'before': none, 'earlier': none, 'until': 0,
-                             'manual_until': 0, 'displaced': [], 'hot_until': 0}, **memory.get(entity, {})) }}
+                    {% set kept, left = memory.get(dial.key, {}), memory.get(dial.other) %}
+                    {% set carried = left and not ranged and memory.get(side_key, {}).get('side', 'heat') != dial.side
+                          and shown == left.written and shown not in [left.own, kept.get('written')] %}
+                    {% set known = dict({'own': left.own if carried else shown, 'written': shown, 'before': none, 'earlier': none,
+                                         'until': 0, 'manual_until': 0, 'displaced': [], 'hot_until': 0}, **kept) %}
+                    {{ dict(known, written=shown, before=none, until=0) if carried else known }}
                   displaced: "{{ was.displaced | rejectattr('until', 'lt', time) | list }}"
                   hot: "{{ none if entity == climate else 140 if fahrenheit else 60 }}"
                   is_hot: "{{ hot is not none and shown >= hot }}"
@@ -408,13 +568,42 @@ actions:
                       {{ dict(was, own=shown, written=shown, before=none, earlier=none,
                               manual_until=time + 3600 * manual_h, displaced=kept.all[-4:]) }}
                     {% endif %}
+                  records: "{{ dict(records, **{dial.key: seen}) }}"
+                  by_hand: "{{ by_hand or (entity == climate and change == 'theirs') }}"
+
+        - alias: If a person has turned one end up to the other's own value, both stand as they are
+          if: >-
+            {{ ranged and by_hand and records[keys.cool].own - records[keys.heat].own < (3 if fahrenheit else 1.5) }}
+          then:
+            - variables:
+                records: >-
+                  {% set found = namespace(all=records) %}
+                  {% for dial in dials if dial.entity == climate %}
+                    {% set found.all = dict(found.all, **{dial.key: dict(records[dial.key], own=dial.shown, written=dial.shown, before=none)}) %}
+                  {% endfor %}
+                  {{ found.all }}
+
+        - alias: Work out what each is to hold
+          repeat:
+            for_each: "{{ dials | selectattr('key', 'in', records) | list }}"
+            sequence:
+              - variables:
+                  dial: "{{ repeat.item }}"
+                  entity: "{{ dial.entity }}"
+                  shown: "{{ dial.shown }}"
+                  seen: "{{ records[dial.key] }}"
+                  hot: "{{ none if entity == climate else 140 if fahrenheit else 60 }}"
+                  is_hot: "{{ hot is not none and shown >= hot }}"
+                  idle: "{{ entity == climate and dial.side != hvac_mode }}"
                   ours: "{{ command if entity == climate else command.get('hot_water', {}) }}"
                   stated: "{{ [as_timestamp(command.get('valid_until'), 0), time + 7200] | min }}"
+                  # A thermostat that the daemon leaves alone must not keep a value of ours for good.
                   fresh: >-
-                    {{ is_number(ours.get('setpoint_c')) and stated > time and ours.get('hvac_mode') != 'cool' }}
+                    {{ is_number(ours.get('setpoint_c')) and stated > time and ours.get('hvac_mode', 'heat') == dial.side
+                       and not (entity == climate and ours.get('reason') == 'manual') }}
                   until: >-
-                    {{ 0 if ours.get('reason') in ['released', 'opt_out'] else stated if fresh else seen.until }}
-                  target: >-
+                    {{ 0 if idle or ours.get('reason') in ['released', 'opt_out'] else stated if fresh else seen.until }}
+                  asked: >-
                     {% if until <= time %}
                       {{ seen.own }}
                     {% elif fresh and seen.manual_until <= time and ours.get('reason') not in ['manual', 'legionella'] %}
@@ -426,6 +615,24 @@ actions:
                       {{ [value, seen.own] | max if hot is not none and seen.own >= hot else value }}
                     {% else %}
                       {{ none }}
+                    {% endif %}
+                  # The idle end gives way, so that the gap stays the thermostat's own or 3 K. The other stops
+                  # 1 K short of the idle end's own value, which then calls for nothing when it comes back.
+                  target: >-
+                    {% if entity == climate and ranged %}
+                      {% set other, sign = records[dial.other], 1 if dial.side == 'heat' else -1 %}
+                      {% set gap = [sign * (other.own - seen.own), 0, 5 if fahrenheit else 3] | median %}
+                      {% if idle %}
+                        {% set value = sign * ([sign * seen.own, sign * other.written - gap] | min) %}
+                        {{ [state_attr(entity, 'min_temp') | float(value), value | round(2),
+                            state_attr(entity, 'max_temp') | float(value)] | median }}
+                      {% else %}
+                        {% set margin = gap if other.manual_until > time else [gap, 2 if fahrenheit else 1] | min %}
+                        {% set furthest = (other.own - sign * margin) | round(2) %}
+                        {{ furthest if sign * ((seen.written if asked is none else asked) - furthest) > 0.05 else asked }}
+                      {% endif %}
+                    {% else %}
+                      {{ asked }}
                     {% endif %}
                   write: >-
                     {% set gap = 0.99 if entity != climate and target not in [none, seen.own] and target % 1 else 0.05 %}
@@ -443,36 +650,57 @@ actions:
                     {% else %}
                       {{ dict(seen, until=until) }}
                     {% endif %}
-              # The broker has the record before the device has the write.
-              - if: "{{ record != memory.get(entity) }}"
-                then:
-                  - variables:
-                      memory: "{{ dict(memory, **{entity: record}) }}"
-                  - &remember
-                    action: mqtt.publish
-                    continue_on_error: true
-                    data:
-                      topic: "{{ prefix }}/blueprint/{{ whose }}/memory"
-                      payload: "{{ memory | to_json }}"
-                      qos: 1
-                      retain: true
-              - condition: "{{ write }}"
-              - action: "{{ entity.split('.')[0] }}.set_temperature"
+                  records: "{{ dict(records, **{dial.key: record}) }}"
+                  written_to: "{{ (written_to + ([entity] if write else [])) | unique | list }}"
+
+        - if: "{{ hvac_mode != 'off' }}"
+          then:
+            - variables:
+                records: "{{ dict(records, **{side_key: {'side': hvac_mode, 'until': 0} }) }}"
+        # The broker has the records before a device has the write.
+        - &remember
+          if: "{{ dict(memory, **records) != memory }}"
+          then:
+            - variables:
+                memory: "{{ dict(memory, **records) }}"
+            - &store
+              action: mqtt.publish
+              continue_on_error: true
+              data:
+                topic: "{{ prefix }}/blueprint/{{ whose }}/memory"
+                payload: "{{ memory | to_json }}"
+                qos: 1
+                retain: true
+
+        - alias: Write, and both ends of a range together
+          repeat:
+            for_each: "{{ written_to }}"
+            sequence:
+              - action: "{{ repeat.item.split('.')[0] }}.set_temperature"
                 continue_on_error: true
                 target:
-                  entity_id: "{{ entity }}"
-                data:
-                  temperature: "{{ target }}"
-              # A device that answers at once has done so before the next wait begins.
-              - if: "{{ state_attr(entity, 'temperature') | float(none) == target }}"
-                then:
-                  - variables:
-                      memory: "{{ dict(memory, **{entity: dict(record, before=none)}) }}"
-                  - *remember
+                  entity_id: "{{ repeat.item }}"
+                data: >-
+                  {% set found = namespace(all={}) %}
+                  {% for dial in dials if dial.entity == repeat.item %}
+                    {% set found.all = dict(found.all, **{dial.field: records[dial.key].written}) %}
+                  {% endfor %}
+                  {{ found.all }}
+        # A device that answers at once has done so before the next wait begins.
+        - variables:
+            records: >-
+              {% set found = namespace(all=records) %}
+              {% for dial in dials if dial.entity in written_to
+                    and state_attr(dial.entity, dial.field) | float(none) == records[dial.key].written %}
+                {% set found.all = dict(found.all, **{dial.key: dict(records[dial.key], before=none)}) %}
+              {% endfor %}
+              {{ found.all }}
+        - *remember
 
-        - alias: Tell the daemon the thermostat's step, every hour in case the broker has forgotten
-          if: "{{ has_value(climate) and [wanted_profile, now().hour] != announced }}"
+        - alias: Tell the home's profile, every hour in case the broker has forgotten
+          if: "{{ has_value(thermostat or tank or climate) and [wanted_profile, now().hour] != announced }}"
           then:
+            - *store
             - action: mqtt.publish
               continue_on_error: true
               data:
