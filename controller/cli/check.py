@@ -92,6 +92,7 @@ def _buildings(audit: "TopicAudit", listen_s: float) -> Iterator[Line]:
         yield verdict, f"{ensemble}/{repr(building)[1:-1]}: {values or 'nothing understood'}"
         yield from (("", f"  refused {key}: {cause}") for key, cause in found.refused.items())
         yield from (("", f"  missing {key}: {cause}") for key, cause in found.missing.items())
+        yield from (("warn", f"  {each}") for each in audit.warnings((ensemble, building)))
     if len(ordered) > MOST_BUILDINGS_SHOWN:
         complete = sum(found.complete for found in findings.values())
         yield "", f"… and more: {complete} of {len(ordered)} buildings are complete"

@@ -2,7 +2,18 @@
 
 from typing import Any
 
-BUILDING, KEY = "{building}", "{key}"
+BUILDING, KEY, SECONDS = "{building}", "{key}", "{seconds}"
+WRITINGS = ("write", "write_cooling", "write_tank", "write_relay")
+# Cooling has these of `write` unless it gives its own. A range for heating would not fit it.
+AS_FOR_HEATING = (
+    "topic",
+    "payload",
+    "unit",
+    "step",
+    "writes_per_day",
+    "min_interval_s",
+    "harmless_k",
+)
 MODES = ("mode", "tank_mode")  # each is on only if none of its sources says otherwise
 
 
@@ -18,11 +29,12 @@ def over_the_preset(preset: dict[str, Any], given: dict[str, Any]) -> dict[str, 
     if given.get("grid_meter") is True:
         preset = _as_a_grid_meter(preset)
     if given.get("write") is False:
-        given = {"write_tank": False} | given  # such an entry is meant to write nothing
+        given = dict.fromkeys(WRITINGS, False) | given  # such an entry is meant to write nothing
     if isinstance(own := given.get("read", {}), dict) and "read" in preset:
         given = given | {"read": own | _listed_modes(preset["read"], own)}
     entry = _laid_over(_without_a_replaced_tank_sensor(preset, given), given)
     _keep_the_key(entry, preset)
+    _complete_the_cooling(entry, given)
     if isinstance(read := entry.get("read"), dict):
         entry["read"] = {
             quantity: [_placed(each, entry) for each in (to if isinstance(to, list) else [to])]
@@ -30,7 +42,7 @@ def over_the_preset(preset: dict[str, Any], given: dict[str, Any]) -> dict[str, 
         }
     if isinstance(entry.get("device_list"), str):
         entry["device_list"] = _filled_in(entry["device_list"], entry)
-    return entry | {key: _placed(entry.get(key), entry) for key in ("write", "write_tank")}
+    return entry | {key: _placed(entry.get(key), entry) for key in WRITINGS}
 
 
 def _as_a_grid_meter(preset: dict[str, Any]) -> dict[str, Any]:
@@ -100,6 +112,23 @@ def _keep_the_key(entry: dict[str, Any], preset: dict[str, Any]) -> None:
     key = preset.get("read", {}).get("setpoint_c", {}).get("path")
     if key and isinstance(write, dict) and not (isinstance(read, dict) and "setpoint_c" in read):
         entry["write"] = write | {"payload": str(write.get("payload", "{value}")).replace(KEY, key)}
+
+
+def _complete_the_cooling(entry: dict[str, Any], given: dict[str, Any]) -> None:
+    """`true` says that the one setpoint serves both modes."""
+    write, cooling, read = (entry.get(key) for key in ("write", "write_cooling", "read"))
+    write, cooling = ({"topic": x} if isinstance(x, str) else x for x in (write, cooling))
+    if cooling is None or not (isinstance(write, dict) and isinstance(read, dict)):
+        return
+    fits = write.get("kind", "setpoint") == "setpoint"
+    if not (fits and read.keys() >= {"setpoint_c", "hvac_mode"}) and "write_cooling" not in given:
+        del entry["write_cooling"]  # the preset's, whose ground the entry has taken away
+    elif cooling is True:
+        entry["write_cooling"] = {key: value for key, value in write.items() if key != "kind"}
+        if "setpoint_c" in read:
+            entry["read"] = read | {"cooling_setpoint_c": read["setpoint_c"]}
+    elif isinstance(cooling, dict):
+        entry["write_cooling"] = {k: v for k, v in write.items() if k in AS_FOR_HEATING} | cooling
 
 
 def _placed(part: Any, entry: dict[str, Any]) -> Any:

@@ -155,6 +155,17 @@ CASES = {
         },
         ("ebusd/ctlv2/Z1ManualTemp/set", "21", "20.5"),
     ),
+    "shelly-relay": (
+        ROOM[0] + entry("shelly-relay", "s"),
+        ROOM[1] | {"s/status/switch:0": {"output": True, "apower": 1500}},
+        None,
+    ),
+    "tasmota-relay": (ROOM[0] + entry("tasmota-relay", "plug"), ROOM[1] | METER[1], None),
+    "zigbee2mqtt-relay": (
+        ROOM[0] + entry("zigbee2mqtt-relay", "z/plug"),
+        ROOM[1] | {"z/plug": {"state": "ON", "power": 1500}},
+        None,
+    ),
     "shelly-pm": (
         ROOM[0] + entry("shelly-pm", "s"),
         ROOM[1]

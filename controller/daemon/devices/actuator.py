@@ -31,12 +31,12 @@ class Write:
 
     @property
     def message(self) -> tuple[str, str]:
-        writing = self.actuator.writing
-        return writing.topic, writing.payload.replace("{value}", f"{self.value:g}")
+        return self.actuator.writing.topic, self.actuator.payload(self.value)
 
 
 class Actuator(ABC):
-    TOO_LOW = "below the band"  # where a setting stands, in the status's words
+    # In the status's words: where a holiday's setting stands, how it is ended, and the mode.
+    TOO_LOW, TURNED, WORKS = "below the band", "up", "heats"
 
     def __init__(
         self, configured: Writing, record: Record, *, reads_back: bool, waits: bool
@@ -75,6 +75,14 @@ class Actuator(ABC):
         if before != (key, record.rounds_to, record.normal):
             self._adapt()
 
+    def use_key(self, key: str) -> None:
+        if key != self._key:
+            self._key = key
+            self._adapt()
+
+    def payload(self, value: float) -> str:
+        return self.writing.payload.replace("{value}", f"{value:g}")
+
     def see_mode(self, source: int, *, heats: bool) -> None:
         others = set(self.record.barred_by) - {source}
         self.record.barred_by = sorted(others if heats else others | {source})
@@ -89,6 +97,11 @@ class Actuator(ABC):
     def switched_off(self) -> bool:
         """Any of the sources of its mode says that it does not heat."""
         return bool(self.record.barred_by)
+
+    @property
+    def barred(self) -> bool:
+        """Not even its own value may be written."""
+        return self.switched_off
 
     @property
     def key(self) -> str:
@@ -170,10 +183,10 @@ class Actuator(ABC):
         """The write that should go out now, if any. At a stop, an earlier report has to do."""
         self._settle(now_s)
         target = self._target(now_s, can_save, stopping)
-        in_vain = target is not None and not self.switched_off
+        in_vain = target is not None and not self.barred
         self._astray_s = min(self._astray_s or inf, now_s) if in_vain else None
         informed = self.in_touch or not self.waits or (stopping and now_s - self.heard_s < HOUR_S)
-        if target is None or not informed or self.switched_off or not self.in_range:
+        if target is None or not informed or self.barred or not self.in_range:
             return None
         if self._must_wait(now_s, target, stopping):
             return None
@@ -197,14 +210,16 @@ class Actuator(ABC):
         if self.waits and not self.in_touch:
             left = ", and it may still hold a value of ours" if self.away(now_s) else ""
             return f"has not reported its value, so nothing is written to it{left}"
-        if self.switched_off and self.away(now_s):
-            return f"was switched off at our value of {holds}, and is returned once it heats again"
+        if self.barred and self.away(now_s):
+            later = f"is returned once it {self.WORKS} again"
+            return f"was switched off at our value of {holds}, and {later}"
         astray = self._astray_s is not None and now_s - self._astray_s >= FIRST_RETRY_S
-        if (astray or self._fails) and not self.switched_off and self.in_range:
+        if (astray or self._fails) and not self.barred and self.in_range:
             return f"does not follow our writes, and holds {holds}"
         found = record.turned_s is None and self._overridden(now_s)
         if found and self.in_range and not self.switched_off:
-            return f"was found at {holds}, {self.TOO_LOW}, and is left so until someone turns it up"
+            left = f"is left so until someone turns it {self.TURNED}"
+            return f"was found at {holds}, {self.TOO_LOW}, and {left}"
         return None
 
     def has_programme(self, now_s: float) -> bool:

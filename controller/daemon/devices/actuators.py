@@ -3,14 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from math import inf
+from math import inf, isnan
 
 from controller.base import HOUR_S
 from controller.daemon.devices.actuator import Actuator, Write
-from controller.daemon.devices.fitting import TANK_MARK, Lever, levers
+from controller.daemon.devices.fitting import COOLING_MARK, Lever, levers
 from controller.daemon.devices.readers import Key, Rule
 from controller.daemon.devices.record import Record
+from controller.daemon.devices.relay_actuator import RelayActuator
 from controller.daemon.devices.room_actuator import RoomActuator
+from controller.daemon.devices.sides import HEAT, CoolingSide, Side
 from controller.daemon.devices.steady_clock import SteadyClock
 from controller.daemon.devices.tank_actuator import TankActuator
 from controller.ensemble.dispatch.commands import STEERED, Commands, Reason
@@ -21,9 +23,11 @@ from controller.ensemble.loads.tanks.load import Tanks
 from controller.formats.messages import device_values
 from controller.formats.stored.schema import DEVICE, Meta, by_attribute, by_key
 from controller.settings import HotWaterSettings, Settings
+from controller.settings.devices import SIDES
 
 # Under any other reason, a device that holds no value of ours is not touched.
 HELD_TO_THEIR_COMMAND = (*STEERED, Reason.NO_GAIN, Reason.HOLDOUT)
+BY_HVAC_MODE = -1  # among the places of a mode's sources
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Actuators:
         self.by_building: dict[Key, dict[str, Fitted]] = {}  # and by the name of its record
         self._records: dict[tuple[str, str, str], Record] = {}
         self._normal_c: dict[Key, float] = {}
+        self._cooling_c: dict[Key, tuple[float, float]] = {}  # its normal value and upper bound
         self.can_save = True
 
     def of(self, key: Key) -> list[Actuator]:
@@ -46,6 +51,18 @@ class Actuators:
 
     def rooms(self, key: Key) -> list[RoomActuator]:
         return [each for each in self.of(key) if isinstance(each, RoomActuator)]
+
+    def cooling(self, key: Key) -> list[CoolingSide]:
+        return [each for each in self.of(key) if isinstance(each, CoolingSide)]
+
+    def at_work(self, key: Key) -> list[RoomActuator]:
+        """Those of the side that the home is on. Several thermostats are steered only to heat."""
+        heating = [each for each in self.rooms(key) if each.SIDE == HEAT]
+        cooling: list[RoomActuator] = [each for each in self.cooling(key) if not each.switched_off]
+        return cooling if cooling and len(heating) == 1 else heating
+
+    def relays(self, key: Key) -> list[RelayActuator]:
+        return [each for each in self.of(key) if isinstance(each, RelayActuator)]
 
     def tanks(self, key: Key) -> list[TankActuator]:
         return [each for each in self.of(key) if isinstance(each, TankActuator)]
@@ -65,25 +82,43 @@ class Actuators:
         """As it was last reloaded."""
         return self._intakes[ensemble].buildings.settings.hot_water
 
+    def serves(self, ensemble: str, rule: Rule) -> bool:
+        """Whether the ensemble has the section that the rule is for, as it was last reloaded."""
+        return rule.matters_to(self._intakes[ensemble].buildings.settings)
+
     def each(self, ensemble: str) -> Iterator[tuple[Key, Fitted]]:
         for key, by_topic in self.by_building.items():
             yield from ((key, fitted) for fitted in by_topic.values() if key[0] == ensemble)
 
-    def fit(self, key: Key, heard: set[int]) -> None:
+    def fit(self, key: Key, heard: set[int], cooling: set[int]) -> None:
         """Give the building an actuator for each entry that it is known to belong to."""
 
-        def known(entry: int, name: str) -> bool:
-            return entry in heard or (*key, name) in self._records
+        def known(entries: set[int], entry: int, name: str) -> bool:
+            return entry in entries or (*key, name) in self._records
 
+        found = levers(self._settings, *key, partial(known, heard), partial(known, cooling))
         had = self.by_building.get(key, {})
         self.by_building[key] = {
             name: had[name]
             if name in had and had[name].entry == lever.entry
             else self._fitted(key, name, lever)
-            for name, lever in levers(self._settings, *key, known).items()
+            for name, lever in found.items()
         }
         for each in self.several(key).values():
             each.one_of_several = True
+        for name, fitted in self.by_building[key].items():
+            if isinstance(cooler := fitted.actuator, CoolingSide):
+                heater = self.by_building[key][name.removesuffix(COOLING_MARK)].actuator
+                assert isinstance(heater, Side)
+                cooler.pair_with(heater)
+                if key in self._cooling_c:
+                    cooler.set_home(*self._cooling_c[key])
+
+    def use_key(self, key: Key, rule: Rule, path: str) -> None:
+        for fitted in self.by_building.get(key, {}).values():
+            actuator = fitted.actuator
+            if (rule.quantity, rule.entry) == (actuator.writing.read_back, fitted.read_back_entry):
+                actuator.use_key(path)
 
     def hear(self, key: Key, rule: Rule, now_s: float, value: float, path: str) -> None:
         for fitted in self.by_building.get(key, {}).values():
@@ -91,6 +126,8 @@ class Actuators:
             switch = "tank_mode" if isinstance(actuator, TankActuator) else "mode"
             if rule.quantity == switch and rule.entry == fitted.entry:
                 actuator.see_mode(rule.place, heats=value != 0)
+            elif rule.quantity in SIDES and rule.entry == fitted.entry and switch == "mode":
+                _tell_the_side(actuator, rule, value)
             elif rule.quantity == "disinfecting" and isinstance(actuator, TankActuator):
                 actuator.see_cycle(self.clock.at(now_s), running=value != 0)
             elif rule.quantity == writing.read_back and rule.entry == fitted.read_back_entry:
@@ -103,13 +140,21 @@ class Actuators:
 
     def hardware(self, key: Key) -> Hardware | None:
         """That of the building's coarsest device."""
-        kinds = (_shared(device_values.hardware_of(each.writing)) for each in self.rooms(key))
+        kinds = (_shared(each.hardware) for each in self.at_work(key))
         return max(kinds, key=lambda hardware: hardware.step_k, default=None)
 
     def set_home(self, key: Key, roster: Roster, row: int, manual_h: float) -> None:
         self._normal_c[key] = normal_c = float(roster.resting_c[row])
+        _, highest_c, cooling_c = roster.cooling_c[:, row].tolist()
+        if not isnan(cooling_c):
+            self._cooling_c[key] = cooling_c, highest_c
         for room in self.rooms(key):
-            room.set_home(normal_c, float(roster.comfort_min_c[row]))
+            if room.SIDE == HEAT:
+                # The roster's is within what the side at work can be set to.
+                own_c = float(roster.normal_c[row]) if self.cooling(key) else normal_c
+                room.set_home(own_c, float(roster.comfort_min_c[row]))
+            elif key in self._cooling_c:
+                room.set_home(*self._cooling_c[key])
         for actuator in self.of(key):
             actuator.review(manual_h * HOUR_S)
 
@@ -133,9 +178,11 @@ class Actuators:
                 actuator.watching = False
                 if commands.reason[row] == Reason.RELEASED:
                     actuator.hurry()
+            side = HEAT if commands.hvac_mode is None else commands.hvac_mode[row]
+            held = commands.reason[row] in HELD_TO_THEIR_COMMAND
             for actuator in self.rooms((ensemble, name)):
                 actuator.release()
-                if commands.reason[row] in HELD_TO_THEIR_COMMAND and normal_c is not None:
+                if held and side == actuator.SIDE and normal_c is not None:
                     mode, setpoint_c = int(commands.mode[row]), float(commands.setpoint_c[row])
                     value = actuator.value_for(mode, setpoint_c, normal_c)
                     actuator.record.wanted, actuator.record.valid_until_s = value, valid_until_s
@@ -177,7 +224,7 @@ class Actuators:
     def abandoned(self) -> list[tuple[str, str, str]]:
         """Those that left the configuration while they may have held a value of ours."""
         return [
-            (ensemble, building, name.removesuffix(TANK_MARK))
+            (ensemble, building, name.partition("#")[0])
             for (ensemble, building, name), record in self._records.items()
             if record.left_away and name not in self.by_building.get((ensemble, building), ())
         ]
@@ -235,11 +282,24 @@ class Actuators:
         record = self._records.setdefault((*key, name), Record())
         how = {"reads_back": lever.read_back_entry is not None, "waits": lever.waits}
         actuator: Actuator
-        if lever.writing.kind == "tank":
-            actuator = TankActuator(lever.writing, record, partial(self.hot_water, key[0]), **how)
+        entry, hot_water = self._settings.devices[lever.entry], partial(self.hot_water, key[0])
+        if lever.writing.kind == "relay" and entry.write_relay:
+            actuator = RelayActuator(entry.write_relay, lever.writing, record, hot_water)
+        elif lever.writing.kind == "tank":
+            actuator = TankActuator(lever.writing, record, hot_water, **how)
+        elif entry.write_cooling:
+            kind = CoolingSide if lever.writing.kind == "cooling" else Side
+            actuator = kind(lever.writing, record, **how)
         else:
             actuator = RoomActuator(lever.writing, record, **how)
         return Fitted(actuator, lever.entry, lever.read_back_entry)
+
+
+def _tell_the_side(actuator: Actuator, rule: Rule, value: float) -> None:
+    if rule.quantity == "hvac_mode" and not rule.optional:  # a preset has its `mode` for that
+        actuator.see_mode(BY_HVAC_MODE, heats=value == HEAT)
+    if isinstance(actuator, Side):
+        (actuator.see_hvac_mode if rule.quantity == "hvac_mode" else actuator.see_action)(value)
 
 
 def _is_manual(actuators: Sequence[Actuator], now_s: float) -> bool:

@@ -7,6 +7,7 @@ from controller.daemon.devices.actuator import Actuator
 from controller.daemon.devices.actuators import Actuators
 from controller.daemon.devices.readers import Key, Rule
 from controller.settings.device_presets import BUILDING, KEY
+from controller.settings.devices import OF_THE_TANK
 
 ASK_AGAIN_S, AFTER_A_WRITE_S = 300.0, 3.0
 
@@ -28,7 +29,7 @@ class Asker:
             belongs = rule.building or rule.entry in heard | {each.entry for each in fitted}
             if rule.ensemble != key[0] or rule.building not in (None, key[1]) or not belongs:
                 continue
-            if rule.optional and not self._minds_the_tank(key):
+            if rule.optional and not self._is_minded(key, rule):
                 continue
             source, asked_s = rule.source, self._asked_s.get((key, rule), -inf)
             due = source.ask_every_s is not None and now_s - asked_s >= source.ask_every_s
@@ -46,9 +47,12 @@ class Asker:
                 topic = str(source.ask).replace(BUILDING, key[1])
                 yield topic, source.ask_payload.replace(KEY, path)
 
-    def _minds_the_tank(self, key: Key) -> bool:
-        left_ours = any(tank.record.left_away for tank in self._actuators.tanks(key))
-        return left_ours or self._actuators.hot_water(key[0]) is not None
+    def _is_minded(self, key: Key, rule: Rule) -> bool:
+        if rule.quantity in OF_THE_TANK:
+            own = [each.record for each in self._actuators.tanks(key)]
+        else:
+            own = [each.record for each in self._actuators.cooling(key)]
+        return any(each.left_away for each in own) or self._actuators.serves(key[0], rule)
 
 
 def _wants_a_report(actuator: Actuator, asked_s: float, now_s: float) -> bool:

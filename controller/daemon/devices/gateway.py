@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.base import InputError
-from controller.daemon.devices import thermostats, troubles
+from controller.daemon.devices import troubles
 from controller.daemon.devices.actuators import Actuators, Fitted
 from controller.daemon.devices.asking import Asker
+from controller.daemon.devices.joining import reading_of
 from controller.daemon.devices.readers import Key, Readers, Rule, Rules, missing
 from controller.daemon.devices.room_actuator import RoomActuator
 from controller.daemon.problems import Problem
 from controller.ensemble.homes.buildings import check_name
 from controller.ensemble.homes.intake import (
-    HVAC_MODES,
     LEAST_PLAUSIBLE_GRID_LIMIT_KW,
+    QUANTITIES,
     SIGNED,
     Intake,
-    Reading,
     Slot,
     TankDevices,
     check_power,
@@ -29,7 +29,10 @@ from controller.formats.messages import device_values, zigbee2mqtt
 from controller.formats.stored.schema import Meta
 from controller.settings import Settings
 from controller.settings.device_presets import BUILDING, KEY
-from controller.settings.devices import FLAGS
+from controller.settings.devices import FLAGS, OF_COOLING
+
+# What a setpoint means depends on these, so the word of them comes first.
+FIRST = {"disinfecting": -3, "hvac_action": -2, "hvac_mode": -1}
 
 
 class Value(NamedTuple):
@@ -56,20 +59,12 @@ class Gateway:
 
     def values(self, topic: str, payload: bytes) -> Iterator[Value]:
         """What the message says of each building and quantity, or why it cannot be understood."""
-        message = None
-        for rule, building in self.rules.matching(topic):
-            key, path = (rule.ensemble, building), self._path(rule, topic)
-            try:
-                message = message or device_values.Message(payload)
-                if (number := message.number(path, rule.quantity, rule.source.on_values)) is None:
-                    continue
-                value = device_values.converted(rule.quantity, rule.source, number)
-                self._check_size(rule, building, value)
-                check_name(building)
-                yield Value(key, rule, value, path or "")
-            except InputError as error:
-                matters = not rule.optional or self.actuators.hot_water(rule.ensemble)
-                yield Value(key, rule, error if matters else nan, path or "")
+        found = list(self._values(topic, payload))
+        present = {(each.key, each.rule.entry) for each in found if not each.rule.is_aside}
+        for each in found:
+            known = each.key in self._readers and each.rule.entry in self._readers[each.key].entries
+            if known or (each.key, each.rule.entry) in present:
+                yield each
 
     def hear(self, topic: str, payload: bytes, now_s: float | None, retained: bool = False) -> bool:
         """Whether it was a device's. Raises `InputError` after taking the values that are sound.
@@ -107,9 +102,13 @@ class Gateway:
             if not isnan(value):
                 place = rule.place if rule.quantity in FLAGS else 0
                 reports[key, rule.entry, rule.quantity, place] = rule, value, path
+        heard = list(self._waiting)
         self._waiting.clear()
-        # What a tank's setpoint means depends on the cycle, so the word of that comes first.
-        ordered = sorted(reports.items(), key=lambda each: each[0][2] != "disinfecting")
+        for key, rule in heard:
+            self._follow_up(key, rule, now_s)
+        ordered = sorted(reports.items(), key=lambda each: FIRST.get(each[0][2], 0))
+        for (key, *_), (rule, _, path) in ordered:
+            self.actuators.use_key(key, rule, path)
         for (key, *_), (rule, value, path) in ordered:
             self.actuators.hear(key, rule, now_s, value, path)
 
@@ -144,6 +143,7 @@ class Gateway:
         self.actuators.forget(key)
         if key in self._readers:
             self._readers[key] = Readers(self._intakes[key[0]].buildings.settings.max_data_age_s)
+            self._readers[key].expects_a_room = self.rules.expect_a_room(key, ())
             self._waiting = {k: v for k, v in self._waiting.items() if k[0] != key}
 
     def problems(self, now_s: float, steering: bool) -> Iterator[Problem]:
@@ -158,13 +158,32 @@ class Gateway:
             for entry, each in self.actuators.several(key).items() if served else ():
                 if each.in_touch and not self._readers[key].alive(entry, now_s):
                     yield troubles.of_a_silent_room(each, key)
-            if steering and served and not (self.actuators.rooms(key) or self._obeys(key)):
+            levers = (
+                self.actuators.rooms if self._readers[key].expects_a_room else self.actuators.of
+            )
+            if steering and served and not (levers(key) or self._obeys(key)):
                 yield Problem("read_only", f"{key[1]!r} has no device to write to", key[0], key[1:])
 
     def restore(self, meta: Meta) -> None:
         for key in [*self.actuators.restore(meta), *self._readers]:
             if key[0] in self._intakes:
                 self._join(key)
+
+    def _values(self, topic: str, payload: bytes) -> Iterator[Value]:
+        message = None
+        for rule, building in self.rules.matching(topic):
+            key, path = (rule.ensemble, building), self._path(rule, topic)
+            try:
+                message = message or device_values.Message(payload)
+                if (number := message.number(path, rule.quantity, rule.source.on_values)) is None:
+                    continue
+                value = device_values.converted(rule.quantity, rule.source, number)
+                self._check_size(rule, building, value)
+                check_name(building)
+                yield Value(key, rule, value, path or "")
+            except InputError as error:
+                matters = self.actuators.serves(rule.ensemble, rule)
+                yield Value(key, rule, error if matters else nan, path or "")
 
     def _check_size(self, rule: Rule, building: str, value: float) -> None:
         if rule.source.unit not in ("W", "kW") or rule.quantity == "heat_kw":
@@ -188,8 +207,24 @@ class Gateway:
         self._readers.setdefault(key, Readers(max_age_s))
         self._fit(key)
 
+    def _follow_up(self, key: Key, rule: Rule, now_s: float) -> None:
+        """What a value brings about that depends on the building's other values."""
+        readers, settings = self._readers[key], self._intakes[key[0]].buildings.settings
+        if rule.quantity == "tank_c":
+            holds_s = rule.source.max_age_s or settings.max_data_age_s
+            for relay in self.actuators.relays(key):
+                until_s = self.actuators.clock.at(now_s) + holds_s
+                relay.see_water(readers.value("tank_c", now_s), until_s)
+        elif rule.quantity in OF_COOLING and settings.cooling:
+            new = readers.may_cool(now_s) - readers.cooling
+            readers.cooling |= new
+            if new:
+                self._fit(key)
+
     def _fit(self, key: Key) -> None:
-        self.actuators.fit(key, self._readers[key].entries)
+        readers = self._readers[key]
+        readers.expects_a_room = self.rules.expect_a_room(key, readers.entries)
+        self.actuators.fit(key, readers.entries, readers.cooling)
         for fitted in self.actuators.by_building[key].values():
             entry = self._settings.devices[fitted.entry]
             topic = (entry.topic or "").rstrip("/").replace("+", BUILDING).replace(BUILDING, key[1])
@@ -202,43 +237,30 @@ class Gateway:
         writing, listed = self._settings.devices[rule.entry].write, self._listed.get(topic)
         if listed and rule.quantity == "setpoint_c" and writing and KEY in writing.payload:
             return listed.key
+        if listed and listed.cooling and rule.quantity == "cooling_setpoint_c":
+            cooling = self._settings.devices[rule.entry].write_cooling
+            if cooling and KEY in cooling.payload:
+                return listed.cooling.key
         return rule.source.path
 
     def _record(self, key: Key, time_s: float) -> None:
         intake = self._intakes[key[0]]
         if hardware := self.actuators.hardware(key):
             intake.buildings.set_hardware(key[1], hardware)
-        reading = self._reading(key, time_s)
+        readers = self._readers[key]
+        reading = reading_of(key, readers, self.actuators, intake.buildings, time_s)
         if not isnan(reading.tank_c):
             self._with_a_tank.add(key)
-        self.incomplete[key] = missing(reading)
+            for relay in self.actuators.relays(key):
+                relay.note_a_slot(self.actuators.clock.at(time_s), reading.tank_c)
+        known = [quantity for quantity in QUANTITIES if not isnan(getattr(reading, quantity))]
+        self.incomplete[key] = missing(known, readers.expects_a_room)
         try:
             if not self.incomplete[key]:
                 intake.record(key[1], reading)
                 del self.incomplete[key]
         except InputError as error:
             self.incomplete[key] = [str(error)]
-
-    def _reading(self, key: Key, time_s: float) -> Reading:
-        actuators, readers, now_s = (
-            self.actuators,
-            self._readers[key],
-            self.actuators.clock.at(time_s),
-        )
-        rooms, several = actuators.rooms(key), actuators.several(key)
-        if any(each.shift_k is None for each in several.values()):
-            home_c = self._intakes[key[0]].buildings.resting_and_lowest_c(key[1])
-            thermostats.adopt_their_settings(list(several.values()), *home_c, now_s)
-        shifts_k = thermostats.shifts_k(several, now_s)
-        reading = readers.reading(time_s, shifts_k, by_valve=bool(actuators.hot_water(key[0])))
-        if several:
-            reading = reading._replace(setpoint_c=thermostats.setpoint_c(several, shifts_k))
-        if any(each.writing.kind != "setpoint" for each in rooms):
-            reading = reading._replace(setpoint_c=nan)
-        is_off = all(each.switched_off for each in rooms) if rooms else False
-        if is_off or (not several and readers.says_off("mode", time_s)):
-            reading = reading._replace(hvac_mode=HVAC_MODES["off"])
-        return reading
 
     def _annotated(self, slot: Slot, intake: Intake, own: list[Key]) -> Slot:
         settings, count = intake.buildings.settings, len(slot.roster)
@@ -260,7 +282,7 @@ class Gateway:
                 age_s[row] += settings.max_data_age_s
             step_k[row] = self._readers[key].sensor_step_k
             self.actuators.set_home(key, slot.roster, row, settings.manual_h)
-            rooms[row] = self.actuators.freedom(self.actuators.rooms(key), now_s)
+            rooms[row] = self.actuators.freedom(self.actuators.at_work(key), now_s)
             tanks[row] = self.actuators.freedom(self.actuators.tanks(key), now_s)
             mapped[row] = bool(self.actuators.tanks(key))
             read_only[row] = not (mapped[row] or self._obeys(key))

@@ -1,20 +1,21 @@
 """Joins the values on devices' topics into one reading for each building."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, isnan, nan
 from statistics import fmean
 
 from controller.daemon.devices.channels import Channel, Meter, ValveShare
-from controller.ensemble.homes.intake import QUANTITIES, SIGNED, Reading
+from controller.ensemble.homes.intake import HVAC_MODES, QUANTITIES, SIGNED, Reading
 from controller.formats.messages import device_values
-from controller.settings import Settings
+from controller.formats.messages.device_words import AUTO
+from controller.settings import EnsembleSettings, Settings
 from controller.settings.device_presets import BUILDING
-from controller.settings.devices import OF_THE_TANK, DeviceSettings, Source
+from controller.settings.devices import OF_COOLING, OF_THE_TANK, PRESETS, DeviceSettings, Source
 
 Key = tuple[str, str]  # an ensemble and a building
-REQUIRED = ("indoor_c", "power_kw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +29,24 @@ class Rule:
     source: Source
     device: DeviceSettings  # its entry
 
-    @property
+    @cached_property
     def optional(self) -> bool:
-        """A preset's word on the tank, which matters only to an ensemble that steers tanks."""
-        return self.quantity in OF_THE_TANK and self.device.preset is not None
+        """A preset's word on the tank or on cooling, which matters only where that is steered."""
+        if (preset := self.device.preset) is None:
+            return False
+        of_cooling = self.quantity in (*OF_COOLING, "humidity_percent")
+        return self.quantity in OF_THE_TANK or (
+            of_cooling and self.quantity in PRESETS[preset.lower()]["read"]
+        )
+
+    @property
+    def is_aside(self) -> bool:
+        """Other kinds of device send it too, so it does not show that the entry's is there."""
+        return self.optional and self.quantity not in OF_THE_TANK
+
+    def matters_to(self, ensemble: EnsembleSettings) -> bool:
+        section = ensemble.hot_water if self.quantity in OF_THE_TANK else ensemble.cooling
+        return section is not None or not self.optional
 
     @property
     def sources(self) -> int:
@@ -59,6 +74,11 @@ class Rules:
         self._by_topic: dict[str, list[Rule]] = defaultdict(list)
         for rule in self.all:
             self._by_topic[rule.source.topic].append(rule)
+        self._named = {(rule.ensemble, rule.building) for rule in self.all}
+        self._rooms: dict[tuple[str, str | None], set[int]] = defaultdict(set)  # their entries
+        for rule in self.all:
+            if rule.quantity == "indoor_c":
+                self._rooms[rule.ensemble, rule.building].add(rule.entry)
         self._wild = {device_values.matcher(t): t for t in self._by_topic if BUILDING in t}
         lists = {entry.device_list for entry in settings.devices if entry.device_list}
         self._lists = [device_values.matcher(topic) for topic in lists]
@@ -73,6 +93,11 @@ class Rules:
             if found := matcher.fullmatch(topic):
                 yield from ((rule, rule.building or found[1]) for rule in self._by_topic[pattern])
 
+    def expect_a_room(self, key: Key, heard: Collection[int]) -> bool:
+        """Otherwise the building may be a water heater alone."""
+        wild = self._rooms.get((key[0], None), set())
+        return key in self._rooms or bool(wild.intersection(heard) if key in self._named else wild)
+
     def is_device_list(self, topic: str) -> bool:
         return any(matcher.fullmatch(topic) for matcher in self._lists)
 
@@ -83,6 +108,8 @@ class Readers:
     def __init__(self, max_age_s: float) -> None:
         self._max_age_s = max_age_s
         self.entries: set[int] = set()
+        self.cooling: set[int] = set()  # the entries whose thermostats have been seen able to cool
+        self.expects_a_room = True
         self._channels: dict[str, dict[Rule, Channel]] = defaultdict(dict)
         self._alive_until_s: dict[int, float] = {}
         self._valve = ValveShare()
@@ -109,6 +136,24 @@ class Readers:
     def flag(self, quantity: str, now_s: float) -> float:
         """1 for on, 0 for off, and NaN if it is not known."""
         return max(self._latest(quantity, now_s).values(), default=nan)
+
+    def reads(self, quantity: str) -> bool:
+        return bool(self._channels.get(quantity))
+
+    def value(self, quantity: str, now_s: float) -> float:
+        return joined(quantity, self._latest(quantity, now_s))
+
+    def hvac_modes(self, now_s: float) -> dict[Rule, float]:
+        return self._latest("hvac_mode", now_s)
+
+    def may_cool(self, now_s: float) -> set[int]:
+        """The entries whose thermostats are set to cool or to choose, and have such a setpoint."""
+        modes = {
+            r.entry
+            for r, mode in self.hvac_modes(now_s).items()
+            if mode in (HVAC_MODES["cool"], AUTO)
+        }
+        return modes & {rule.entry for rule in self._latest("cooling_setpoint_c", now_s)}
 
     def says_off(self, quantity: str, now_s: float) -> bool:
         """Whether any of its sources has lately said so."""
@@ -138,7 +183,7 @@ class Readers:
         return reading
 
     def _known(self, quantity: str, now_s: float) -> dict[Rule, float]:
-        if not quantity.endswith("_kw"):
+        if not (quantity.endswith("_kw") or quantity == "running"):
             return self._latest(quantity, now_s)
         channels = self._channels.get(quantity, {})
         return counting({rule: rule.sign * each.mean(now_s) for rule, each in channels.items()})
@@ -179,5 +224,8 @@ def joined(quantity: str, values: dict[Rule, float]) -> float:
     return min(means, default=nan)
 
 
-def missing(reading: Reading) -> list[str]:
-    return [quantity for quantity in REQUIRED if isnan(getattr(reading, quantity))]
+def missing(known: Collection[str], expects_a_room: bool) -> list[str]:
+    """What a building needs beyond the quantities that are known of it."""
+    alone = "tank_c" in known and not expects_a_room
+    lacks = {"indoor_c": not alone, "power_kw": "running" not in known}
+    return [quantity for quantity, needed in lacks.items() if needed and quantity not in known]

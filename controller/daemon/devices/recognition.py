@@ -13,8 +13,9 @@ from controller.settings.devices import PRESETS, DeviceSettings, Quantity, Sourc
 
 TELLING: tuple[Quantity, ...] = ("indoor_c", "setpoint_c", "power_kw", "tank_c")
 CONTRACT = "telemetry"  # in place of a preset, for a home that speaks our own topics
-# Its topics are whatever the user has named the entities, so nothing marks them.
-UNMARKED = ("statestream",)
+# Its topics are whatever the user has named the entities, so nothing marks them. Nor does anything
+# tell a water heater's relay from a meter.
+UNMARKED = ("statestream", *(name for name, own in PRESETS.items() if "write_relay" in own))
 ANY_TOPIC, MOST_DEVICES = "PARENT/LEAF", 1000
 # ebusd is silent on what nobody asks for, so a circuit's name may be all that tells its controller.
 OWN_TOPICS = {"ebusd-sensocomfort": re.compile(r"(.*/)?(720|ctl[sv]|bas[sv])\w*")}

@@ -50,6 +50,10 @@ class Record:
     sent: list[float] = field(default_factory=list)  # our last values, newest last
     barred_by: list[int] = field(default_factory=list)  # the sources that say it does not heat
     shift_k: float | None = None  # of its own normal from the home's, if it is one of several
+    hvac_mode: float | None = None  # that a thermostat with two sides last reported
+    worked: float | None = None  # the side on which that last worked, or was set to
+    sent_s: float = 0.0  # of a relay's last message, which may only have renewed its timer
+    hot_s: float | None = None  # when a relay's tank was last hot enough, or first seen
 
     @property
     def takeover(self) -> Takeover:
@@ -75,6 +79,7 @@ class Tracker:
 
     def __init__(self, name: str, record: Record, step: float) -> None:
         self._name, self.record, self.step = name, record, step
+        self.coasts_upward = False  # as a setpoint for cooling does
 
     @property
     def written_s(self) -> float:
@@ -180,6 +185,8 @@ class Tracker:
     def _give_way(self, now_s: float, previous: float | None, value: float, unusual: bool) -> bool:
         """Returns False if the value is one of ours that something has put back."""
         record, normal = self.record, _array(self.record.normal)
+        if self.coasts_upward:
+            normal = 2 * value - normal  # a takeover looks for a coast below normal
         under_way = record.taken is None and self._is_ours(record.written)
         replaced = None
         if record.occupant is None and record.ours:

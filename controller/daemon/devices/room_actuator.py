@@ -3,6 +3,8 @@
 from math import inf, nan
 
 from controller.daemon.devices.actuator import Actuator
+from controller.ensemble.homes.hardware import Hardware
+from controller.ensemble.homes.intake import HVAC_MODES
 from controller.ensemble.homes.modes import NORMAL
 from controller.formats.messages import device_values
 from controller.formats.messages.zigbee2mqtt import Thermostat
@@ -12,6 +14,7 @@ LOWEST_OWN_C = 14.0  # a valve that stands below this is shut, or set against fr
 
 
 class RoomActuator(Actuator):
+    SIDE = HVAC_MODES["heat"]  # it is also the sign of a boost
     _listed = Thermostat()
     _band_starts_at = inf  # until the band is known, any setting may be a holiday
     one_of_several = False
@@ -28,6 +31,10 @@ class RoomActuator(Actuator):
         return device_values.device_value(
             self.writing, mode, setpoint_c + shift_k, normal_c + shift_k
         )
+
+    @property
+    def hardware(self) -> Hardware:
+        return device_values.hardware_of(self.writing)
 
     @property
     def shift_k(self) -> float | None:
@@ -88,7 +95,7 @@ class RoomActuator(Actuator):
             return value not in (writing.states["normal"], writing.states.get("boost"))
         if writing.kind == "offset":
             return normal is not None and value < normal - ADOPTED_K * writing.offset_per_k
-        return value < self._band_starts_at - 0.01
+        return self.SIDE * (value - self._band_starts_at) < -0.01
 
     def _learned(self) -> dict[str, object]:
         """What is configured wins over the bridge's list."""

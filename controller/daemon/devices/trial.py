@@ -22,7 +22,7 @@ class Trial:
             self.verdict = "wait", "was not tried, since it has not reported its value"
         elif actuator.writing.min_interval_s:
             self.verdict = "wait", "was not tried, since min_interval_s would not let it be undone"
-        elif actuator.switched_off or not actuator.in_range:
+        elif actuator.switched_off or not actuator.in_range or self._is_an_open_relay:
             self.verdict = "wait", "was not tried, since it is off or in another mode"
 
     def advance(self, now_s: float) -> tuple[str, str] | None:
@@ -39,6 +39,8 @@ class Trial:
             return self._write(now_s, self._found) if overdue or not at_home else None
         if self._moved_to is None:
             advice = "check write.topic, write.payload and write.step"
+            if self.actuator.writing.kind == "relay":
+                advice = "check write_relay.topic and write_relay.off"
             self.verdict = "FAIL", f"did not take {self._writes[0][1]:g}; {advice}"
         elif at_home:
             self.verdict = "ok", f"went to {self._moved_to:g} and back to {seen:g}"
@@ -50,6 +52,11 @@ class Trial:
         """For a trial that is cut short."""
         moved = len(self._writes) == 1 and self._found is not None
         return self._write(now_s, self._found or 0.0) if moved else None
+
+    @property
+    def _is_an_open_relay(self) -> bool:
+        """Somebody may have drained its tank."""
+        return self.actuator.writing.kind == "relay" and not self._found
 
     def _neighbour(self, value: float) -> float:
         writing = self.actuator.writing

@@ -24,9 +24,10 @@ def of_building(
         yield from _programme(room, "device", key, now_s)
     steered = with_a_tank and actuators.hot_water(key[0]) is not None
     for tank in actuators.tanks(key):
-        yield from _trouble(tank, "tank", key, now_s, steered=steered)
+        noun = tank.writing.kind
+        yield from _trouble(tank, noun, key, now_s, steered=steered)
         if steered:
-            yield from _programme(tank, "tank", key, now_s)
+            yield from _programme(tank, noun, key, now_s)
 
 
 def of_a_silent_room(thermostat: Actuator, key: Key) -> Problem:

@@ -9,11 +9,11 @@ from controller.base import InputError
 from controller.ensemble.homes.hardware import Hardware
 from controller.ensemble.homes.intake import SIGNED
 from controller.ensemble.homes.modes import MODES
-from controller.formats.messages.device_words import means_on
+from controller.formats.messages.device_words import means_on, side_of
 from controller.formats.messages.inputs import METER_OFFSET_KW, NO_VALUE_BELOW_C, RANGES_C
 from controller.formats.text import NO_VALUE
 from controller.settings.device_presets import BUILDING
-from controller.settings.devices import FLAGS, Source, Writing
+from controller.settings.devices import FLAGS, SIDES, Source, Writing
 
 KW_PER_UNIT = {"W": 0.001, "kW": 1.0, "Wh": 0.001, "kWh": 1.0}
 FREEZING_F = 32
@@ -38,7 +38,7 @@ class Message:
         """NaN if the device says that it has no value, and None if the path is not there."""
         if not (found := self._find(path)):
             return None
-        if quantity in FLAGS:
+        if quantity in FLAGS or quantity in SIDES:
             return _flag(found[0], quantity, on_values)
         return _value(found[0], quantity)
 
@@ -77,13 +77,15 @@ def converted(quantity: str, source: Source, value: float) -> float:
         return sign * value * KW_PER_UNIT[str(source.unit)]
     if quantity.endswith("_kw"):
         return _power(quantity, source, value)
-    if quantity not in RANGES_C:
+    if quantity == "humidity_percent" and (value < 0 or value > 100):
+        raise InputError(f"{quantity}: {value:g} is implausible")
+    if (kind := quantity.removeprefix("cooling_")) not in RANGES_C:
         return value
     value_c = (value - 32) / 1.8 if source.unit == "F" else value
-    low_c, high_c = RANGES_C[quantity]
+    low_c, high_c = RANGES_C[kind]
     if value < NO_VALUE_BELOW_C:
         return nan
-    if source.unit == "F" and quantity in ("indoor_c", "setpoint_c") and 0 < value < FREEZING_F:
+    if source.unit == "F" and kind in ("indoor_c", "setpoint_c") and 0 < value < FREEZING_F:
         raise InputError(f"{quantity}: {value:g} is implausible in °F; is it in °C?")
     if value_c < low_c or value_c > high_c:
         hint = '; is it in °F? Set unit = "F"' if value_c > high_c and source.unit != "F" else ""
@@ -139,7 +141,7 @@ def snapped(value: float, step: float, lowest: float, highest: float) -> float:
 
 
 def in_own_unit(writing: Writing, value_c: float) -> float:
-    in_fahrenheit = writing.unit == "F" and writing.kind in ("setpoint", "tank")
+    in_fahrenheit = writing.unit == "F" and writing.kind in ("setpoint", "cooling", "tank")
     return value_c * 1.8 + 32 if in_fahrenheit else value_c
 
 
@@ -178,9 +180,13 @@ def _ebusd_fields(body: object) -> list[str]:
 
 
 def _flag(found: object, quantity: str, on_values: tuple[str | int, ...]) -> float:
-    """1 for on and 0 for off."""
+    """1 for on and 0 for off, or a side. `running` may also be a share."""
     text = str(found).strip().lower()
-    return nan if text in NO_VALUE else float(means_on(text, quantity, on_values))
+    if text in NO_VALUE:
+        return nan
+    if quantity == "running" and not on_values and re.fullmatch(r"0\.\d+", text):
+        return float(text)
+    return side_of(text) if quantity in SIDES else float(means_on(text, quantity, on_values))
 
 
 def _value(found: object, quantity: str) -> float:

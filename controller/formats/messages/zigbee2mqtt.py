@@ -1,6 +1,6 @@
 """Zigbee2MQTT's list of devices, which says how each thermostat takes its setpoint."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
@@ -11,6 +11,7 @@ from controller.settings.fields import Number
 LIST = "/bridge/devices"
 MOST_BYTES = 32 * 2**20
 SETPOINTS = ("occupied_heating_setpoint", "current_heating_setpoint")
+COOLING, FOR_BOTH_MODES = "occupied_cooling_setpoint", "current_heating_setpoint"
 CAN_SET, CAN_GET = 2, 4
 
 
@@ -21,6 +22,7 @@ class Thermostat:
     lowest: float | None = None
     highest: float | None = None
     answers: bool = True  # a request for its value
+    cooling: "Thermostat | None" = None  # its setpoint for that, which may be the same
 
 
 class _Feature(BaseModel):
@@ -56,10 +58,13 @@ def thermostats(topic: str, payload: bytes) -> dict[str, Thermostat]:
     found: dict[str, Thermostat] = {}
     for device in devices:
         exposes = device.definition.exposes if device.definition else []
-        for feature in (inner for outer in exposes for inner in (outer, *outer.features)):
-            if feature.name in SETPOINTS and feature.access & CAN_SET:
-                name = f"{topic.removesuffix(LIST)}/{device.friendly_name}"
-                found.setdefault(name, _thermostat(feature))
+        features = (inner for outer in exposes for inner in (outer, *outer.features))
+        settable = [each for each in features if each.access & CAN_SET]
+        if heating := next((each for each in settable if each.name in SETPOINTS), None):
+            shared = heating if heating.name == FOR_BOTH_MODES else None
+            cooling = next((each for each in settable if each.name == COOLING), shared)
+            both = replace(_thermostat(heating), cooling=_thermostat(cooling) if cooling else None)
+            found.setdefault(f"{topic.removesuffix(LIST)}/{device.friendly_name}", both)
     return found
 
 
