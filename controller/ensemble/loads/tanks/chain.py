@@ -53,10 +53,12 @@ class TankChain(Stateful):
         lowest_c = min(settings.min_c, tank.USEFUL_C) - HOT_BEYOND_K
         highest_c = settings.max_c + HOT_BEYOND_K
         self.states = Grid([0, 1], np.linspace(lowest_c, highest_c, HOT_NODES), DRAWN)
-        _, hot_c, drawn = self.states.coordinates()
+        charging, hot_c, drawn = self.states.coordinates()
         self.sensor_c = tank.at_height_c(hot_c, drawn, tank.SENSOR_HEIGHT)
         self.outlet_c = tank.at_height_c(hot_c, drawn, tank.OUTLET_HEIGHT)
-        self.guard_k = tank.above_the_guard_k(self.sensor_c, hot_c)
+        guard_k = tank.above_the_guard_k(self.sensor_c, hot_c)
+        recovers = (charging > 0) | (self.sensor_c < settings.min_c - USUAL_HYSTERESIS_K - 1)
+        self.guard_k = np.where(recovers, guard_k.clip(1), guard_k)
         self.mean_c = tank.mean_c(hot_c, drawn)
         self.start_counts = Counts(LEADS_K.size, STARTED.size)
         self.draw_counts = Counts(HABITS.size, DRAWS.size)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from controller.base import Bools, Floats
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.intake import CHARGING_KW, Slot
+from controller.ensemble.loads.tanks.physics import Heater
 from controller.ensemble.state import Stateful, by_home
 from controller.ensemble.watchdog.following import Asked, Following
 from controller.ensemble.watchdog.timer import Timer
@@ -21,14 +22,15 @@ class TankChecks(Stateful):
     _lowest_c: Floats = by_home("lowest_c", np.nan)  # since it last warmed
     _unseen_kwh: Floats = by_home("unseen_kwh", 0.0)  # that it has drawn since then
 
-    def __init__(self, slot_h: float, normal_c: float) -> None:
+    def __init__(self, slot_h: float, normal_c: float, heater: Heater) -> None:
         self._slot_h, self._normal_c = slot_h, normal_c
-        self.cold = Timer(f"{self.key}.cold", slot_h, PATIENCE_H)
+        self.cold = Timer(f"{self.key}.cold", slot_h, PATIENCE_H * heater.slowness)
+        self._most_unseen_kwh = MOST_UNSEEN_KWH * heater.slowness
         self.following = Following(f"{self.key}.following", slot_h, ROUNDING_K)
 
     @property
     def not_warming(self) -> Bools:
-        return self.cold.expired | (self._unseen_kwh > MOST_UNSEEN_KWH)
+        return self.cold.expired | (self._unseen_kwh > self._most_unseen_kwh)
 
     def update(self, slot: Slot, fresh: Bools, asked: Asked) -> None:
         count, heard = len(slot.roster), fresh & ~np.isnan(slot.tank_c + slot.hot_water_kw)
@@ -38,7 +40,8 @@ class TankChecks(Stateful):
         ours_c = np.where(theirs, np.nan, np.nan_to_num(asked.sent_c, nan=self._normal_c))
         setpoint_c = np.where(np.isnan(slot.tank_setpoint_c), ours_c, slot.tank_setpoint_c)
         # A tank that is kept at its setpoint in small steps needs no rise.
-        content = warmed | ~heard | (slot.tank_c >= setpoint_c - WARMED_K)
+        above_k, idle = slot.tank_c - setpoint_c, ~(slot.hot_water_kw > CHARGING_KW)
+        content = warmed | ~heard | ((above_k >= -WARMED_K) & (idle | (above_k <= WARMED_K)))
         self._lowest_c = np.where(content, slot.tank_c, lowest_c)
         charged_kwh = np.nan_to_num(slot.hot_water_kw) * self._slot_h * slot.measured
         self._unseen_kwh = np.where(content, 0.0, self._unseen_kwh + charged_kwh)

@@ -120,7 +120,9 @@ class TankDispatcher(Stateful):
     def _options(self, slot: Slot, options_c: Floats, withheld: Ints) -> Options:
         settings = self._settings
         runs = withheld == Reason.HYGIENE
-        options_c[NORMAL_OPTION] = np.where(runs, settings.hygiene_c, self._own_c(withheld.size))
+        # A tank that is nearly hot starts no charge unless its setpoint leads it well.
+        run_c = max(settings.hygiene_c, settings.max_c)
+        options_c[NORMAL_OPTION] = np.where(runs, run_c, self._own_c(withheld.size))
         return Options(
             setpoint_c=options_c,
             normal_c=np.full(withheld.size, settings.normal_c),

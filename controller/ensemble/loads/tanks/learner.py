@@ -61,10 +61,10 @@ class TankLearner(Stateful):
     @property
     def scale_kw(self) -> Floats:
         """The power at which each tank would warm as fast as the chain's."""
-        return self._kwh_k * self.chain.rise_k_h
+        return self.kwh_k * self.chain.rise_k_h
 
     @property
-    def _kwh_k(self) -> Floats:
+    def kwh_k(self) -> Floats:
         return np.nan_to_num(self._learned_kwh_k, nan=self.chain.heater.first_kwh_k)
 
     def learn(
@@ -97,7 +97,7 @@ class TankLearner(Stateful):
         fresh = np.isnan(self.hot_c)
         self.hot_c = np.where(fresh, np.fmax(sensor_c, setpoint_c - FIRST_BELOW_K), self.hot_c)
         self.drawn = np.where(fresh, 0.0, self.drawn)
-        k_per_kw = self._slot_h / self._kwh_k
+        k_per_kw = self._slot_h / self.kwh_k
         heater = self.chain.heater
         rated_kw = power_kw * heater.cop_ratio(np.asarray(cop_ratio))
         rated_kw /= heater.relative_power(self.hot_c, self.drawn, rated_kw * k_per_kw)
@@ -106,9 +106,7 @@ class TankLearner(Stateful):
         self._learn_sizes(np.where(sound, rated_kw, np.nan), sensor_c, ended)
         self._sensor_c = sensor_c
         self._days = np.minimum(self._days + sound * self._slot_s / DAY_S, HABIT_DAYS)
-        self.habit[:, hour] += np.where(sound, draws - self.habit[:, hour] * self._slot_h, 0) / (
-            self._days
-        )
+        self._learn_habits(hour, draws, sound, self.charging | ended)
         counted = sound & ~self.health.suspect
         idle = counted & ~was_charging & ~np.isnan(lead_k)
         self.chain.count(lead_k[idle], power_kw[idle] > 0, habit[counted], draws[counted])
@@ -118,7 +116,7 @@ class TankLearner(Stateful):
         if 0 <= time_s - self._refreshed_s < REFRESH_SLOTS * self._slot_s:
             return
         self._refreshed_s = time_s
-        rises_k_h = (self._peak_kw / self._kwh_k)[self._peak_kw > 0]
+        rises_k_h = (self._peak_kw / self.kwh_k)[self._peak_kw > 0]
         first_k_h = self.chain.heater.first_rise_k_h
         self.chain.refresh(float(np.median(rises_k_h)) if rises_k_h.size else first_k_h)
 
@@ -126,26 +124,39 @@ class TankLearner(Stateful):
         self, sensor_c: Floats, setpoint_c: Floats, rise_k: Floats, habit: Floats, ended: Bools
     ) -> Floats:
         """Move each state on by one slot. Returns the share that was drawn in it."""
-        hot_c = tank.cooled_c(self.hot_c, self._slot_h)
-        hot_c, drawn = tank.heated(hot_c, self.drawn, rise_k)
+        unheated_c = tank.cooled_c(self.hot_c, self._slot_h)
+        hot_c, drawn = tank.heated(unheated_c, self.drawn, rise_k)
         paid_for_c = tank.mean_c(hot_c, drawn)
-        hot_c = np.maximum(np.where(ended, np.fmin(paid_for_c, setpoint_c), hot_c), sensor_c)
+        # A charge warms the water from below, so the sensor sees it before the top does.
+        hot_c = np.maximum(np.where(ended, np.fmin(paid_for_c, setpoint_c), unheated_c), sensor_c)
         least, most = (tank.drawn_at(hot_c, sensor_c + k * SENSOR_ERROR_K) for k in (1, -1))
         volume = tank.volume_per_draw(hot_c)
         between = (drawn + habit * volume).clip(least, most)
-        self.hot_c, self.drawn = hot_c, np.select([self.charging, ended], [drawn, least], between)
-        hidden = (paid_for_c - hot_c) / (hot_c - tank.MAINS_C)
-        return np.asarray((self.drawn + np.where(ended, hidden, -drawn)) / volume)
+        span_k = hot_c - tank.MAINS_C
+        paid_for = (hot_c - paid_for_c) / span_k
+        in_a_charge = np.maximum(paid_for, tank.SENSOR_HEIGHT * (hot_c - sensor_c) / span_k)
+        self.hot_c = hot_c
+        self.drawn = np.select([self.charging, ended], [in_a_charge, least], between)
+        return np.asarray((self.drawn - np.where(self.charging | ended, paid_for, drawn)) / volume)
+
+    def _learn_habits(self, hour: int, draws: Floats, sound: Bools, charged: Bools) -> None:
+        """What a charge reveals was drawn at any time since the last one."""
+        seen = np.where(charged, 0.0, draws) - self.habit[:, hour] * self._slot_h
+        self.habit[:, hour] += np.where(sound, seen, 0) / self._days
+        rows = np.flatnonzero(sound & charged)
+        shares = self.habit[rows].clip(1e-4)
+        shares /= shares.sum(axis=1, keepdims=True)
+        self.habit[rows] += shares * (draws / self._days)[rows, None]
 
     def _learn_sizes(self, rated_kw: Floats, sensor_c: Floats, ended: Bools) -> None:
         """`rated_kw` is NaN for a tank to pass by, which spoils the charge that it is in."""
         self._peak_kw = np.fmax(self._peak_kw * np.exp(-self._slot_h / PEAK_FADES_H), rated_kw)
         start_c, risen_k = self._charge.T
-        risen_k = risen_k + rated_kw * self._slot_h / self._kwh_k
+        risen_k = risen_k + rated_kw * self._slot_h / self.kwh_k
         times = np.where(
             ended & (risen_k > LEAST_RISE_K), (sensor_c - start_c) / risen_k.clip(1), 1
         )
         step = np.log(np.nan_to_num(times, nan=1).clip(0.1)).clip(*SIZE_STEPS)
-        self._learned_kwh_k = (self._kwh_k * np.exp(-SIZE_GAIN * step)).clip(*KWH_K_RANGE)
+        self._learned_kwh_k = (self.kwh_k * np.exp(-SIZE_GAIN * step)).clip(*KWH_K_RANGE)
         idle = np.column_stack([tank.mean_c(self.hot_c, self.drawn), np.zeros(ended.size)])
         self._charge = np.where(self.charging[:, None], np.column_stack([start_c, risen_k]), idle)

@@ -33,8 +33,7 @@ from controller.ensemble.watchdog.missing import Missing
 from controller.markov.rationing import Target
 from controller.settings import HotWaterSettings
 
-AT_ONCE_SHARE = 0.4  # starts are spread out, so that no more of the tanks are charged at once
-AT_ONCE_TANKS = 4  # so many always may be
+AT_ONCE_TANKS = 4  # so many may always be charged together
 
 
 class Tanks(Load):
@@ -49,7 +48,7 @@ class Tanks(Load):
         self.dispatcher = TankDispatcher(settings, slot_s, context.seed, self.learner)
         self.policy = TankPolicy(self.learner, self._tank.normal_c, slot_s / HOUR_S)
         self.twins, self.usual = TankTwins(self._tank.normal_c, slot_s), UsualHotWater(slot_s)
-        self.checks = TankChecks(slot_s / HOUR_S, self._tank.normal_c)
+        self.checks = TankChecks(slot_s / HOUR_S, self._tank.normal_c, self.learner.chain.heater)
         self.no_setpoint = Missing("tank_setpoint_c", settings, slot_s)
         self._in_force_c: Floats  # in the slot that has ended
 
@@ -232,6 +231,5 @@ class Tanks(Load):
 
     def _at_once_kw(self) -> float:
         scale_kw = self.learner.scale_kw[self.policy.planned]
-        if scale_kw.size <= AT_ONCE_TANKS:
-            return np.inf
-        return float(scale_kw.mean() * max(AT_ONCE_SHARE * scale_kw.size, AT_ONCE_TANKS))
+        tanks = max(self.learner.chain.heater.at_once_share * scale_kw.size, AT_ONCE_TANKS)
+        return float(scale_kw.mean() * tanks) if tanks < scale_kw.size else np.inf

@@ -31,9 +31,11 @@ RUNGS_ABOVE = 2
 class Heater:
     cop_per_k: float  # the share gained for each K that the coil is cooler
     weather_exponent: float  # the lift to a tank is higher, so the weather moves its COP less
-    dearer_per_k: float  # of the setpoint, by a lower COP and more loss together
     first_kwh_k: float  # of electricity, for 250 l
     first_rise_k_h: float
+    change_cost: float  # of a setpoint, in hours of charging: half a hundredth of a day's
+    at_once_share: float  # of the tanks that may be charged together, where no limit says less
+    slowness: float = 1.0  # times a heat pump's, that a charge may take to reach the sensor
 
     def relative_power(self, hot_c: Floats, drawn: Floats, rise_k: Floats) -> Floats:
         """What this rise costs for each K, as a share of its cost with the coil at RATING_C."""
@@ -46,8 +48,19 @@ class Heater:
 
 
 HEATERS = {
-    "heat_pump": Heater(0.015, 0.7, dearer_per_k=0.02, first_kwh_k=0.11, first_rise_k_h=24.0),
-    "element": Heater(0.0, 0.0, dearer_per_k=0.008, first_kwh_k=0.29, first_rise_k_h=10.0),
+    "heat_pump": Heater(
+        0.015, 0.7, first_kwh_k=0.11, first_rise_k_h=24.0, change_cost=0.002, at_once_share=0.4
+    ),
+    # Its charge takes hours, so starts that were spread out would not fit into a night.
+    "element": Heater(
+        0.0,
+        0.0,
+        first_kwh_k=0.29,
+        first_rise_k_h=10.0,
+        change_cost=0.01,
+        at_once_share=1.0,
+        slowness=2.4,
+    ),
 }
 
 

@@ -17,7 +17,6 @@ from controller.ensemble.planning.meter_costs import Billing, MeterCosts
 from controller.ensemble.state import kept
 from controller.markov.grid import Spread
 
-CHANGE_COST = 0.002  # about half a hundredth of a day's hot water
 COOL_COST_PER_KH = 0.008  # in the planner's unit of cost
 COOL_BELOW_C = 41.0  # of the water at the outlet
 TYPICAL_POWER = 0.8  # over a whole charge
@@ -112,10 +111,10 @@ class TankPolicy(LoadPolicy):
             price=price,
             low_k=np.zeros(price.size),
             high_k=float(chain.states.axes[1][-1]),
-            rung_cost=2 * CHANGE_COST / slot_h * guarded,
+            rung_cost=2 * chain.heater.change_cost / slot_h * guarded,
             terminal=(heat_price * hours_k * (self._normal_c - chain.mean_c)).astype(np.float32),
             holding_duty=needed_k * hours_k / slot_h / cop_ratio,
-            change_cost=CHANGE_COST,
+            change_cost=chain.heater.change_cost,
             margin_k=np.zeros(price.size),
             meter=meter,
         )

@@ -9,12 +9,14 @@ import numpy as np
 from controller.base import HOUR_S, Floats
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.loads.tanks.learner import TankLearner
+from controller.ensemble.loads.tanks.physics import COOLS_IN_H
 from controller.ensemble.outside.week import hours_of_day
 from controller.ensemble.savings.estimate import Twin
 from controller.ensemble.state import Stateful, by_home
 
 ALIKE_AFTER_H = 24.0  # without steering, a tank and its twin are the same again
 LAG_H = 12.0  # over which a twin makes up the heat that it owes
+USUALLY_BELOW_K = 2.5  # its setpoint, where a twin's sensor stands
 LOSS_SHARE = 0.25  # of the heat, which goes all day
 
 
@@ -38,6 +40,8 @@ class TankTwins(Stateful):
         busy = tanks.habit[:, hour].clip(0) / tanks.habit.clip(0).mean(axis=1).clip(1e-6)
         owed_kwh = self.owed_kwh
         bought_kw = owed_kwh / LAG_H * (LOSS_SHARE + (1 - LOSS_SHARE) * busy)
-        dearer = 1 + tanks.chain.heater.dearer_per_k * above_k
-        self.owed_kwh = owed_kwh + slot_h * (charged_kw / dearer - bought_kw)
+        dearer = 1 + tanks.chain.heater.cop_per_k * above_k
+        warmer_k = np.where(ours, slot.tank_c - self._normal_c + USUALLY_BELOW_K, 0.0)
+        lost_kw = np.nan_to_num(warmer_k) * tanks.kwh_k / COOLS_IN_H
+        self.owed_kwh = owed_kwh + slot_h * (charged_kw / dearer - lost_kw - bought_kw)
         return Twin(bought_kw - charged_kw, owed_kwh, self.owed_kwh)

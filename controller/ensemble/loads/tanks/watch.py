@@ -5,7 +5,7 @@ import numpy as np
 from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.dispatch.dials import TANK, Dials, Usual
 from controller.ensemble.homes.intake import CHARGING_KW, Slot
-from controller.ensemble.loads.tanks.physics import above_the_guard_k
+from controller.ensemble.loads.tanks.physics import HEATERS, above_the_guard_k
 from controller.ensemble.state import Stateful, by_home
 from controller.settings import EnsembleSettings, HotWaterSettings
 
@@ -46,13 +46,16 @@ class TankWatch(Stateful):
         self.heard = fresh & ~np.isnan(slot.tank_c + slot.hot_water_kw)
         charging = self.heard & (slot.hot_water_kw > CHARGING_KW)
 
-        still_h = self._slot_h * slot.measured * np.where(charging, CHARGING_COUNTS_TIMES, 1)
+        times = CHARGING_COUNTS_TIMES / HEATERS[self._tank.heater].slowness
+        still_h = self._slot_h * slot.measured * np.where(charging, times, 1)
         still = slot.tank_c == self._sensor_c
         self._still_h = (self._still_h + still_h) * still
         self._sensor_c = slot.tank_c
         top_c = np.where(self.heard, self._top_c, np.nan)
         self._top_c = np.fmax(top_c - FASTEST_COOLING_K_H * self._slot_h, slot.tank_c)
-        self.cool = above_the_guard_k(slot.tank_c, self._top_c) < 0
+        # A higher setpoint cannot speed up a charge that runs, and only makes it last.
+        recovers = charging & (slot.tank_c < standing_c - OVERSHOOT_K)
+        self.cool = (above_the_guard_k(slot.tank_c, self._top_c) < 0) & ~recovers
         self._note_the_dial(slot, standing_c)
         self._note_own_cycles(slot, charging)
         boosted = (standing_c > self._tank.normal_c) & (standing_c <= self._tank.max_c)
