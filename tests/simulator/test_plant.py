@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from simulator.cooling import Coolers
 from simulator.fleet import Fleet
 from simulator.homes import FleetSpec, build_homes
 from simulator.units import DAY_S
-from simulator.weather import Weather
+from simulator.water_heaters import WaterHeaters
+from simulator.weather import Weather, hot_weather
 from studies.bill import cost
 from studies.bound import run_bound
 from studies.bound_plant import Plant
@@ -124,3 +126,39 @@ def test_another_round_hardly_moves_the_bound():
     assert (first < 0.97 * theirs).all()
     assert (first / second > 0.99).all()
     assert (first / second < 1.002).all()
+
+
+def test_coolers_have_the_efficiencies_of_their_sources():
+    coolers = Coolers(np.full(2, 6.0), np.full(2, 3.1), np.array([True, False]))
+
+    def eer(speed=1.0, running_share=1.0, outdoor_c=35.0):
+        given = np.array(speed), np.array(running_share), np.array(25.0)
+        return coolers.eer(*given, outdoor_c) / 3.1
+
+    weather = [eer(outdoor_c=each)[0] for each in (30.0, 35.0, 40.0)]
+    assert weather == pytest.approx([1.17, 1, 0.85], abs=0.015)
+    assert eer(speed=0.5)[1] == pytest.approx(1.25)
+    assert eer(running_share=0.0) == pytest.approx([0.93, 0.75])
+
+
+def test_a_fleet_that_cools_holds_its_band_and_draws_most_in_the_afternoon():
+    start_s = 1751846400.0  # 7 July
+    weather = hot_weather(start_s, start_s + 86400, 0)
+    homes = build_homes(FleetSpec(4, emitter="air", cooling=True))
+    fleet = Fleet(homes, weather, start_s, np.full(4, 24.5))
+    records = [fleet.advance() for _ in range(96)]
+    power_kw = np.array([each.power_kw.sum() for each in records])
+    assert np.array([each.indoor_c for each in records]) == pytest.approx(24.5, abs=0.9)
+    assert power_kw[48:68].mean() > 2 * power_kw[:20].mean()
+    assert records[-1].telemetry()[0]["hvac_mode"] == "cool"
+
+
+def test_a_water_heater_pays_for_its_water_and_reports_no_room():
+    start_s = 1736121600.0
+    homes = build_homes(FleetSpec(3, water_heaters=True, whole_home=True, metered=False))
+    fleet = WaterHeaters(homes, hot_weather(start_s, start_s + 86400, 0), start_s, np.full(3, 20.2))
+    records = [fleet.advance() for _ in range(96)]
+    used_kwh = sum(each.power_kw / 4 + each.tank_released_kwh for each in records)
+    lost_kwh = used_kwh - sum(each.tap_l for each in records) * 28 * 4.186 / 3600
+    assert ((lost_kwh > 0.8) & (lost_kwh < 1.7)).all()
+    assert set(records[-1].telemetry()[0]) == {"running", "tank_c", "tank_setpoint_c", "outdoor_c"}

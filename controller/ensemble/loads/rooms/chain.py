@@ -23,7 +23,7 @@ from controller.settings import EnsembleSettings
 # Fine where homes spend their time.
 ROOMS_K = (
     *(-7, -5.5, -4, -2.5, -1.75, -1, -0.7, -0.4, -0.25, -0.1, -0.05, 0, 0.1, 0.2, 0.3, 0.4),
-    *(0.55, 0.7, 0.85, 1, 1.2, 1.4, 1.6, 1.8, 2, 2.4, 3.7, 5),
+    *(0.55, 0.7, 0.85, 1, 1.2, 1.4, 1.6, 1.8, 2, 2.4, 2.8, 3.7, 5),
 )
 STRUCTURES_K = (
     *(-7, -3, -1.2, -0.5, -0.2, -0.1, 0),
@@ -35,7 +35,8 @@ CELLS = Grid([-4, -2, -1, -0.5, -0.2, 0, 0.2, 0.5, 1, 2, 4], [-0.2, 0.1, 0.4, 0.
 OUTPUT_STEPS = Grid([-2.0, -1.0, -0.5, -0.2, 0, 0.2, 0.5, 1.0, 2.0])
 ROOM_STEPS_K = Grid([-1.0, -0.3, -0.1, 0, 0.1, 0.3, 1.0])
 # A slot's mean hides the surge that follows a step. So a swing of output around the load costs
-# this much more than the droop says, as far as it lies above the lowest speed.
+# this much more than the droop says, as far as it lies above the lowest speed. It comes
+# from the hotter water, so cooling is spared it.
 SURGE_SHARE = 0.35
 
 
@@ -137,7 +138,7 @@ class RoomChain(Chain):
         room_k, structure_k = room_k + drift_k, structure_k - drift_k * physics.beta / physics.alpha
         duty = duty_of(output, float(self.response.droop(kind)))
         swing = output.clip(LOWEST_OUTPUT) - max(weather.load / weather.cop_ratio, LOWEST_OUTPUT)
-        doubted = duty + SURGE_SHARE * self.response.droop(kind) * swing**2
+        doubted = duty + (not self.cools) * SURGE_SHARE * self.response.droop(kind) * swing**2
         kernel = Kernel.of(STATES.spread(room_k.ravel(), structure_k.ravel()), STATES.size)
         return Step(
             kernel, aim_k.size - 1 - RUNGS_ABOVE, *np.array([duty, room_k, doubted], np.float32)

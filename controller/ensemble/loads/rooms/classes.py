@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.base import Bools, Floats, Ints
-from controller.ensemble.homes.buildings import Roster
+from controller.ensemble.homes.buildings import Profile, Roster
 from controller.ensemble.loads.rooms import plants
 from controller.ensemble.loads.rooms.chain import RoomChain
 from controller.ensemble.loads.rooms.emitters import SEEDS, cold_start, first_guess
@@ -51,6 +51,7 @@ class Classes(Stateful):
             for name in SEEDS
         )
         self.emitter: str = settings.emitter  # the first guess
+        self.stated = np.empty(0, dtype=str)  # each home's emitter, or else the ensemble's
         self._roster: Roster | None = None  # the last that was admitted
 
     @property
@@ -90,8 +91,10 @@ class Classes(Stateful):
         """A new home starts from what most of its like are like, unless its profile says."""
         if roster is self._roster and (self.number >= 0).all():
             return
-        self._roster, stated = roster, plants.stated_emitters(roster)
-        plant = plants.plants_of(stated, self._settings.emitter, cools)
+        self._roster, unstated = roster, Profile()
+        stated = [roster.profiles.get(name, unstated).emitter for name in roster.names]
+        self.stated = np.array([each or self._settings.emitter for each in stated], dtype=str)
+        plant = np.select([cools, self.stated == "direct"], [COOLING, DIRECT], HEAT_PUMP)
         number, usual = self.number.copy(), [self.largest_of(each) for each in range(len(PLANTS))]
         for row in np.flatnonzero(self.plant != plant).tolist():
             emitter, first = stated[row], len(SEEDS) * plant[row]
@@ -117,8 +120,11 @@ class Classes(Stateful):
 
     def sort(self) -> None:
         own = np.take_along_axis(self._log_odds, self.number[:, None] % len(SEEDS), axis=1)[:, 0]
-        is_clear = self._log_odds.max(axis=1) - own > LOG_ODDS_TO_MOVE
-        likeliest = len(SEEDS) * self.plant + self._log_odds.argmax(axis=1)
+        # A coarse sensor makes any room seem slow, but air cannot be.
+        slow = np.array([name.endswith("floor") for name in SEEDS])
+        log_odds = np.where((self.stated == "air")[:, None] & slow, -np.inf, self._log_odds)
+        is_clear = log_odds.max(axis=1) - own > LOG_ODDS_TO_MOVE
+        likeliest = len(SEEDS) * self.plant + log_odds.argmax(axis=1)
         wanted = np.where(is_clear, likeliest, self.number)
         self.number = self._largest_alike()[wanted].astype(np.int8)
 

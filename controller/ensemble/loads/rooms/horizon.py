@@ -32,7 +32,7 @@ HEATER_COST_PER_KH = 1.0  # of a lead that would call the back-up heater in
 # Of a coast's depth. A thermostat that is driven to its stop keeps its integral, and surges later.
 WINDUP_COST_PER_KH = 0.018  # times the droop, without which a surge is free
 # Stored heat costs more than the model's loss: it needs warmer water, and a slab or a bedroom
-# leaks. This is that cost, in units of the first.
+# leaks. This is that cost, in units of the first. Stored cold costs only the first.
 WARMER_WATER_TIMES = 2.0
 SLACK_K = 0.08  # below the anchor, which no thermostat holds exactly
 LIMITS_SHARE = 0.5  # of the margin between the anchor and the band's edge, which a limit may use
@@ -112,7 +112,8 @@ class Layout(Stateful):
                 low_k=-SLACK_K - _usable_k(self._setback_k[group], kind, physics.slot_h),
                 high_k=float(self._high_k[group]),
                 rung_cost=HEATER_COST_PER_KH * too_far_k + windup,
-                state_cost=WARMER_WATER_TIMES * per_kh * stored_k + doubted,
+                state_cost=(1.0 if chain.cools else WARMER_WATER_TIMES) * per_kh * stored_k
+                + doubted,
                 terminal=(-heat_price * physics.stored_h(room_k, structure_k)).astype(np.float32),
                 holding_duty=holding_duty,
                 change_cost=self._change_cost,

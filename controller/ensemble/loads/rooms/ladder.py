@@ -11,7 +11,8 @@ BELOW_K = (-0.6, -0.3, -0.12)
 OFF_BELOW_K = 1.1  # the lowest rung, at which any thermostat stops
 FIRST_RUNG_K = 0.12  # the narrowest step above the anchor
 RUNGS_ABOVE = 7
-WIDENING = 2.3  # the power by which the steps grow towards the top
+# The power by which the steps grow towards the top. A wide band needs fine steps there too.
+TOPS_K, WIDENINGS = (1.8, 2.8), (2.3, 1.5)
 LOWEST_TOP_K = 1.2  # for a narrow band
 # A curve's rungs are steps of output.
 CURVE_OUTPUTS = (-0.5, -0.3, -0.16, -0.07, 0, 0.05, 0.1, 0.16, 0.22, 0.3, 0.38, 0.48)
@@ -26,7 +27,8 @@ def ladders_k(settings: EnsembleSettings, emitter: Emitter, setback_k: float) ->
     """The aims, (kinds, rungs). `setback_k` is the most by which a schedule lowers a band."""
     top_k = max(settings.comfort_max_c - settings.comfort_min_c - 2 * EDGE_K, LOWEST_TOP_K)
     rung = np.arange(RUNGS_ABOVE + 1)
-    widened_k = (top_k - FIRST_RUNG_K * RUNGS_ABOVE) * (rung / RUNGS_ABOVE) ** WIDENING
+    widening = np.interp(top_k, TOPS_K, WIDENINGS)
+    widened_k = (top_k - FIRST_RUNG_K * RUNGS_ABOVE) * (rung / RUNGS_ABOVE) ** widening
     steps = min(int(setback_k / SETBACK_STEP_K), MOST_SETBACK_RUNGS)
     setbacks_k = np.linspace(-setback_k, 0, steps, endpoint=False) + OVER_THE_SETBACK_K
     above_k = FIRST_RUNG_K * rung + widened_k

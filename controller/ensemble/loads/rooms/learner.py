@@ -216,7 +216,7 @@ class Learner(Stateful):
         thermostats.learn(response, weather, setpoint_c, normal_c, moves.state_c, *ran)
 
     def _sort_and_fit(self, coarse: Bools) -> None:
-        self.thermostats.sort()
+        self.thermostats.sort(np.isin(self.classes.stated, ("floor", "radiator")))
         if self._fits:
             self.classes.sort()
         for chain, members in self.classes.in_use:

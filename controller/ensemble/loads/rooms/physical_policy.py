@@ -13,6 +13,7 @@ from controller.ensemble.loads.rooms.fit import at_limits
 from controller.ensemble.loads.rooms.grouping import group_homes
 from controller.ensemble.loads.rooms.horizon import ROOMS, Layout
 from controller.ensemble.loads.rooms.learner import Learner
+from controller.ensemble.loads.rooms.response import CYCLING
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.load_policy import LoadPolicy
 from controller.ensemble.planning.meter_costs import Billing
@@ -65,7 +66,11 @@ class PhysicalPolicy(LoadPolicy):
     def candidates_c(self, slot: Slot) -> Floats:
         classes = self._learner.classes
         ladders_k = np.array([each.ladders_k for each in classes.chains])
-        return self._anchors.setpoint_c(ladders_k[classes.number, self._learner.thermostats.kind].T)
+        anchors, kind = self._anchors, self._learner.thermostats.kind
+        # A group plans on its mean deadband, and a wider one would swing out of the band.
+        top_k = (slot.roster.comfort_max_c - anchors.anchor_c - anchors.swing_k).clip(0)
+        aims_k = ladders_k[classes.number, kind].T
+        return anchors.setpoint_c(aims_k.clip(max=np.where(kind == CYCLING, top_k, np.inf)))
 
     def trusted(self) -> Bools | bool:
         return self._learner.trusted

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from controller.base import Bools, Ints
-from controller.ensemble.homes.buildings import Profile, Roster
 from controller.settings import EnsembleSettings
 from controller.settings.ensembles import CoolingSettings
 
@@ -21,13 +19,3 @@ def settings_of(plant: int, settings: EnsembleSettings) -> EnsembleSettings:
         COOLING: band | {"cop_per_k": EER_PER_K, "cop_droop": None, "max_lead_k": np.inf},
     }
     return settings.model_copy(update=own[plant])
-
-
-def stated_emitters(roster: Roster) -> list[str | None]:
-    unstated = Profile()
-    return [roster.profiles.get(name, unstated).emitter for name in roster.names]
-
-
-def plants_of(stated: list[str | None], usual: str, cools: Bools) -> Ints:
-    direct = np.array([(each or usual) == "direct" for each in stated], dtype=bool)
-    return np.select([cools, direct], [COOLING, DIRECT], HEAT_PUMP)

@@ -81,8 +81,8 @@ class Setpoints(Stateful):
         """
         roster, lower_c = slot.roster, slot.roster.lower_c(slot.time_s)
         by_flow = ~np.isnan(full_curve_c) & (self._limit_k >= self._settings.max_lead_k)
-        by_flow |= slot.cools  # which calls no heater in
         lead_c = np.where(by_flow, full_curve_c, np.fmin(coolest_c + self._limit_k, full_curve_c))
+        lead_c = np.where(slot.cools, np.inf, lead_c)  # cooling calls no heater in
         # Outside a setback, a home may always have its own setpoint, back-up heat or not.
         own = (slot.indoor_c < lower_c) | (lower_c == roster.comfort_min_c)
         return np.where(own, np.fmax(lead_c, roster.resting_c), lead_c)

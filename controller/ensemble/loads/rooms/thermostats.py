@@ -131,7 +131,7 @@ class Thermostats(Stateful):
         offsets_k = self._offsets_k + slot_h * np.nan_to_num(np.column_stack(drifts_k_h))
         self._offsets_k = offsets_k.clip(-WIDEST_OFFSET_K, WIDEST_OFFSET_K)
 
-    def sort(self) -> None:
+    def sort(self, has_water: Bools | bool = True) -> None:
         """Give each home the kind that its record suggests. A verdict is slow to be undone."""
         cycling, curve = (
             np.where(self.kind == k, HYSTERESIS, 1 / HYSTERESIS) for k in (CYCLING, CURVE)
@@ -147,7 +147,7 @@ class Thermostats(Stateful):
         misses = self._misses[:, 1] / (self._misses[:, 0] * CURVE_MISSES_SHARE + 1e-12)
         # Both signs must point to a curve, but a clear one makes up for a faint one.
         weak = (np.maximum(gain, misses) < curve.clip(1)) & (gain * misses < curve**2)
-        self.kind = np.select([cycles, weak], [CYCLING, CURVE], MODULATING)
+        self.kind = np.select([cycles, weak & has_water], [CYCLING, CURVE], MODULATING)
 
     @property
     def _gain_per_k(self) -> Floats:
