@@ -17,7 +17,7 @@ from studies.closed_loop import run_alone, run_controller
 from studies.comparison import RULE, THERMOSTATS
 from studies.scenario import EVENING_PEAK, NIGHT_RATE, THREE_RATES
 
-HOMES, SINGLE_HOMES, DAYS = 12, 4, 21
+HOMES, SINGLE_HOMES, DAYS = 12, 4, 14
 JULY = "2025-07-07"
 FLAT_RATE = {"price_per_kwh": 0.25}
 

@@ -59,6 +59,7 @@ class Setup:
     unit: str
     learn_days: int
     days: int
+    mode: str = "heat"
 
     @property
     def start_s(self) -> int:
@@ -104,7 +105,8 @@ class Home:
 @contextlib.contextmanager
 def running_home(setup: Setup) -> Iterator[Home]:
     # Without -I, the script's `import ochre` would find this file, which lies beside it.
-    command = [setup.python, "-I", HOME_SCRIPT, setup.unit, str(setup.learn_days + setup.days)]
+    command = [setup.python, "-I", HOME_SCRIPT, setup.mode, setup.unit]
+    command.append(str(setup.learn_days + setup.days))
     pipe = subprocess.PIPE
     with (
         tempfile.TemporaryFile("w+") as log,
@@ -203,15 +205,7 @@ def forecast(home: Home, start_s: int, first_slot: int) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def running_daemon(normal_c: float, fee_per_kwh: float) -> Iterator[Probe]:
-    ensemble = f"""
-        [ensembles.homes]
-        comfort_min_c = {MIN_C}
-        comfort_max_c = {MAX_C}
-        normal_c = {normal_c}
-        emitter = "radiator"  # nearer than a floor to heating by air
-        tariff.fee_per_kwh = {fee_per_kwh}
-    """
+def running_daemon(ensemble: str) -> Iterator[Probe]:
     with (
         tempfile.TemporaryDirectory() as folder,
         Mosquitto(Path(folder)) as broker,
@@ -223,12 +217,12 @@ def running_daemon(normal_c: float, fee_per_kwh: float) -> Iterator[Probe]:
 
 
 def steer(
-    setup: Setup, spot_per_mwh: dict[int, float], normal_c: float, fee_per_kwh: float
+    setup: Setup, spot_per_mwh: dict[int, float], normal_c: float, ensemble: str
 ) -> tuple[list[Slot], list[str], dict[str, Any]]:
     """The scored slots, the reason for the setpoint in each, and the last plan."""
     slots, reasons, plan = [], [], {}
     command, prices_until_s = None, setup.start_s
-    with running_home(setup) as home, running_daemon(normal_c, fee_per_kwh) as probe:
+    with running_home(setup) as home, running_daemon(ensemble) as probe:
         for number in setup.slots:
             start_s = setup.start_s + number * SLOT_S
             if command and start_s < seconds(command["valid_until"]):
@@ -239,7 +233,7 @@ def steer(
             reasons.append(reason)
 
             now_s, boundary = start_s + SLOT_S, number + 1
-            if (until_s := published_until_s(now_s)) > prices_until_s:
+            if spot_per_mwh and (until_s := published_until_s(now_s)) > prices_until_s:
                 hourly = [spot_per_mwh[hour_s] for hour_s in range(prices_until_s, until_s, HOUR_S)]
                 probe.send("prices", prices_message(prices_until_s, hourly))
                 prices_until_s = until_s
@@ -253,6 +247,7 @@ def steer(
                 power_kw=round(slot.power_kw, 3),
                 outdoor_c=home.outdoor_c[boundary],
                 setpoint_c=slot.setpoint_c,
+                hvac_mode=setup.mode,
             )
             # The probe reads through all that it has kept, whenever it waits.
             probe.seen.clear()
@@ -268,7 +263,15 @@ def steer(
 def measure(setup: Setup, spot_per_mwh: dict[int, float], fee_per_kwh: float) -> list[str]:
     plain = baseline(setup)
     normal_c = plain[0].setpoint_c
-    ours, reasons, plan = steer(setup, spot_per_mwh, normal_c, fee_per_kwh)
+    ensemble = f"""
+        [ensembles.homes]
+        comfort_min_c = {MIN_C}
+        comfort_max_c = {MAX_C}
+        normal_c = {normal_c}
+        emitter = "radiator"  # nearer than a floor to heating by air
+        tariff.fee_per_kwh = {fee_per_kwh}
+    """
+    ours, reasons, plan = steer(setup, spot_per_mwh, normal_c, ensemble)
 
     hours_s = [setup.start_s + n // SLOTS_PER_HOUR * HOUR_S for n in setup.slots[setup.scored]]
     billed_per_kwh = [spot_per_mwh[hour_s] / 1000 + fee_per_kwh for hour_s in hours_s]

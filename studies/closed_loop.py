@@ -77,8 +77,10 @@ class Loop:
         )
         self._prices, self._forecast = Prices(), WeatherForecast()
         for row, name in zip(self._rows, self._names, strict=True):
-            profile = json.dumps(scenario.homes.profile(row, own_c[row]))
-            self._intake.buildings.set_profile(name, parse_profile(profile.encode()))
+            self.set_profile(name, scenario.homes.profile(row, own_c[row]))
+
+    def set_profile(self, name: str, profile: dict[str, object]) -> None:
+        self._intake.buildings.set_profile(name, parse_profile(json.dumps(profile).encode()))
 
     def advance(self) -> tuple[SlotRecord, Commands]:
         """One slot of the fleet, and the commands for the next."""

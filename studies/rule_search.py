@@ -36,7 +36,8 @@ SURPLUS_RULES = [SurplusRule(*each) for each in product((0.3, 1, 2), RAISES_K[1:
 # A cooled room's band is wider, and no heater comes in.
 COOLING_K = (0.4, 0.8, 1.2, 1.7, 2.2, 2.7)
 PEAK_TIMERS = [
-    PeakTimer(*each) for each in product(COOLING_K, (1, 2, 3, 5, 8, 12), (False, True), (0, 0.15))
+    PeakTimer(*each)
+    for each in product(COOLING_K, (1, 2, 3, 5, 8, 12, 16, 19), (False, True), (0, 0.15))
 ]
 COOLING_SURPLUS_RULES = [
     SurplusRule(*each, 0) for each in product((0.3, 1, 2, 3), (0.2, *COOLING_K))

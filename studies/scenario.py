@@ -40,7 +40,9 @@ NIGHT_RATE = {
     "rates": (Rate(start="00:00", end="07:00", per_kwh=0.15),),
 }
 # What the simulated water heaters are run with.
-ELEMENT_TANKS = HotWaterSettings(heater="element", normal_c=ELEMENT_NORMAL_C, max_c=65.0)
+ELEMENT_TANKS = HotWaterSettings(
+    heater="element", normal_c=ELEMENT_NORMAL_C, max_c=65.0, hygiene="run"
+)
 EMITTERS = {
     "floor": "floor heating",
     "radiator": "radiators",
