@@ -5,6 +5,7 @@ from functools import cached_property
 
 from controller.base import Floats, rfc3339
 from studies.closed_loop import Run
+from studies.description import describe, work
 from studies.rule import Rule
 from studies.scenario import Scenario
 from studies.score import score
@@ -20,9 +21,9 @@ TABLE = (
     ("  household, less exports", "household_cost", ",.2f"),
     ("  rooms", "rooms_cost", ",.2f"),
     ("  hot water", "hot_water_cost", ",.2f"),
-    ("  heating's part of the peak charge", "peak_cost", ",.2f"),
+    ("  peak charge due to {work}", "peak_cost", ",.2f"),
     ("Saving on the whole bill, %", "whole_saving_percent", ".1f"),
-    ("Cost of heating, {currency}", "cost", ",.2f"),
+    ("Cost of {work}, {currency}", "cost", ",.2f"),
     ("Saving, %", "saving_percent", ".1f"),
     ("  by its own estimate", "estimated_saving_percent", ".1f"),
     ("Share of the bound's saving, %", "share_percent", ".0f"),
@@ -40,10 +41,16 @@ TABLE = (
     ("A home's peak, kW", "home_peak_kw", ".1f"),
     ("Slots under the home's cap, %", "cap_held_percent", ".2f"),
     ("Fleet peak, kW", "peak_kw", ",.1f"),
-    ("Compressor starts a day", "starts_day", ".1f"),
+    ("{unit} starts a day", "starts_day", ".1f"),
     ("Setpoint changes a day", "changes_day", ".1f"),
     ("Tank setpoint changes a day", "tank_changes_day", ".1f"),
 )
+OF_HEATED_ROOMS = ("backup_kwh", "night_below_kh_day")
+OF_ROOMS = (
+    *("rooms_cost", "below_kh_day", "worst_below_kh_day", "above_kh_day", "worst_above_kh_day"),
+    *("added_below_kh_day", "worst_added_below_kh_day", "changes_day"),
+)
+OF_TANKS = ("hot_water_cost", "cool_water_percent", "immersion_kwh", "tank_changes_day")
 
 
 @dataclass(frozen=True)
@@ -76,31 +83,50 @@ class Comparison:
                 "added_below_kh_day": float(added_kh.mean() / plain_trace.days),
                 "worst_added_below_kh_day": float(added_kh.max() / plain_trace.days),
             }
+            results[name] |= dict.fromkeys(self._beside_the_point)
         return results
+
+    @property
+    def _beside_the_point(self) -> tuple[str, ...]:
+        homes = self.scenario.homes
+        if homes.spec.water_heaters:
+            return (*OF_ROOMS, *OF_HEATED_ROOMS, "immersion_kwh")
+        return OF_HEATED_ROOMS * homes.spec.cooling + OF_TANKS * (homes.tanks is None)
 
     def headline(self) -> str:
         ours, plain = self.results[OURS], self.results[THERMOSTATS]
         saving, share = ours["saving_percent"] or 0.0, ours["share_percent"]
-        text = f"In simulation, heating cost {_less(saving)} than on plain thermostats"
+        spec = self.scenario.homes.spec
+        text = f"In simulation, {work(spec)} cost {_less(saving)} than on plain thermostats"
         text += "." if share is None else f", which is {share:.0f} % of what foresight could save."
         if (whole := ours["whole_saving_percent"]) is not None:
-            text += (
-                f" The whole bill was {_less(whole)}, and {ours['cool_water_percent']:.2f} % of the"
-                f" hot water came below 40 °C, against {plain['cool_water_percent']:.2f} %."
-            )
+            text += f" The whole bill was {_less(whole)}"
+            if (cool := ours["cool_water_percent"]) is not None:
+                text += (
+                    f", and {cool:.2f} % of the hot water came below 40 °C, against "
+                    f"{plain['cool_water_percent']:.2f} %"
+                )
+            text += "."
+        peak = f"fleet peaked at {ours['peak_kw']:.0f} kW, against {plain['peak_kw']:.0f}."
+        if spec.water_heaters:
+            return f"{text} The {peak}"
+        side = "above" if spec.cooling else "below"
         return (
-            f"{text} Homes were {ours['below_kh_day']:.2f} K·h a day below their band, against "
-            f"{plain['below_kh_day']:.2f}, and the fleet peaked at {ours['peak_kw']:.0f} kW, "
-            f"against {plain['peak_kw']:.0f}."
+            f"{text} Homes were {ours[f'{side}_kh_day']:.2f} K·h a day {side} their band, against "
+            f"{plain[f'{side}_kh_day']:.2f}, and the {peak}"
         )
 
     def setting(self) -> str:
-        text = (
-            f"{self.scenario.describe()} Each thermostat is set as low as keeps the band "
-            f"({self.own_c.mean():.2f} °C on average)."
-        )
+        homes = self.scenario.homes
+        how = "high" if homes.spec.cooling else "low"
+        own = f"as {how} as keeps the band ({self.own_c.mean():.2f} °C on average)"
+        if homes.spec.water_heaters:
+            own = f"to {homes.tank_normal_c:g} °C"
+        text = f"{describe(self.scenario)} Each thermostat is set {own}."
         if self.rule:
             text += f" The best rule is {self.rule}."
+            if homes.spec.cooling and (self.rule.price or self.rule.surplus):
+                text += " Here + asks for more cooling, and so lowers the setpoint."
         if PAPER in self.traces:
             text += ' "paper" is the LS-MDP as the paper has it, behind the same guard.'
         if BOUND in self.traces:
@@ -109,13 +135,19 @@ class Comparison:
 
     def rows(self) -> list[list[str]]:
         """The table of results, header first."""
-        rows = [["", *self.results]]
+        rows, scenario = [["", *self.results]], self.scenario
+        spec, on_the_spot = scenario.homes.spec, not scenario.has_tariff
+        unit = "Heater" if spec.water_heaters or spec.emitter == "direct" else "Compressor"
+        words = {"currency": scenario.world.market.currency, "work": work(spec), "unit": unit}
         for label, key, style in TABLE:
             values = [figures[key] for figures in self.results.values()]
-            repeats = key.startswith("spot") and not self.scenario.has_tariff
-            if not repeats and any(value is not None for value in values):
+            # The spot cost would repeat the cost, or be that of a market which nobody is on.
+            idle = key.startswith("spot") and (
+                on_the_spot or not scenario.settings.tariff.has_market
+            )
+            if not idle and any(value is not None for value in values):
                 cells = ("–" if value is None else format(value, style) for value in values)
-                rows.append([label.format(currency=self.scenario.world.market.currency), *cells])
+                rows.append([label.format(**words), *cells])
         return rows
 
     def as_json(self) -> dict[str, object]:

@@ -5,12 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from controller.ensemble.homes.modes import MODES
+from controller.ensemble.homes.modes import MODES, mode_of
 from controller.ensemble.loads.rooms.chain import STATES, RoomChain
 from controller.ensemble.loads.rooms.ladder import RUNGS_ABOVE
 from controller.ensemble.loads.rooms.physics import Weather
 from controller.ensemble.loads.rooms.response import MODULATING
-from simulator.homes import DAY_MAX_C, DAY_MIN_C
 from studies.comparison import OURS, THERMOSTATS, Comparison
 
 GREY, GREEN = "#6b7280", "#0f766e"
@@ -39,16 +38,23 @@ def timeline(comparison: Comparison) -> Figure:
     power.set_ylim(bottom=0)
     _label(power, "Fleet power", "kW")
 
-    band = "band when occupied" if comparison.scenario.homes.spec.schedules else "comfort band"
-    warmth.axhspan(DAY_MIN_C, DAY_MAX_C, color="#fef3c7", label=band)
-    coldest, warmest = ours.indoor_c.min(axis=1), ours.indoor_c.max(axis=1)
+    homes = comparison.scenario.homes
+    if homes.spec.water_heaters:
+        title, ours_c, plain_c = "The tank's sensor", ours.tank_c, plain.tank_c
+        in_force = mode_of(ours.tank_setpoint_c, np.array(homes.tank_normal_c))
+    else:
+        title, ours_c, plain_c = "Indoor temperature", ours.indoor_c, plain.indoor_c
+        in_force = comparison.ours.modes
+        band = "band when occupied" if homes.spec.schedules else "comfort band"
+        warmth.axhspan(*homes.spec.band_c, color="#fef3c7", label=band)
+    coldest, warmest = ours_c.min(axis=1), ours_c.max(axis=1)
     label = "coldest to warmest home"
     warmth.fill_between(time, coldest, warmest, color=GREEN, alpha=0.25, linewidth=0, label=label)
-    warmth.plot(time, plain.indoor_c.mean(axis=1), color=GREY, linewidth=1, label=THERMOSTATS)
-    warmth.plot(time, ours.indoor_c.mean(axis=1), color=GREEN, linewidth=1.2, label=OURS)
-    _label(warmth, "Indoor temperature", "°C")
+    warmth.plot(time, plain_c.mean(axis=1), color=GREY, linewidth=1, label=THERMOSTATS)
+    warmth.plot(time, ours_c.mean(axis=1), color=GREEN, linewidth=1.2, label=OURS)
+    _label(warmth, title, "°C")
 
-    shares = [100 * (comparison.ours.modes == mode).mean(axis=1) for mode in range(len(MODES))]
+    shares = [100 * (in_force == mode).mean(axis=1) for mode in range(len(MODES))]
     modes.stackplot(time, shares, labels=MODES, colors=MODE_COLOURS, step="pre", linewidth=0)
     modes.set(ylim=(0, 100), xlim=(time[0], time[-1]), xlabel="UTC")
     _label(modes, "Modes", "% of homes")
@@ -81,8 +87,9 @@ def bill_by_parts(comparison: Comparison) -> Figure:
 
 def tanks_and_meters(comparison: Comparison) -> Figure:
     """The means over the homes; for the meter, over those that have panels, if any do."""
-    figure = Figure(figsize=(11, 7), layout="constrained")
-    charging, warmth, meter = figure.subplots(3, sharex=True)
+    has_tanks = comparison.scenario.homes.tanks is not None
+    figure = Figure(figsize=(11, 7 if has_tanks else 3), layout="constrained")
+    *of_tanks, meter = figure.subplots(3 if has_tanks else 1, sharex=True, squeeze=False)[:, 0]
     time = comparison.ours.trace.time_s.astype("datetime64[s]")
     has_panels = comparison.scenario.homes.panels_kw > 0
     shown = has_panels | ~has_panels.any()
@@ -91,23 +98,28 @@ def tanks_and_meters(comparison: Comparison) -> Figure:
         meter.fill_between(time, -solar_kw, color="#fde68a", step="pre", label="the panels' yield")
     for name, colour in (THERMOSTATS, GREY), (OURS, GREEN):
         trace = comparison.traces[name]
-        series = trace.hot_water_kw, trace.tank_c, trace.grid_kw[:, shown]
-        for axes, values in zip((charging, warmth, meter), series, strict=True):
+        series = trace.grid_kw[:, shown], trace.hot_water_kw, trace.tank_c
+        for axes, values in zip((meter, *of_tanks), series, strict=False):
             axes.step(time, values.mean(axis=1), color=colour, linewidth=1.1, label=name)
-    _label(charging, "Power for hot water", "kW a home")
-    _label(warmth, "The tank's sensor", "°C")
+    if has_tanks:
+        _label(of_tanks[0], "Power for hot water", "kW a home")
+        _label(of_tanks[1], "The tank's sensor", "°C")
     _label(meter, "At the meter" + ", with panels" * int(has_panels.any()), "kW a home")
     meter.set(xlim=(time[0], time[-1]), xlabel="UTC")
     meter.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))
     return figure
 
 
-def learned_chain(chain: RoomChain) -> Figure:
-    """For three rungs, where an hour takes the room, and the power that it draws."""
+def learned_chain(chain: RoomChain, sign: int = 1) -> Figure:
+    """For three rungs, where an hour takes the room, and the power that it draws.
+
+    `sign` is −1 for a chain of cooling, whose axes count downwards.
+    """
     figure = Figure(figsize=(11, 5.5), layout="constrained")
     matrices, duties = figure.subplots(
         2, len(SHOWN_RUNGS), sharex=True, sharey="row", height_ratios=(3, 1)
     )
+    side = "above" if sign > 0 else "below"
     rooms_k, structures_k = STATES.axes
     shown = np.flatnonzero((rooms_k >= -0.5) & (rooms_k <= 2.2))
     origins = shown * STATES.shape[1] + np.abs(structures_k - 0.3).argmin()
@@ -119,9 +131,9 @@ def learned_chain(chain: RoomChain) -> Figure:
         axis_k = rooms_k[shown]
         mesh = matrix.pcolormesh(axis_k, axis_k, by_room, cmap="Greens", vmin=0, vmax=0.8)
         matrix.axline((0, 0), slope=1, color=GREY, linewidth=0.6)
-        matrix.set_title(f"setpoint {chain.ladders_k[MODULATING, rung]:+.1f} K")
+        matrix.set_title(f"setpoint {sign * chain.ladders_k[MODULATING, rung]:+z.1f} K")
         duty.plot(axis_k, 100 * step.duty[rung, origins], color=GREEN)
-        duty.set(xlabel="room now, K above its anchor", ylim=(-5, 115))
+        duty.set(xlabel=f"room now, K {side} its anchor", ylim=(-5, 115))
         duty.grid(alpha=0.3)
     matrices[0].set_ylabel("room an hour later, K")
     duties[0].set_ylabel("power, % of rated")

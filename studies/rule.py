@@ -161,10 +161,8 @@ class SurplusRule:
     tank_c: float
 
     def __str__(self) -> str:
-        return (
-            f"+{self.up_k:g} K and the tank at {self.tank_c:g} °C while the surplus is over "
-            f"{self.from_kw:g} kW"
-        )
+        tank = f" and the tank at {self.tank_c:g} °C" if self.tank_c else ""
+        return f"+{self.up_k:g} K{tank} while the surplus is over {self.from_kw:g} kW"
 
 
 @dataclass(frozen=True)

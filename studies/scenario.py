@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.base import Floats, rfc3339
+from controller.base import Floats
 from controller.ensemble.outside.tariff import Rates
 from controller.settings import EnsembleSettings, HotWaterSettings, TariffSettings
 from controller.settings.tariffs import Rate
 from simulator.fleet import Fleet
-from simulator.homes import AWAY_MIN_C, DAY_MAX_C, DAY_MIN_C, Homes
+from simulator.homes import FleetSpec, Homes
 from simulator.stratified_tank import ELEMENT_NORMAL_C
 from simulator.units import SLOT_S, SLOTS_PER_DAY, Ints
 from simulator.water_heaters import WaterHeaters
@@ -40,15 +40,7 @@ NIGHT_RATE = {
     "rates": (Rate(start="00:00", end="07:00", per_kwh=0.15),),
 }
 # What the simulated water heaters are run with.
-ELEMENT_TANKS = HotWaterSettings(
-    heater="element", normal_c=ELEMENT_NORMAL_C, max_c=65.0, hygiene="run"
-)
-EMITTERS = {
-    "floor": "floor heating",
-    "radiator": "radiators",
-    "air": "air-to-air units",
-    "direct": "electric radiators",
-}
+ELEMENT_TANKS = HotWaterSettings(heater="element", normal_c=ELEMENT_NORMAL_C, max_c=65.0)
 
 
 @dataclass(frozen=True)
@@ -103,32 +95,7 @@ class Scenario:
         kind = WaterHeaters if self.homes.spec.water_heaters else Fleet
         return kind(self.homes, self.world.weather, self.world.start_s, own_c)
 
-    def describe(self) -> str:
-        spec, world, starts_s = self.homes.spec, self.world, self.scored_starts_s
-        emitter = EMITTERS[spec.emitter]
-        learning = f"after {self.learn_days} to learn" if self.learn_days else "from a cold start"
-        text = (
-            f"{spec.homes} simulated {spec.house} homes with {emitter}. "
-            f"{starts_s.size // SLOTS_PER_DAY} days from {rfc3339(starts_s[0])[:10]}, {learning}. "
-            f"Prices: {world.price_source}. Weather: {world.weather_source}. "
-            f"The comfort band is {DAY_MIN_C:g}–{DAY_MAX_C:g} °C"
-        )
-        text += f", and from {AWAY_MIN_C:g} °C while nobody is in." if spec.schedules else "."
-        if spec.plant == "flat":
-            text += " The heat pumps are the flat plant's, with a fixed flow temperature."
-        if spec.whole_home:
-            text += " Each has a stratified hot-water tank and household loads"
-            panels = (self.homes.panels_kw > 0).sum()
-            text += f", and {panels} have {spec.panels_kw:g} kW of panels." if panels else "."
-        if spec.cop_droop:
-            text += f" The COP falls by {spec.cop_droop:.0%} from idle to full output."
-        if not self.settings.tariff.has_market:
-            text += " The tariff goes by the clock, and those prices are not used."
-        elif self.has_tariff:
-            text += (
-                f" The bill averages {self.billed_per_mwh.mean():.0f} {world.market.currency}/MWh,"
-                f" and the spot price {self.spot_per_mwh.mean():.0f}."
-            )
-        if charge := self.settings.tariff.peak_per_kw_month:
-            text += f" Each kW of a home's monthly peak costs {charge:g} {world.market.currency}."
-        return text
+
+def has_a_bound(spec: FleetSpec) -> bool:
+    """It is solved for heat pumps that warm water for the rooms, and have a meter."""
+    return spec.has_tank and spec.metered and not (spec.cooling or spec.water_heaters)

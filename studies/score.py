@@ -55,7 +55,7 @@ def score(trace: Trace, scenario: Scenario) -> Score:
     def daily(per_slot: Floats) -> Floats:
         return np.asarray(per_slot.sum(axis=0) / trace.days)
 
-    real, whole = not np.isnan(trace.starts).any(), scenario.homes.spec.whole_home
+    real, whole = not np.isnan(trace.starts).any(), scenario.homes.spec.has_meter
     below, above, parts = daily(trace.below_kh), daily(trace.above_kh), bill(trace, scenario)
     at_spot = Biller(scenario, Rates(scenario.spot_per_mwh, scenario.spot_per_mwh))
     on_spot, cap_kw = at_spot.add_trace(trace).bill(), scenario.settings.home_max_kw
@@ -65,7 +65,7 @@ def score(trace: Trace, scenario: Scenario) -> Score:
         "rooms_cost": parts.rooms.sum(),
         "hot_water_cost": parts.hot_water.sum(),
         "peak_cost": parts.peak.sum() if scenario.settings.tariff.peak_per_kw_month else None,
-        "cool_water_percent": 100 * trace.cool_tap_l.sum() / max(trace.tap_l.sum(), 1e-9),
+        "cool_water_percent": 100 * trace.cool_tap_l.clip(0).sum() / max(trace.tap_l.sum(), 1e-9),
         "immersion_kwh": trace.immersion_kw.sum() * SLOT_H,
         "tank_changes_day": changes_a_day(trace.tank_setpoint_c) if real else None,
         "home_peak_kw": trace.grid_kw.max(axis=0).mean(),

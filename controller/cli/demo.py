@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from controller.base import DAY_S, InputError
-from controller.cli import options, terminal, whole_homes
+from controller.cli import loads, options, terminal, whole_homes
 
 if TYPE_CHECKING:
     from studies.demo import Demo
@@ -26,7 +26,7 @@ def demo(
         Option(
             metavar="DATE",
             help="A date, or a time. UTC unless it says otherwise.",
-            show_default=f"{SUNNY_START}, or {options.DEFAULT_START} with a file",
+            show_default=f"{SUNNY_START}; {options.DEFAULT_START} with a file; July to cool",
         ),
     ] = None,
     out: options.Out = Path("out"),
@@ -37,12 +37,15 @@ def demo(
     seed: options.Seed = 0,
     homes: options.HomeCount = 52,
     house: options.House = "detached",
-    emitter: options.Emitter = "floor",
+    load: loads.Load = "heating",
+    emitter: options.Emitter = None,
+    meter: loads.Meter = True,
     hot_water: whole_homes.HotWater = None,
     panels_kw: whole_homes.PanelsKw = None,
     panels_share: whole_homes.PanelsShare = 0.5,
     plant: options.Plant = None,
-    fee: whole_homes.Fee = FEE_PER_KWH,
+    tariff: loads.Tariff = None,
+    fee: whole_homes.Fee = None,
     peak_charge: whole_homes.PeakCharge = None,
     home_max_kw: whole_homes.HomeMaxKw = None,
     prices: options.PricesFile = None,
@@ -59,7 +62,8 @@ def demo(
 ) -> None:
     """Run the daemon on simulated homes over an embedded broker, and write a report.
 
-    On the realistic plant the homes have tanks, and 6 kW of panels, unless you say otherwise.
+    Unless you say otherwise, a fee of 0.15 comes on top of the market's price, and metered heat
+    pumps on floors or radiators have tanks, and 6 kW of panels.
     """
     from controller.formats.tables.table import Hints
     from controller.settings import EnsembleSettings
@@ -67,22 +71,29 @@ def demo(
     from simulator.homes import FleetSpec, build_homes
     from simulator.publisher import SimulationError
     from studies.demo import Demo
-    from studies.scenario import Scenario
+    from studies.scenario import Scenario, has_a_bound
     from studies.world import extended, load_world
 
+    settings = loads.with_tariff(EnsembleSettings(), tariff, load, prices is not None)
+    if fee is None and settings.tariff.has_market:
+        fee = FEE_PER_KWH
+    emitter = emitter or loads.usual_emitter(load, settings)
     spec = FleetSpec(homes, house, emitter, seed, plant=plant or "realistic")
-    if spec.plant == "realistic":
+    settings, spec = loads.with_load(settings, spec, load, meter)
+    if spec.plant == "realistic" and has_a_bound(spec):
         hot_water, panels_kw = hot_water is not False, PANELS_KW if panels_kw is None else panels_kw
     spec = replace(spec, panels_kw=panels_kw or 0.0, panels_share=panels_share)
     settings, spec = whole_homes.with_options(
-        EnsembleSettings(emitter=emitter), spec, hot_water, fee, peak_charge, home_max_kw
+        settings, spec, hot_water, fee, peak_charge, home_max_kw
     )
-    usual_start = options.DEFAULT_START if prices or weather else SUNNY_START
+    usual_start = loads.usual_start(load) if prices or weather or spec.cooling else SUNNY_START
     start_s = options.start_seconds(usual_start if start is None else start)
     hints = Hints(
         timezone, date_order, decimal, unit, zone, time_column, value_column, times, weather_column
     )
-    world = load_world(start_s, start_s + days * DAY_S, prices, weather, hints, seed)
+    world = load_world(
+        start_s, start_s + days * DAY_S, prices, weather, hints, seed, loads.climate(load)
+    )
     options.make_folder(out)
     terminal.start_logging("warning")
     slots, scored_until_s, web = world.slot_starts_s.size, world.end_s, None

@@ -34,11 +34,12 @@ House = Annotated[
     Option(help="The type.", rich_help_panel=FLEET),
 ]
 Emitter = Annotated[
-    Literal["floor", "radiator"], Option(help="What gives off the heat.", rich_help_panel=FLEET)
-]
-OptionalEmitter = Annotated[
-    Literal["floor", "radiator"] | None,
-    Option(help="What gives off the heat.", show_default="floor", rich_help_panel=FLEET),
+    Literal["floor", "radiator", "air", "direct"] | None,
+    Option(
+        help="air: air-to-air units. direct: electric radiators.",
+        show_default="floor, or air for cooling",
+        rich_help_panel=FLEET,
+    ),
 ]
 Plant = Annotated[
     Literal["realistic", "flat"] | None,
@@ -153,8 +154,3 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"--out: cannot make the folder {path}: {error.strerror}") from None
-
-
-def simulated(emitter: str) -> Literal["floor", "radiator"]:
-    """The simulator has radiators in place of any other quick emitter."""
-    return "floor" if emitter == "floor" else "radiator"

@@ -12,7 +12,7 @@ from typing import Annotated, Literal
 from typer import Option
 
 from controller.base import DAY_S, InputError
-from controller.cli import options, terminal, whole_homes
+from controller.cli import loads, options, terminal, whole_homes
 
 
 def simulate(
@@ -32,12 +32,17 @@ def simulate(
     ] = "contract",
     days: options.Days = 7,
     start: Annotated[
-        str | None, Option(metavar="DATE", help="In lockstep only.", show_default="2025-01-06")
+        str | None,
+        Option(
+            metavar="DATE", help="In lockstep only.", show_default="2025-01-06, or July for cooling"
+        ),
     ] = None,
     seed: options.Seed = 0,
     homes: options.HomeCount = 52,
     house: options.House = "detached",
-    emitter: options.OptionalEmitter = None,
+    load: loads.Load = "heating",
+    emitter: options.Emitter = None,
+    meter: loads.Meter = True,
     schedules: options.Schedules = False,
     hot_water: whole_homes.HotWater = None,
     panels_kw: whole_homes.PanelsKw = None,
@@ -63,10 +68,10 @@ def simulate(
     from controller.formats.tables.table import Hints
     from controller.settings import EnsembleSettings, MqttSettings
     from simulator.dialects import DIALECTS
-    from simulator.fleet import Fleet
     from simulator.homes import NORMAL_C, FleetSpec, build_homes
     from simulator.publisher import Address, Publisher, SimulationError
     from simulator.units import SLOT_S, STEP_S
+    from studies.scenario import Scenario
     from studies.world import load_world
 
     settings = load_settings(config) if config else None
@@ -77,7 +82,7 @@ def simulate(
     address = Address(mqtt.host, mqtt.port, mqtt.prefix, ensemble, *login)
     lockstep = lockstep or (settings is not None and settings.clock == "mqtt")
     if lockstep:
-        start_s = options.start_seconds(start or options.DEFAULT_START)
+        start_s = options.start_seconds(start or loads.usual_start(load))
     elif start:
         raise InputError("--start needs --lockstep: a run in real time starts now")
     else:
@@ -86,12 +91,19 @@ def simulate(
     hints = Hints(
         timezone, date_order, decimal, unit, zone, time_column, value_column, times, weather_column
     )
-    world = load_world(start_s, start_s + days * DAY_S, prices, weather, hints, seed)
-    emitter = emitter or options.simulated(known[ensemble].emitter)
+    world = load_world(
+        start_s, start_s + days * DAY_S, prices, weather, hints, seed, loads.climate(load)
+    )
+    emitter = emitter or loads.usual_emitter(load, known[ensemble])
     spec = FleetSpec(homes, house, emitter, seed, schedules, plant=plant or "realistic")
     spec = replace(spec, panels_kw=panels_kw or 0.0, panels_share=panels_share)
-    _, spec = whole_homes.with_options(known[ensemble], spec, hot_water)
-    fleet = Fleet(build_homes(spec), world.weather, start_s, np.full(homes, NORMAL_C))
+    own, spec = whole_homes.with_options(
+        *loads.with_load(known[ensemble], spec, load, meter), hot_water
+    )
+    if speak != "contract" and not (load == "heating" and meter):
+        raise InputError(f"--speak {speak} is for homes that heat, and have a meter")
+    own_c = own.cooling.normal_c if own.cooling else NORMAL_C
+    fleet = Scenario(build_homes(spec), world, own).fleet(np.full(homes, own_c))
     dialect = None if speak == "contract" else DIALECTS[speak](fleet.homes, fleet.own_c.tolist())
     terminal.start_logging("info")
     terminal.say(

@@ -51,6 +51,7 @@ def with_options(
 ) -> tuple["EnsembleSettings", "FleetSpec"]:
     """The homes are whole ones if any option or key needs a tank or a meter."""
     from controller.settings import HotWaterSettings
+    from studies.scenario import ELEMENT_TANKS
 
     numbers = {"fee": fee, "peak-charge": peak_charge, "home-max-kw": home_max_kw}
     numbers |= {"panels-kw": spec.panels_kw, "panels-share": spec.panels_share}
@@ -66,10 +67,21 @@ def with_options(
     own = (settings.hot_water or HotWaterSettings()).model_dump(
         include={"writes_per_day", "hygiene", "hygiene_c", "hygiene_days"}
     )
-    steered = bool(settings.hot_water) if hot_water is None else hot_water
+    # A heat pump's tank is told from its rooms by their power, so it needs a meter.
+    can_steer = spec.has_tank and (spec.metered or spec.water_heaters)
+    if hot_water and not can_steer:
+        raise InputError("--hot-water needs a heat pump with a meter, on floors or radiators")
+    if spec.water_heaters and hot_water is False:
+        raise InputError("--no-hot-water leaves a water heater nothing to steer")
+    steered = bool(settings.hot_water and can_steer) if hot_water is None else hot_water
     tanks = HotWaterSettings(**own) if steered else None
+    if spec.water_heaters:
+        tanks = ELEMENT_TANKS.model_copy(update=own)
     cap_kw = home_max_kw or settings.home_max_kw
-    whole = any((steered, spec.panels_kw, tariff.peak_per_kw_month, cap_kw))
+    at_the_meter = any((spec.panels_kw, tariff.peak_per_kw_month, cap_kw))
+    if at_the_meter and not spec.metered:
+        raise InputError("--no-meter: panels, a peak charge and a home's cap all need a meter")
+    whole = at_the_meter or tanks is not None
     if whole and spec.plant == "flat":
         raise InputError("the flat plant has no hot water to steer, no panels and no meter")
     update = {"tariff": tariff, "hot_water": tanks, "home_max_kw": cap_kw}

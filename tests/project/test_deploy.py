@@ -58,6 +58,8 @@ def test_every_query_returns_rows_from_what_the_daemon_logged(mosquitto, influxd
     with daemon(config, HEATFLOCK_OBSERVE_ONLY="true"):
         probe.status(lambda status: status["observe_only"])
         probe.slot(196, ["home-001"])
+        probe.report("home-001", T0 + 900 * 197, power_kw=None, running=0.5)
+        probe.tick(T0 + 900 * 197)
     queries = [t["query"] for d in DASHBOARDS for panel in d["panels"] for t in panel["targets"]]
     queries += [variable["query"] for d in DASHBOARDS for variable in d["templating"]["list"]]
     queries += [

@@ -14,8 +14,8 @@ from controller.ensemble.outside.weather import CONSTANT, DRIVERS, OUTDOOR
 KNOWN_BELOW_DOUBT = 0.5
 LONGEST_H = 24  # to which a room is followed with its unit off
 CONTROLS = (
-    "Its thermostat seems to turn the heat pump up and down smoothly.",
-    "Its thermostat switches the heat pump on and off.",
+    "Its thermostat seems to turn the unit up and down smoothly.",
+    "Its thermostat switches the unit on and off.",
     "Its heat pump follows the weather, and does not look at the room.",
 )
 
