@@ -4,7 +4,6 @@ import asyncio
 import os
 import re
 import shlex
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,14 +18,13 @@ if TYPE_CHECKING:
     from controller.daemon.devices.recognition import Recogniser
     from controller.settings import MqttSettings
 
-USUAL_NORMAL_C, BELOW_NORMAL_K, ABOVE_NORMAL_K = 20.5, 0.5, 1.5
 
-
-def _flag(panel: str, text: str, **more: Any) -> Any:
-    return Option(help=text, rich_help_panel=panel, show_default=False, **more)
+def _flag(panel: str, text: str, *names: str, **more: Any) -> Any:
+    return Option(*names, help=text, rich_help_panel=panel, show_default=False, **more)
 
 
 BROKER, DEVICES, HOME, BILL = "The broker", "The devices", "The home", "The bill"
+EMITTERS = "floor", "radiator", "air", "direct"
 A_DEVICE = "a part of its name, or PRESET:TOPIC"
 
 
@@ -45,7 +43,17 @@ def init(
         float, Option(min=0.1, max=3600, metavar="SECONDS", rich_help_panel=BROKER)
     ] = 20,
     thermostat: Annotated[str | None, _flag(DEVICES, f"The thermostat: {A_DEVICE}.")] = None,
-    meter: Annotated[str | None, _flag(DEVICES, f"The heat pump's meter: {A_DEVICE}.")] = None,
+    meter: Annotated[str | None, _flag(DEVICES, f"The unit's meter: {A_DEVICE}, or none.")] = None,
+    rated_kw: Annotated[
+        float | None, _flag(DEVICES, "What the unit draws while it runs. Needed without a meter.")
+    ] = None,
+    relay: Annotated[
+        str | None,
+        _flag(DEVICES, f"For a water heater alone, the relay on its supply: {A_DEVICE}."),
+    ] = None,
+    tank_sensor: Annotated[
+        str | None, _flag(DEVICES, "That tank's sensor: TOPIC, or TOPIC#PATH if it sends JSON.")
+    ] = None,
     room_sensor: Annotated[
         str | None, _flag(DEVICES, f"A room sensor: {A_DEVICE}, or none.")
     ] = None,
@@ -53,12 +61,33 @@ def init(
         bool | None, _flag(DEVICES, "Announce entities to it. On if it is heard.")
     ] = None,
     building: Annotated[str, _flag(HOME, "Its name; house if not given.")] = "house",
-    emitter: Annotated[str | None, _flag(HOME, "floor or radiator.")] = None,
-    normal_c: Annotated[float | None, _flag(HOME, "Where you would set the thermostat.")] = None,
-    comfort_min_c: Annotated[float | None, _flag(HOME, "The coolest that the room may be.")] = None,
-    comfort_max_c: Annotated[float | None, _flag(HOME, "The warmest.")] = None,
-    tank_c: Annotated[
-        str | None, _flag(HOME, "The tank's setpoint, or none to leave it alone.")
+    emitter: Annotated[str | None, _flag(HOME, "floor, radiator, air or direct.")] = None,
+    fahrenheit: Annotated[
+        bool,
+        _flag(HOME, "Ask, write and show °F. An answer such as 70F does so too.", "--fahrenheit"),
+    ] = False,
+    normal: Annotated[
+        str | None, _flag(HOME, "Where you would set the thermostat.", "--normal", "--normal-c")
+    ] = None,
+    comfort_min: Annotated[
+        str | None,
+        _flag(HOME, "The coolest that the room may be.", "--comfort-min", "--comfort-min-c"),
+    ] = None,
+    comfort_max: Annotated[
+        str | None, _flag(HOME, "The warmest.", "--comfort-max", "--comfort-max-c")
+    ] = None,
+    cooling: Annotated[
+        str | None,
+        _flag(HOME, "The thermostat's setpoint for cooling, or none to leave that alone."),
+    ] = None,
+    cooling_min: Annotated[str | None, _flag(HOME, "The coolest, while it cools.")] = None,
+    cooling_max: Annotated[str | None, _flag(HOME, "The warmest, while it cools.")] = None,
+    tank: Annotated[
+        str | None,
+        _flag(HOME, "The tank's setpoint, or none to leave it alone.", "--tank", "--tank-c"),
+    ] = None,
+    heater: Annotated[
+        str | None, _flag(HOME, "element or heat_pump, of a water heater alone.")
     ] = None,
     own_cycle: Annotated[
         str | None, _flag(HOME, "yes if the unit heats its tank against legionella, or no.")
@@ -87,30 +116,34 @@ def init(
     web_port: Annotated[int, Option(min=1, max=65535, help="The live page's port.")] = 8770,
 ) -> None:
     """Find the devices on a broker, ask the rest, and write a configuration that only observes."""
-    from controller.cli import picking
-    from controller.daemon.devices.recognition import CONTRACT
+    from controller.cli import comfort, picking
+    from controller.cli.temperatures import Temperatures
     from controller.formats.first_config import Answers, render
 
     questions = Questions(yes)
     overwrite = force or _may_overwrite(questions, config)
     mqtt = _broker(questions, host, port, username, password_file)
     heard = _listen(mqtt, listen)
-    found, ensemble = heard.devices(), "homes"
-    own = picking.thermostat(questions, found, thermostat)
-    devices = {
-        "The thermostat.": own,
-        "The heat pump's electric power.": picking.meter(questions, found, own, meter),
-        "The room's temperature.": picking.room_sensor(questions, found, own, room_sensor),
-    }
-    if own.preset == CONTRACT:
-        ensemble, _, building = own.topic.partition("/")
-    room = _room(
-        questions, own.values.get("setpoint_c"), emitter, normal_c, comfort_min_c, comfort_max_c
-    )
-    if tank_c is None and "tank_c" not in own.values:
-        tank_c = "none"
-    question = "To steer hot water too, the tank's own setpoint in °C"
-    own_c = questions.ask("--tank-c", tank_c, question, or_none(number(40, 65)), "none")
+    degrees = Temperatures(questions, fahrenheit)
+    wanted = picking.Flags(thermostat, meter, rated_kw, room_sensor, relay, tank_sensor)
+    home = picking.pick(degrees, heard.devices(), wanted)
+    ensemble, building = home.names or ("homes", building)
+    of_cooling = comfort.BandFlags(cooling, cooling_min, cooling_max)
+    of_the_tank = comfort.TankFlags(tank, heater, own_cycle, hygiene)
+    if not home.may_cool and (cooling not in (None, "none") or cooling_min or cooling_max):
+        raise InputError("--cooling: heatflock cannot set this device's cooling")
+    band = water = tank_c = None
+    if home.has_room:
+        question = "Floors, radiators, air-to-air or direct electric heating, as a first guess"
+        emitter = questions.ask("--emitter", emitter, question, one_of(*EMITTERS), "floor")
+        of_heating = comfort.BandFlags(normal, comfort_min, comfort_max)
+        band = comfort.heating(degrees, of_heating, home.heating_setpoint_c)
+        if tank or home.has_tank:
+            tank_c = comfort.tank_beside_rooms(degrees, tank)
+        if tank_c and home.is_unmetered:
+            raise InputError("--tank-c: without a meter, a tank cannot be told from the rooms")
+    else:
+        water = comfort.water_heater(degrees, of_the_tank, by_relay=relay is not None)
     flags = billing.Flags(
         zone, fee, vat, timezone, currency, price, rate or [], export_price, urdb, tier
     )
@@ -119,14 +152,15 @@ def init(
         mqtt,
         ensemble,
         building,
-        *room,
-        tank_c=own_c,
-        devices=[
-            (role, d.preset, d.topic) for role, d in devices.items() if d and d.preset != CONTRACT
-        ],
+        emitter,
+        band,
+        rated_kw=home.rated_kw,
+        devices=home.entries,
         bill=billing.ask_the_bill(questions, flags, heard.prices_heard),
         place=_ask_the_place(questions, place),
-        hygiene=_hygiene(questions, own_c, own_cycle, hygiene),
+        tank=water or comfort.heat_pumps_tank(degrees, tank_c, of_the_tank),
+        cooling=comfort.cooling(degrees, of_cooling) if home.may_cool else None,
+        fahrenheit=degrees.fahrenheit,
         web_port=web_port,
         home_assistant=heard.home_assistant_heard if home_assistant is None else home_assistant,
     )
@@ -191,62 +225,6 @@ def _listen(mqtt: "MqttSettings", seconds: float) -> "Recogniser":
     except ConnectionError as error:
         terminal.fail(error)
     return heard
-
-
-def _room(
-    questions: Questions,
-    seen_c: float | None,
-    emitter: str | None,
-    normal_c: float | None,
-    low_c: float | None,
-    high_c: float | None,
-) -> tuple[str, float, float, float]:
-    ask = questions.ask
-    emitter = ask(
-        "--emitter",
-        emitter,
-        "Floor heating or radiators, as a first guess",
-        one_of("floor", "radiator"),
-        "floor",
-    )
-    usual_c = seen_c if seen_c and 17 <= seen_c <= 24 else USUAL_NORMAL_C
-    usual_c = min(max(usual_c, low_c or 5), high_c or 30)
-    question = "Where you would set the thermostat, in °C"
-    # A guess that is taken by a stroke of the key would change the home's temperature.
-    offered_c = usual_c if seen_c or questions.takes_defaults else None
-    normal_c = ask("--normal-c", normal_c, question, number(5.5, 29.5), offered_c)
-    question = "The coolest that the room may be"
-    low_c = ask(
-        "--comfort-min-c", low_c, question, number(5, normal_c), round(normal_c - BELOW_NORMAL_K, 2)
-    )
-    warmest = number(max(normal_c, low_c + 0.5), 30)
-    high_c = ask(
-        "--comfort-max-c",
-        high_c,
-        "The warmest",
-        warmest,
-        min(round(normal_c + ABOVE_NORMAL_K, 2), 30),
-    )
-    return emitter, normal_c, low_c, high_c
-
-
-def _hygiene(
-    questions: Questions, tank_c: float | None, own_cycle: str | None, hygiene: str | None
-) -> str:
-    """It is asked last, and may go unanswered, so that a script need not know of it."""
-    from controller.formats.first_config import HOTTEST_STEERED_C
-
-    if tank_c is None:
-        return "watch"
-    if tank_c > HOTTEST_STEERED_C:
-        terminal.say(f"A tank at {tank_c:g} °C is kept hot against legionella, and is left alone.")
-        return "watch"
-    ask = partial(questions.ask, optional=True)
-    question = "Does the unit heat its tank to 60 °C every week, against legionella"
-    if not hygiene and ask("--own-cycle", own_cycle, question, one_of("yes", "no"), "yes") == "yes":
-        return "watch"
-    question = "Shall heatflock run that cycle, with the immersion heater if need be, or only watch"
-    return ask("--hygiene", hygiene, question, one_of("run", "watch"), "run")
 
 
 def _ask_the_place(questions: Questions, place: str | None) -> tuple[float, float] | None:

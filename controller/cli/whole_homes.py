@@ -65,7 +65,7 @@ def with_options(
     tariff = settings.tariff.model_copy(update={k: v for k, v in given.items() if v is not None})
     # The simulated tanks have their own temperatures.
     own = (settings.hot_water or HotWaterSettings()).model_dump(
-        include={"writes_per_day", "hygiene", "hygiene_c", "hygiene_days"}
+        include={"writes_per_day", "hygiene", "hygiene_c", "hygiene_days"}, exclude_unset=True
     )
     # A heat pump's tank is told from its rooms by their power, so it needs a meter.
     can_steer = spec.has_tank and (spec.metered or spec.water_heaters)

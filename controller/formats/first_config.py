@@ -1,25 +1,40 @@
 """The commented configuration that `heatflock init` writes."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
+from controller.ensemble.homes.bands import Band
 from controller.formats.config_file import broker_from_the_environment
 from controller.formats.tariffs.shown import as_comment, as_toml
 from controller.settings import MqttSettings, TariffSettings
+from controller.settings.ensembles import NARROWEST_TANK_RANGE_K
+from controller.settings.fahrenheit import to_f
 from controller.settings.licences import FREE_WEATHER, closed_zone
 
 HOTTEST_STEERED_C = 55.0  # a tank that is set higher is never turned down
 TEMPLATE = """\
 {% set name = ensemble | toml if "." in ensemble else ensemble %}
+{% macro keys_of(band) %}
+{{ key("normal", band.normal_c) }}  # where you would set the thermostat
+# The room is kept between these two. A wider band saves more.
+{{ key("comfort_min", band.low_c) }}
+{{ key("comfort_max", band.high_c) }}
+{% endmacro %}
 # Every key is described in docs/configuration.md. After a change, run `heatflock check`.
 
 # It learns, plans and shows what it would do. Set this to false to let it steer.
 observe_only = true
 # What it has learned is kept here.
 state_dir = {{ state_dir | toml }}
+{% if fahrenheit %}
+# The page and `heatflock status` show °F.
+temperature_unit = "F"
+{% endif %}
 
 [mqtt]
 {% for key, value in mqtt.items() %}
@@ -27,11 +42,13 @@ state_dir = {{ state_dir | toml }}
 {% endfor %}
 
 [ensembles.{{ name }}]
-emitter = {{ emitter | toml }}  # "floor" or "radiator"
-normal_c = {{ normal_c }}  # where you would set the thermostat
-# The room is kept between these two. A wider band saves more.
-comfort_min_c = {{ comfort_min_c }}
-comfort_max_c = {{ comfort_max_c }}
+{% if band %}
+emitter = {{ emitter | toml }}  # "floor", "radiator", "air" or "direct"
+{{ keys_of(band) -}}
+{% endif %}
+{% if rated_kw %}
+rated_kw = {{ rated_kw }}  # what the unit draws while it runs
+{% endif %}
 {% if bill.timezone %}
 timezone = {{ bill.timezone | toml }}  # of the tariff, and of the statements' days
 {% endif %}
@@ -46,27 +63,40 @@ timezone = {{ bill.timezone | toml }}  # of the tariff, and of the statements' d
 {% endfor %}
 [ensembles.{{ name }}.tariff]
 {{ tariff_lines | join("\\n") }}
-{% if tank_c is not none and tank_c > hottest_steered_c %}
+{% if cooling %}
 
-# There is no hot_water section, since a tank at {{ tank_c }} °C is kept hot against legionella.
-{% elif tank_c is not none %}
-
-# The tank is steered too.
-[ensembles.{{ name }}.hot_water]
-normal_c = {{ tank_c }}  # the tank's own setpoint
-min_c = {{ [42.0, [tank_c - 4, 40.0] | max] | min }}
-max_c = 55.0  # the most that the compressor reaches without the heater
-# With "watch", the tank goes below normal only while it has been at 60 °C in the last week.
-# With "run", heatflock also heats it to that when the unit has not.
-hygiene = {{ hygiene | toml }}
+# These hold while the unit is set to cool.
+[ensembles.{{ name }}.cooling]
+{{ keys_of(cooling) -}}
 {% endif %}
-{% for role, preset, topic in devices %}
+{% if tank and not tank.steered %}
+
+# There is no hot_water section.
+# A tank at {{ shown(tank.normal_c) }} is kept hot against legionella.
+{% elif tank %}
+
+# The tank is steered{{ " too" if band else "" }}.
+[ensembles.{{ name }}.hot_water]
+{% if tank.heater != "heat_pump" %}
+heater = {{ tank.heater | toml }}
+{% endif %}
+{{ key("normal", tank.normal_c) }}  # {{ tank.why_normal }}
+{{ key("min", tank.min_c) }}
+{{ key("max", tank.max_c) }}  # {{ tank.why_max }}
+# With "watch", the tank goes below normal only while it was at {{ shown(60) }} in the last week.
+# With "run", heatflock also heats it to that when the unit has not.
+hygiene = {{ tank.hygiene | toml }}
+{% endif %}
+{% for role, preset, topic, reads in devices %}
 
 # {{ role }}
 [[devices]]
 building = {{ building | toml }}
 preset = {{ preset | toml }}
 topic = {{ topic | toml }}
+{% for quantity, source in reads.items() %}
+read.{{ quantity }} = {{ source | toml }}
+{% endfor %}
 {% else %}
 
 # There are no [[devices]], since the home sends its own telemetry and applies the commands.
@@ -117,25 +147,66 @@ class Bill:
 
 
 @dataclass(frozen=True)
+class Tank:
+    normal_c: float
+    max_c: float = HOTTEST_STEERED_C
+    hygiene: str = "watch"
+    heater: str = "heat_pump"
+    by_relay: bool = False
+    steered: bool = True
+
+    @property
+    def min_c(self) -> float:
+        return min(42.0, max(self.normal_c - NARROWEST_TANK_RANGE_K, 40.0))
+
+    @property
+    def why_normal(self) -> str:
+        return "at which the relay usually holds it" if self.by_relay else "the tank's own setpoint"
+
+    @property
+    def why_max(self) -> str:
+        if self.by_relay:
+            return "where the heater's own thermostat is set"
+        if self.heater == "element":
+            return "more would save more, but scalds unless the tank has a mixing valve"
+        return "the most that the compressor reaches without the heater"
+
+
+class Entry(NamedTuple):
+    """One of [[devices]]."""
+
+    role: str
+    preset: str
+    topic: str
+    reads: Mapping[str, object]  # beyond those of its preset
+
+
+@dataclass(frozen=True)
 class Answers:
     state_dir: Path
     mqtt: MqttSettings
     ensemble: str
     building: str
-    emitter: str
-    normal_c: float
-    comfort_min_c: float
-    comfort_max_c: float
+    emitter: str | None
+    band: Band | None  # None for a water heater alone
+    rated_kw: float | None
     bill: Bill
-    tank_c: float | None
-    hygiene: str
-    devices: list[tuple[str, str, str]]  # each one's role, preset and topic
+    tank: Tank | None
+    cooling: Band | None
+    fahrenheit: bool
+    devices: list[Entry]
     place: tuple[float, float] | None
     web_port: int
     home_assistant: bool
 
 
 def render(answers: Answers) -> str:
+    def key(name: str, value_c: float) -> str:
+        return f"{name}_f = {to_f(value_c):g}" if answers.fahrenheit else f"{name}_c = {value_c}"
+
+    def shown(value_c: float) -> str:
+        return f"{to_f(value_c):g} °F" if answers.fahrenheit else f"{value_c:g} °C"
+
     mqtt = answers.mqtt.model_dump(exclude_defaults=True, exclude={"password"})
     # One that the environment holds stays there.
     if answers.mqtt.password and not broker_from_the_environment().password:
@@ -147,7 +218,8 @@ def render(answers: Answers) -> str:
     values = vars(answers) | {"mqtt": {"host": answers.mqtt.host, "port": answers.mqtt.port} | mqtt}
     return environment.from_string(TEMPLATE).render(
         values,
-        hottest_steered_c=HOTTEST_STEERED_C,
+        key=key,
+        shown=shown,
         tariff_lines=as_toml(answers.bill.tariff),
         terms=closed_zone(answers.bill.zone or ""),
         free_weather=FREE_WEATHER,
@@ -156,4 +228,6 @@ def render(answers: Answers) -> str:
 
 def _toml(value: object) -> str:
     """JSON's strings, numbers and flags are TOML's too, but for one control character."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(each)}' for key, each in value.items())} }}"
     return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", r"\u007f")

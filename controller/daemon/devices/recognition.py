@@ -66,7 +66,7 @@ class Recogniser:
         with contextlib.suppress(InputError):
             if re.fullmatch(r"telemetry/[^/]+/[^/]+", ours):
                 values = parse_telemetry(payload)._asdict()
-                for quantity in TELLING:
+                for quantity in (*TELLING, "hvac_mode"):
                     self._note(CONTRACT, ours.partition("/")[2], topic, quantity, values[quantity])
             elif topic.endswith(zigbee2mqtt.LIST):
                 self._zigbee_bases.add(topic.removesuffix(zigbee2mqtt.LIST))
