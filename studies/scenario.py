@@ -11,7 +11,7 @@ from controller.ensemble.outside.tariff import Rates
 from controller.settings import EnsembleSettings, HotWaterSettings, TariffSettings
 from controller.settings.tariffs import Rate
 from simulator.fleet import Fleet
-from simulator.homes import FleetSpec, Homes
+from simulator.homes import Homes
 from simulator.stratified_tank import ELEMENT_NORMAL_C
 from simulator.units import SLOT_S, SLOTS_PER_DAY, Ints
 from simulator.water_heaters import WaterHeaters
@@ -40,7 +40,9 @@ NIGHT_RATE = {
     "rates": (Rate(start="00:00", end="07:00", per_kwh=0.15),),
 }
 # What the simulated water heaters are run with.
-ELEMENT_TANKS = HotWaterSettings(heater="element", normal_c=ELEMENT_NORMAL_C, max_c=65.0)
+ELEMENT_TANKS = HotWaterSettings(
+    heater="element", normal_c=ELEMENT_NORMAL_C, max_c=65.0, hygiene="run"
+)
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,3 @@ class Scenario:
     def fleet(self, own_c: Floats) -> Fleet:
         kind = WaterHeaters if self.homes.spec.water_heaters else Fleet
         return kind(self.homes, self.world.weather, self.world.start_s, own_c)
-
-
-def has_a_bound(spec: FleetSpec) -> bool:
-    """It is solved for heat pumps that warm water for the rooms, and have a meter."""
-    return spec.has_tank and spec.metered and not (spec.cooling or spec.water_heaters)

@@ -88,7 +88,7 @@ def backtest(
     from simulator.homes import FleetSpec, build_homes
     from studies.backtest import run_backtest, run_references
     from studies.report import write_report
-    from studies.scenario import Scenario, has_a_bound
+    from studies.scenario import Scenario
     from studies.world import load_world
 
     if isnan(cop_droop or 0):
@@ -128,7 +128,7 @@ def backtest(
     options.make_folder(out)
     scenario = Scenario(build_homes(spec), world, settings, learn_days)
     try:
-        references = run_references(scenario, terminal.progress, bound and has_a_bound(spec))
+        references = run_references(scenario, terminal.progress, bound and loads.is_usual(spec))
     except ArithmeticError as error:
         terminal.fail(error)
     controller = Controller(settings, seed=seed)

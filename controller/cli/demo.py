@@ -71,7 +71,7 @@ def demo(
     from simulator.homes import FleetSpec, build_homes
     from simulator.publisher import SimulationError
     from studies.demo import Demo
-    from studies.scenario import Scenario, has_a_bound
+    from studies.scenario import Scenario
     from studies.world import extended, load_world
 
     settings = loads.with_tariff(EnsembleSettings(), tariff, load, prices is not None)
@@ -80,7 +80,7 @@ def demo(
     emitter = emitter or loads.usual_emitter(load, settings)
     spec = FleetSpec(homes, house, emitter, seed, plant=plant or "realistic")
     settings, spec = loads.with_load(settings, spec, load, meter)
-    if spec.plant == "realistic" and has_a_bound(spec):
+    if spec.plant == "realistic" and loads.is_usual(spec):
         hot_water, panels_kw = hot_water is not False, PANELS_KW if panels_kw is None else panels_kw
     spec = replace(spec, panels_kw=panels_kw or 0.0, panels_share=panels_share)
     settings, spec = whole_homes.with_options(

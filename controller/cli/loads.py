@@ -47,6 +47,11 @@ Tariff = Annotated[
 ]
 
 
+def is_usual(spec: "FleetSpec") -> bool:
+    """Heat pumps with a meter, which warm floors or radiators. Only these have a bound."""
+    return spec.has_tank and spec.metered and not (spec.cooling or spec.water_heaters)
+
+
 def usual_start(load: LoadName) -> str:
     return HOT_START if load == "cooling" else DEFAULT_START
 
