@@ -10,10 +10,17 @@ from controller.cli import init
 from controller.cli.app import app
 from controller.daemon.devices.recognition import Recogniser
 from controller.formats.config_file import load_settings
+from studies.embedded_broker import free_port
+from tests.wire import T0, daemon, heatflock, prices_message
 
 REST = "--port 1 --no-check --zone none --fee 0 --vat 0 --place none --force"
 OURS = "heatflock/telemetry/homes/house"
 THERMOSTAT = {"zigbee2mqtt/Hall": {"local_temperature": 21, "occupied_heating_setpoint": 20}}
+COOLING = THERMOSTAT["zigbee2mqtt/Hall"] | {
+    "local_temperature": 24,
+    "occupied_cooling_setpoint": 24,
+}
+COOLING |= {"system_mode": "cool", "running_state": "cool"}
 
 
 @pytest.fixture
@@ -91,3 +98,36 @@ def test_a_relay_never_plans_above_the_heaters_own_thermostat(run, own_c, told):
 def test_what_is_missing_or_cannot_work_is_named(run, flags, cause):
     with pytest.raises(InputError, match=cause):
         run(THERMOSTAT, f"--yes {flags}")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("messages", "flags", "shown"),
+    [
+        (
+            {"boiler/status/switch:0": {"apower": 2000, "output": True}, "tank": {"tC": 51}},
+            "--relay boiler --tank-sensor tank#tC --tank 140F",
+            "house: 2.00 kW, tank 123.8 °F",
+        ),
+        (
+            {"zigbee2mqtt/Hall": COOLING},
+            "--meter none --rated-kw 2 --cooling 24",
+            "house: 24 °C, cooling, about 2.00 kW",
+        ),
+    ],
+    ids=["relay", "no meter"],
+)
+def test_a_daemon_serves_the_home_from_the_file(
+    run, mosquitto, probe, tmp_path, messages, flags, shown
+):
+    run(messages, f"--yes {flags} --port {mosquitto.port} --web-port {free_port()}")
+    config = tmp_path / "heatflock.toml"
+    with daemon(config, HEATFLOCK_CLOCK="mqtt"):
+        probe.wait_online()
+        probe.send("prices", prices_message(T0, [100] * 48))
+        for time_s in T0, T0 + 900:
+            for topic, body in messages.items():
+                probe.client.publish(topic, json.dumps(body), 1).wait_for_publish(10)
+            probe.tick(time_s)
+        assert probe.status(lambda status: status["slots"] == 2)["problems"] == []
+        assert shown in heatflock("status", "--config", config).stdout
