@@ -70,7 +70,7 @@ class StratifiedTanks:
         self._layer_l = designs.volume_l / LAYERS
         self._layer = np.arange(LAYERS).reshape(-1, *[1] * len(shape))
         self.layers_c = np.full((LAYERS, *shape), designs.normal_c)
-        self._draw(np.zeros(shape) + designs.volume_l * np.linspace(0, 0.25, shape[-1]))
+        self.draw(np.zeros(shape) + designs.volume_l * np.linspace(0, 0.25, shape[-1]))
         self._charging = np.zeros(shape, dtype=bool)
         self.disinfecting = np.zeros(shape, dtype=bool)
         self._charging_h = np.zeros(shape)
@@ -108,7 +108,7 @@ class StratifiedTanks:
 
     def step(self, heat_kw: Floats, tap_l: Floats) -> Floats:
         """Returns the litres, as mixed at the tap, for which the outlet was too cool."""
-        cool_l = self._draw(tap_l)
+        cool_l = self.draw(tap_l)
         layers_c, layer_kwh_k = self.layers_c, self._layer_l * WATER_KWH_L_K
         loss_kw = LOSS_KW_K / LAYERS * (layers_c - SURROUNDINGS_C)
         down_k = np.diff(layers_c, axis=0) * (CONDUCTION_PER_H * STEP_H)
@@ -120,8 +120,8 @@ class StratifiedTanks:
         self.layers_c = np.maximum(layers_c, (total_c / (self._layer + 1)).min(axis=0))
         return cool_l
 
-    def _draw(self, tap_l: Floats) -> Floats:
-        """Water leaves at the top, and all the rest moves up as the mains come in below."""
+    def draw(self, tap_l: Floats) -> Floats:
+        """Water leaves at the top, as the mains come in below. Returns the litres too cool."""
         from_top_c = self.layers_c[::-1]
         gives_l = self._layer_l * np.maximum((from_top_c - MAINS_C) / (TAP_C - MAINS_C), 1)
         taken_l = (tap_l - gives_l.cumsum(axis=0) + gives_l).clip(0, gives_l)

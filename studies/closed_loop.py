@@ -11,6 +11,7 @@ from controller.base import DAY_S, Floats, Ints
 from controller.ensemble.controller import Committed, Controller, Outside, Planned
 from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.group import Group, commit_together
+from controller.ensemble.homes.bookings import Booking
 from controller.ensemble.homes.intake import HVAC_MODES, Intake, Reading
 from controller.ensemble.homes.modes import NORMAL
 from controller.ensemble.learning.health import Health
@@ -81,6 +82,9 @@ class Loop:
 
     def set_profile(self, name: str, profile: dict[str, object]) -> None:
         self._intake.buildings.set_profile(name, parse_profile(json.dumps(profile).encode()))
+
+    def book(self, row: int, key: str, booking: Booking | None) -> None:
+        self._intake.buildings.book(self._names[self._rows.index(row)], key, booking)
 
     def advance(self) -> tuple[SlotRecord, Commands]:
         """One slot of the fleet, and the commands for the next."""

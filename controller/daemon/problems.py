@@ -15,6 +15,7 @@ REMEDIES = {
     "no_power": "It is on its own thermostat. Check the unit's fuse, its display and its meter.",
     "cold": "It gets no setpoint below normal. Check the unit, its curve and valves, and windows.",
     "warm": "It gets no setpoint above normal. Check the unit, its filter, shades and windows.",
+    "booking": "It gets all the heat that it can take. Book for later, or for less.",
     "conflict": "The daemon that started later stands by. Take the ensemble out of one of them.",
     "overload": "Readings are shed until it has caught up. Report less often, or add an instance.",
     "limit": "Comfort, or load that is not steered, needs more. Raise the limit, or give notice.",

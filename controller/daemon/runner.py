@@ -317,5 +317,10 @@ def _rejoin(buildings: Buildings, meta: Meta) -> None:
                 buildings.set_bound(name, key, value_c)
             except InputError as error:
                 log.warning("the %s that was set for %r no longer fits: %s", key, name, error)
+    for name, key, booking in ensemble_state.stored_bookings(meta):
+        try:
+            buildings.book(name, key, booking)
+        except InputError as error:
+            log.warning("the booking %r of %r no longer fits: %s", key, name, error)
     for name in meta["switched_off"]:
         buildings.switch(name, off=True)

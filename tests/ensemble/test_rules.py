@@ -11,6 +11,7 @@ from controller.ensemble.dispatch.allocation import PowerAllocation
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.dispatch.draw import Preferences, draw
 from controller.ensemble.dispatch.rules import Options
+from controller.ensemble.homes.bookings import Booking
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.hardware import Hardware
 from controller.ensemble.homes.intake import Intake, Reading
@@ -114,6 +115,10 @@ def _suspect(bench, _):
     bench.restart({suspects + "square_k2": [9.0, 0, 0], suspects + "suspect": [True, False, False]})
 
 
+def _back_from_a_holiday(bench, _):
+    bench.intake.buildings.book("h0", "away", Booking(0, bench.time_s + 1800, 19.0))
+
+
 def _broken_solver(bench, patch):
     patch.setattr(bench.controller.planner, "solve", lambda *_: 1 / 0)
 
@@ -131,6 +136,7 @@ CAUSES = {
     Reason.MANUAL: _gateway_says(manual=True),
     Reason.CLOCK: lambda bench, _: bench.controller.doubt_the_clock(),
     Reason.STALE: _silence,
+    Reason.BOOKING: _back_from_a_holiday,
     Reason.NO_HEATING: _after({"learner.recent_duty": [0.0, 0.3, 0.3]}),
     Reason.DEVICE: _gateway_says(unreachable=True),
     Reason.FROZEN: _stuck_sensor,

@@ -38,6 +38,7 @@ class Reason(IntEnum):
     STAGGER = 21
     HYGIENE = 22
     FAULT = 23
+    BOOKING = 24
 
 
 REASONS = tuple(reason.name.lower() for reason in Reason)
@@ -49,6 +50,7 @@ STEERED = (
     Reason.BUDGET,
     Reason.STAGGER,
     Reason.HYGIENE,
+    Reason.BOOKING,
 )
 # Those that an operator should act on.
 FAULTS = (

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.base import Bools, Floats, InputError, grown
-from controller.ensemble.homes import bands
+from controller.ensemble.homes import bands, bookings
+from controller.ensemble.homes.bookings import Booking, Bookings
 from controller.ensemble.homes.hardware import DeviceLimits, Hardware, with_step
 from controller.ensemble.homes.mirror import faced_c, faced_range_c
 from controller.ensemble.homes.schedules import Schedule, Schedules
@@ -53,6 +54,7 @@ class Roster:
     comfort_max_c: Floats
     normal_c: Floats
     resting_c: Floats  # the same, as the home's device can be set
+    own_c: Floats  # what its thermostat holds without us, which differs only under a booking
     cooling_c: Floats  # the first three of these for cooling, (3, homes); NaN if that is not served
     settable_c: Floats  # the lowest and the highest setpoint of any command, (2, homes)
     rated_kw: Floats  # the ensemble's, where a home's own is doubted
@@ -61,6 +63,7 @@ class Roster:
     battery_kwh: Floats  # NaN where the profile does not say
     opt_out: Bools
     schedules: Schedules
+    bookings: Bookings
     devices: DeviceLimits
     switched_off: frozenset[str]  # opted out by a switch, whatever their profiles say
     profiles: dict[str, Profile]  # as they were given, also by buildings that have yet to report
@@ -99,12 +102,14 @@ class Roster:
         low_c, high_c = faced_range_c(low_c, high_c, cools)
         devices, normal_c = self.devices.faced(cools, own_c - self.normal_c), faced_c(own_c, cools)
         settable_c = faced_range_c(self.settable_c[0], self.settable_c[1], cools)
+        resting_c = _resting_c(devices, normal_c, settable_c[1])
         return replace(
             self,
             comfort_min_c=low_c,
             comfort_max_c=high_c,
             normal_c=normal_c,
-            resting_c=_resting_c(devices, normal_c, settable_c[1]),
+            resting_c=resting_c,
+            own_c=resting_c,
             settable_c=settable_c,
             schedules=self.schedules.without(cools),
             devices=devices,
@@ -122,6 +127,7 @@ class Buildings:
         self._bounds_c: dict[str, dict[str, float]] = {}
         self._hardware: dict[str, Hardware] = {}
         self._switched_off: set[str] = set()
+        self._bookings: dict[str, dict[str, Booking]] = {}
         self._stated_kw: Floats = np.empty(0)  # as of the last roster
         self._peak_kw: Floats = np.empty(0)
         self._roster: Roster | None = None
@@ -135,6 +141,7 @@ class Buildings:
         other = Buildings(self._ensemble, settings)
         other._rows, other._keys = dict(self._rows), list(self._keys)
         other._hardware, other._switched_off = self._hardware, self._switched_off
+        other._bookings = self._bookings
         with other.without_limit():
             for name in self._own:
                 try:
@@ -173,6 +180,29 @@ class Buildings:
         others = {other: each for other, each in bounds_c.items() if other != key}
         self._wish(name, profile, others if value_c is None else others | {key: value_c})
 
+    def book(self, name: str, key: str, booking: Booking | None) -> None:
+        """The same key replaces a booking, and None cancels it."""
+        own = {other: each for other, each in self.bookings(name).items() if other != key}
+        if booking:
+            bookings.check(booking, self.settings)
+            if len(own) >= bookings.MOST_BOOKINGS:
+                raise InputError(f"a home holds at most {bookings.MOST_BOOKINGS} bookings")
+            if name not in self._rows and name not in self._bookings:
+                self._make_room(len(self._bookings))
+            own[key] = booking
+        if own != self.bookings(name):
+            self._bookings[name], self._roster = own, None
+            if not own:
+                del self._bookings[name]
+
+    def bookings(self, name: str) -> dict[str, Booking]:
+        return self._bookings.get(name, {})
+
+    def drop_bookings(self, ended_s: float) -> None:
+        for name, own in list(self._bookings.items()):
+            for key in [key for key, each in own.items() if each.end_s < ended_s]:
+                self.book(name, key, None)
+
     def wishes(self, name: str) -> tuple[float, float, bool]:
         """The band that is in force, and whether the home has opted out."""
         low_c, high_c, *_, opt_out = self._own.get(name, self._default)[0]
@@ -203,6 +233,8 @@ class Buildings:
     def clear(self, name: str) -> None:
         self._wish(name, Profile(), {})
         self.switch(name, off=False)
+        if self._bookings.pop(name, None):
+            self._roster = None
 
     def doubt_sizes(self, peak_kw: Floats) -> None:
         """`peak_kw` is the most that each has drawn. One false size would swamp the others."""
@@ -229,13 +261,15 @@ class Buildings:
             schedules = Schedules([row[1] for row in rows])
             devices = DeviceLimits([self._hardware_of(name) for name in self._rows], normal)
             switched_off = np.array([name in self._switched_off for name in self._rows], dtype=bool)
+            resting = _resting_c(devices, normal, settable[1])
             self._roster = Roster(
                 tuple(self._rows),
                 keys,
                 low,
                 high,
                 normal,
-                _resting_c(devices, normal, settable[1]),
+                resting,
+                resting,
                 np.array(cooling),
                 np.broadcast_to(settable, (2, keys.size)),
                 np.where(doubted, self.settings.rated_kw, rated),
@@ -244,6 +278,7 @@ class Buildings:
                 battery,
                 (opt_out > 0) | switched_off,
                 schedules,
+                Bookings(self._bookings, self._rows),
                 devices,
                 frozenset(self._switched_off),
                 dict(self._profiles),

@@ -152,11 +152,19 @@ class Slot:
         return ~np.isnan(self.running)
 
     @cached_property
-    def band_c(self) -> Floats:
-        """Each home's lower bound now, upper bound and normal setpoint, in its unit's mode."""
+    def own_band_c(self) -> Floats:
+        """Each home's lower bound, upper bound and normal setpoint, in its unit's mode."""
         roster = self.roster
-        heating_c = roster.lower_c(self.time_s), roster.comfort_max_c, roster.normal_c
+        heating_c = roster.comfort_min_c, roster.comfort_max_c, roster.normal_c
         return np.where(self.cools, roster.cooling_c, heating_c)
+
+    @cached_property
+    def band_c(self) -> Floats:
+        """The same as they are now. A booking outranks a schedule."""
+        band_c = self.roster.bookings.bands_c(self.time_s, self.own_band_c, self.cools)
+        unbooked = (band_c[0] == self.own_band_c[0]) & ~self.cools
+        band_c[0] = np.where(unbooked, self.roster.lower_c(self.time_s), band_c[0])
+        return band_c
 
     @cached_property
     def short_k(self) -> Floats:
@@ -303,6 +311,7 @@ class Intake:
         activity[measured, SLOTS_HEARD] = activity[measured, SLOTS_HEARD].clip(0) + 1
         activity[:, PEAK_KW] = np.fmax(activity[:, PEAK_KW], values[:, POWERS[0]])
         self._activity = activity.copy()
+        self.buildings.drop_bookings(time_s - DAY_S)
         self.buildings.doubt_sizes(activity[:, PEAK_KW])
         heard = self.buildings.roster(), self.known(time_s), age_s, measured
         forgotten, self._forgotten = tuple(sorted(self._forgotten)), set()

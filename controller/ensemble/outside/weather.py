@@ -76,12 +76,12 @@ class WeatherDrivers(Stateful):
     drivers: Floats = kept("drivers", np.zeros(len(DRIVERS)))  # of the last slot
 
     def __init__(self, slot_s: int) -> None:
-        self._slot_s = slot_s
+        self._slot_s, self._forecast = slot_s, WeatherForecast()
         self._slow_share = -np.expm1(-slot_s / HOUR_S / np.array([SLOW_OUTDOOR_H, SLOW_SOLAR_H]))
 
     def observe(self, end_s: float, measured_c: float, forecast: WeatherForecast) -> Floats:
         """The drivers of the slot that has just ended. `measured_c` is NaN if no home reports."""
-        middle_s = np.array([end_s - self._slot_s / 2])
+        middle_s, self._forecast = np.array([end_s - self._slot_s / 2]), forecast
         now = self._expected(middle_s, forecast)
         predicted_c = forecast.at(np.array([end_s]))[0, 0]
         self._forecast_error_k = float(np.nan_to_num(measured_c - predicted_c))
@@ -104,6 +104,14 @@ class WeatherDrivers(Stateful):
         """The drivers, (slots, drivers), of the slots that start at these times."""
         middle_s = start_s + self._slot_s / 2
         return self._drivers(middle_s, self._expected(middle_s, forecast))[0]
+
+    def hourly(self, start_s: float, length_s: float) -> Floats:
+        """The mean drivers of each hour ahead, by the last forecast."""
+        hours, slots = int(length_s // HOUR_S), max(HOUR_S // self._slot_s, 1)
+        starts_s = start_s + HOUR_S / slots * np.arange(hours * slots)
+        return np.asarray(
+            self.ahead(starts_s, self._forecast).reshape(hours, slots, -1).mean(axis=1)
+        )
 
     def _expected(self, time_s: Floats, forecast: WeatherForecast) -> Floats:
         """The forecast, pulled to the last measurement. Where it ends, yesterday repeats."""

@@ -33,6 +33,7 @@ CAUSES = {
     Reason.LEGIONELLA: "the unit is running its own cycle against legionella",
     Reason.STAGGER: "the tanks must not all start at once",
     Reason.HYGIENE: "a cooler tank could let legionella grow",
+    Reason.BOOKING: "a booking asks for it",
     Reason.FAULT: "the heating does not answer as it should",
 }
 WHILE_COOLING = {

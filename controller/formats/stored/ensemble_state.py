@@ -1,10 +1,12 @@
 """An ensemble's controller and buildings as stored values, and back. `schema` names them."""
 
+from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
 
 from controller.ensemble.homes.bands import CoolingProfile
+from controller.ensemble.homes.bookings import Booking
 from controller.ensemble.homes.buildings import Profile, Roster
 from controller.ensemble.homes.intake import Intake, Reading, Slot, worth_keeping
 from controller.formats.stored import schema
@@ -48,6 +50,10 @@ def roster_meta(roster: Roster) -> Meta:
         "names": roster.names,
         "switched_off": sorted(roster.switched_off),
         "bounds_c": roster.bounds_c,
+        "bookings": {
+            name: {key: schema.by_key(schema.BOOKING, each) for key, each in own.items()}
+            for name, own in roster.bookings.by_name.items()
+        },
         "profiles": {name: plain(profile) for name, profile in roster.profiles.items()},
     }
 
@@ -61,3 +67,10 @@ def stored_profiles(meta: Meta) -> dict[str, Profile]:
         return Profile(**schema.by_attribute(schema.PROFILE, values))
 
     return {name: profile(values) for name, values in meta["profiles"].items()}
+
+
+def stored_bookings(meta: Meta) -> Iterator[tuple[str, str, Booking]]:
+    """Each with its building's name and its id."""
+    for name, own in meta.get("bookings", {}).items():
+        for key, values in own.items():
+            yield name, key, Booking(**schema.by_attribute(schema.BOOKING, values))

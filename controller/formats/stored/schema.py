@@ -47,6 +47,8 @@ PROFILE = _same(
     *("schedule", "setpoint_step_k", "home_max_kw", "emitter", "battery_kwh", "cooling"),
 )
 
+BOOKING = _same("start_s", "end_s", "comfort_min_c", "comfort_max_c", "tank_min_c")
+
 # The market's file. An ensemble's own arrays are under `NAME/KEY`. A limit is a list, in
 # this order.
 PRICES = _same("start_s", "end_s", "per_mwh")

@@ -56,6 +56,12 @@ NO_ROOM = Ailment(
     "buildings that have stopped sending indoor_c",
     "It no longer tells the room's temperature, so only its tank is steered.",
 )
+LATE = Ailment(
+    "late",
+    "booking",
+    "buildings that will not reach a booked temperature in time",
+    "The room will not reach the booked temperature in time.",
+)
 DEVICE = Ailment(
     "device",
     "device",

@@ -52,7 +52,7 @@ class Anchoring(Stateful):
         self._variance_k2 += judged * self._slot_h / self._hours * (latest_k2 - self._variance_k2)
 
     def anchors(self, roster: Roster, thermostats: Thermostats) -> Anchors:
-        own_c = roster.resting_c + thermostats.offset_k
+        own_c = thermostats.aim_c(roster.resting_c, roster.own_c)
         lowest_c = self._lowest_c(roster)
         anchor_c = np.where(lowest_c < own_c - NOT_WORTH_K, lowest_c, own_c)
         # What a curve would hold is only a guess, and no thermostat catches the room below it.

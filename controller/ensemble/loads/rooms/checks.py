@@ -58,7 +58,7 @@ class RoomChecks(Stateful):
         unknown = theirs & np.isnan(setpoint_c)
         self.overheated.count(heats & hot & (duty > HEATING_DUTY) & ~unknown, ~(heats & hot))
         judged = heats & ~roster.opt_out & ~roster.devices.mapped
-        self.following.update(slot.setpoint_c, roster.resting_c, asked, judged)
+        self.following.update(slot.setpoint_c, roster.own_c, asked, judged)
 
     def _check_the_standby(self, slot: Slot, fresh: Bools, idle: Bools) -> None:
         """This shows a dead unit also while no heat is asked for. Some meters show no standby."""

@@ -82,7 +82,7 @@ class Dispatcher(Stateful):
 
         That is NaN where the home reports one that is neither ours nor its normal one, or had two.
         """
-        normal_c, scale_kw = slot.roster.resting_c, self._learner.sizes.scale_kw
+        normal_c, scale_kw = slot.roster.own_c, self._learner.sizes.scale_kw
         in_force_c = self.setpoints.review(slot, scale_kw)
         sent_c = self.setpoints.sent_c
         self.pacing.review(slot, mode_of(sent_c, normal_c) == BOOST, scale_kw)
@@ -111,6 +111,10 @@ class Dispatcher(Stateful):
         """The setpoints that the plan may choose among, (options, homes)."""
         full_curve_c = self._learner.full_curve_c(slot)
         return self.setpoints.options(slot, candidates_c, self._coolest_c(slot), full_curve_c)
+
+    def highest_without_heater_c(self, slot: Slot) -> Floats:
+        given = self._coolest_c(slot), self._learner.full_curve_c(slot)
+        return self.setpoints.highest_without_heater_c(slot, *given)
 
     def reopen(self) -> None:
         """The next draw is a second one in this slot."""

@@ -42,20 +42,24 @@ class Facing(Stateful):
         return known[1]
 
     def slot(self, slot: Slot) -> Slot:
+        """As it was last shown."""
+        return self._slots[1] if self._slots and self._slots[0] is slot else self.mirrored(slot)
+
+    def show(self, slot: Slot, shown: Slot) -> None:
+        self._slots = slot, shown
+
+    def mirrored(self, slot: Slot) -> Slot:
         if not (cools := slot.cools).any():
             return slot
-        if not (self._slots and self._slots[0] is slot):
-            shown = replace(
-                slot,
-                roster=self.roster(slot.roster),
-                indoor_c=faced_c(slot.indoor_c, cools),
-                setpoint_c=faced_c(slot.setpoint_c, cools),
-                flow_c=faced_c(slot.flow_c, cools),
-                # Heat meters differ in the sign that they give to cooling.
-                heat_kw=np.where(cools, np.abs(slot.heat_kw), slot.heat_kw),
-            )
-            self._slots = slot, shown
-        return self._slots[1]
+        return replace(
+            slot,
+            roster=self.roster(slot.roster),
+            indoor_c=faced_c(slot.indoor_c, cools),
+            setpoint_c=faced_c(slot.setpoint_c, cools),
+            flow_c=faced_c(slot.flow_c, cools),
+            # Heat meters differ in the sign that they give to cooling.
+            heat_kw=np.where(cools, np.abs(slot.heat_kw), slot.heat_kw),
+        )
 
     def conditions(self, now: Conditions) -> Conditions:
         return replace(now, slot=self.slot(now.slot))

@@ -12,6 +12,8 @@ from controller.ensemble.loads.rooms.response import KINDS
 
 MOST_GROUPS = 64
 FINEST_STEP_K = 0.2
+BOOKED_STEP_K = 3.0
+WIDEST_K = 5.0  # of a band, as far as a plan can use it
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,9 @@ def group_homes(
     roster: Roster, home_class: Ints, thermostat: Ints, meter: Ints, start_s: Floats, slot_s: int
 ) -> list[Group]:
     kind = thermostat + len(KINDS) * (home_class + len(PLANTS) * len(SEEDS) * meter)
-    width_k = roster.comfort_max_c - roster.comfort_min_c
+    booked = np.unique(booked_steps(roster), return_inverse=True)[1]
+    kind = kind * (booked.max() + 1) + booked
+    width_k = (roster.comfort_max_c - roster.comfort_min_c).clip(max=WIDEST_K)
     first, alike = _distinct(
         roster.schedules.number * (kind.max() + 1) + kind, roster.comfort_min_c, width_k
     )
@@ -59,6 +63,11 @@ def group_homes(
         )
         for members in number == np.arange(len(numbers))[:, None]
     ]
+
+
+def booked_steps(roster: Roster) -> Ints:
+    """Homes that a booking has moved about as far lose about as much heat."""
+    return np.asarray(np.round((roster.resting_c - roster.own_c) / BOOKED_STEP_K), np.intp)
 
 
 def _distinct(sort: Ints, *temperatures: Floats) -> tuple[Ints, Ints]:

@@ -9,7 +9,7 @@ from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.mirror import faced_drivers
 from controller.ensemble.loads.rooms.chain import STATES, RoomChain
 from controller.ensemble.loads.rooms.efficiency import duty_of, marginal_duty
-from controller.ensemble.loads.rooms.grouping import Group
+from controller.ensemble.loads.rooms.grouping import Group, booked_steps
 from controller.ensemble.loads.rooms.physics import Weather
 from controller.ensemble.loads.rooms.response import CURVE, CYCLING, MODULATING
 from controller.ensemble.planning.anchors import Anchors
@@ -49,7 +49,9 @@ class Layout(Stateful):
     """The groups, as they were when the plan was made. Arrays go by the group."""
 
     key = "rooms.plan"
-    _origin_c: Floats = kept("origins_c", np.empty(0))  # the mean anchor of the homes in its mode
+    _origin_c: Floats = kept(
+        "origins_c", np.empty(0)
+    )  # the mean anchor of the homes in its mode, and booked alike
     _change_cost: float = kept("change_cost", 0.0)
     _class: Ints = kept("class", np.empty(0, dtype=np.intp))
     _kind: Ints = kept("kind", np.empty(0, dtype=np.intp))
@@ -59,13 +61,13 @@ class Layout(Stateful):
     _setback_k: Floats = kept("setback_k", np.empty((0, 0)))  # and by the slot
 
     def note(self, groups: list[Group], anchors: Anchors, slot: Slot, change_cost: float) -> None:
-        roster, cools = slot.roster, slot.cools
+        roster, alike = slot.roster, 2 * booked_steps(slot.roster) + slot.cools
         top_k = roster.comfort_max_c - anchors.anchor_c - anchors.swing_k / 2
         spare_k = (
             LIMITS_SHARE * (anchors.anchor_c - anchors.swing_k - roster.comfort_min_c) - SLACK_K
         )
         self._spare_k = np.array([spare_k[each.rows].mean() for each in groups]).clip(0).round(2)
-        origins_c = [anchors.anchor_c[cools == cools[each.rows[0]]].mean() for each in groups]
+        origins_c = [anchors.anchor_c[alike == alike[each.rows[0]]].mean() for each in groups]
         self._origin_c, self._change_cost = np.array(origins_c), change_cost
         self._class = np.array([each.home_class for each in groups])
         self._kind = np.array([each.kind for each in groups])

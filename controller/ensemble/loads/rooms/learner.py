@@ -22,6 +22,7 @@ from controller.ensemble.loads.rooms.physics import TYPICAL_COP, Physics, Weathe
 from controller.ensemble.loads.rooms.response import CURVE, CYCLING
 from controller.ensemble.loads.rooms.sizes import Sizes
 from controller.ensemble.loads.rooms.thermostats import Thermostats
+from controller.ensemble.loads.rooms.warming import LONGEST_S, Warming
 from controller.ensemble.outside.weather import (
     WeatherDrivers,
 )
@@ -121,12 +122,22 @@ class Learner(Stateful):
     def full_curve_c(self, slot: Slot) -> Floats:
         """The setpoint at which each home on a curve would be near full output. NaN for others."""
         thermostats, response = self.thermostats, self.response
-        normal_c = slot.roster.resting_c
+        normal_c = slot.roster.own_c
         own_c, (room_c, structure_c) = normal_c + thermostats.offset_k, self.observer.state_c
         weather = response.physics.weather(faced_drivers(self._weather.drivers, slot.cools))
         spare = CURVE_MOST_OUTPUT - response.wanted(CURVE, own_c, room_c, structure_c, weather)
         full_c = normal_c + spare / response.gain_per_k(CURVE) / thermostats.reach
         return np.where(thermostats.kind == CURVE, full_c, np.nan)
+
+    def warming(self, slot: Slot, sure: Bools) -> Warming:
+        """A room that is not known for `sure` is taken to be at its lower bound."""
+        state_c = np.where(np.isnan(self.observer.state_c), slot.indoor_c, self.observer.state_c)
+        state_c = np.where(sure, state_c, np.fmin(state_c, slot.roster.comfort_min_c))
+        physics = tuple(each.physics for each in self.classes.chains)
+        of_homes = self.classes.number, self.thermostats.kind, slot.cools, state_c
+        return Warming(
+            slot.time_s, physics, *of_homes, self._weather.hourly(slot.time_s, LONGEST_S)
+        )
 
     def learn(
         self, slot: Slot, live: Bools, setpoint_c: Floats, step_k: Floats, drivers: Floats
@@ -138,9 +149,13 @@ class Learner(Stateful):
             np.float32
         )
         observed = self._observe(slot, live, setpoint_c, step_k, drivers)
-        recent = self._recent_duty
+        # A unit that rests for a holiday is not out of use.
+        recent, counts = (
+            self._recent_duty,
+            slot.measured & (slot.roster.resting_c >= slot.roster.own_c),
+        )
         change = slot.rooms_kw[0] / slot.roster.rated_kw - recent
-        self._recent_duty = recent + slot.measured * change * self._slot_h / IDLE_MEMORY_H
+        self._recent_duty = recent + counts * change * self._slot_h / IDLE_MEMORY_H
         heating = ~self.idle(slot)
         sound, surprised = observed.moves.sound & heating, observed.moves.surprised & heating
         self._count(slot, observed, sound)
@@ -164,7 +179,10 @@ class Learner(Stateful):
         return self._since_a_step_h < STEP_TELLS_H
 
     def _learn_sizes(self, slot: Slot, output: Floats, sound: Bools, drivers: Floats) -> None:
-        needed, plants = sound & (slot.indoor_c <= slot.roster.comfort_max_c), self.classes.plant
+        roster, plants = slot.roster, self.classes.plant
+        needed = (
+            sound & (slot.indoor_c <= roster.comfort_max_c) & (roster.resting_c == roster.own_c)
+        )
         for plant in np.unique(plants).tolist():
             chain = self.classes.chains[self.classes.largest_of(plant)]
             weather = chain.prior.weather(faced_drivers(drivers, chain.cools))
@@ -179,7 +197,7 @@ class Learner(Stateful):
         duty, backup = np.divide(slot.rooms_kw, self.sizes.scale_kw)
         output, backup = output_of(duty, response.droop(kind)), backup / TYPICAL_COP
 
-        aim_c = self.thermostats.aim_c(setpoint_c, slot.roster.resting_c)
+        aim_c = self.thermostats.aim_c(setpoint_c, slot.roster.own_c)
         room_c, structure_c = self.observer.state_c
         wanted = response.wanted(kind, aim_c, room_c, structure_c, weather).clip(0, 1)
         hint = OutputHint(
@@ -197,7 +215,7 @@ class Learner(Stateful):
 
     def _count(self, slot: Slot, observed: Observation, sound: Bools) -> None:
         thermostats, moves, weather = self.thermostats, observed.moves, observed.weather
-        setpoint_c, normal_c = np.where(sound, observed.setpoint_c, np.nan), slot.roster.resting_c
+        setpoint_c, normal_c = np.where(sound, observed.setpoint_c, np.nan), slot.roster.own_c
         aim_c, response = thermostats.aim_c(setpoint_c, normal_c), self.response
         load = response.physics.load(moves.state_c[0], weather)
         smooth = ~thermostats.may_cycle & (load > LOWEST_OUTPUT)

@@ -13,6 +13,7 @@ from controller.ensemble.homes.intake import Slot
 from controller.ensemble.learning.health import Health
 from controller.ensemble.loads.rooms import ailments
 from controller.ensemble.loads.rooms.anchoring import Anchoring
+from controller.ensemble.loads.rooms.booked import Booked
 from controller.ensemble.loads.rooms.checks import RoomChecks
 from controller.ensemble.loads.rooms.dispatcher import Dispatcher
 from controller.ensemble.loads.rooms.facing import Facing
@@ -47,7 +48,7 @@ class Rooms(MainLoad):
         physical = PhysicalPolicy(self.learner, slot_s)
         self.policy: Policy = self.paper if settings.policy == "paper" else physical
         self.facing, self.anchoring = Facing(), Anchoring(slot_s / HOUR_S)
-        self.checks = RoomChecks(slot_s)
+        self.booked, self.checks = Booked(), RoomChecks(slot_s)
         self.frozen = Timer("watchdog.rooms.frozen", slot_s / HOUR_S)
         self.no_setpoint = Missing("setpoint_c", settings, slot_s)
         self.no_room = Missing("indoor_c", settings, slot_s)
@@ -60,8 +61,9 @@ class Rooms(MainLoad):
     def review(self, slot: Slot, is_new: bool) -> None:
         if (switched := self.facing.turn(slot)).size:
             self.switch_modes(switched)
+        self.learner.take_roster(self.facing.roster(slot.roster), slot.cools)
+        self.facing.show(slot, self._as_booked(slot))
         dispatcher, slot = self.dispatcher, self.facing.slot(slot)
-        self.learner.take_roster(slot.roster, slot.cools)
         self._in_force_c = dispatcher.review(slot)
         if is_new:
             asked = Asked(dispatcher.setpoints.sent_c, dispatcher.watch.manual)
@@ -75,12 +77,16 @@ class Rooms(MainLoad):
         live = self._fresh(slot) & slot.serves_rooms & ~sensors.frozen & ~self.checks.no_power
         observed = self.learner.learn(slot, live, self._in_force_c, sensors.step_k, drivers)
         judged = observed.moves.sound & ~self.dispatcher.watch.manual
-        self.anchoring.learn(slot, self.learner, sensors.hidden_k, judged)
+        # A room that lags behind a band which has just moved says nothing of its margin.
+        settled = self.booked.settled(slot)
+        self.anchoring.learn(slot, self.learner, sensors.hidden_k, judged & settled)
         self.policy.learn(slot)
         self.dispatcher.next_power.learn(slot, self.believed)
         # A twin must not coast along with a home that a limit cut back in mid-slot.
         second_c = np.where(judged, self.dispatcher.second_c, np.nan)
         observed = replace(observed, setpoint_c=np.fmax(observed.setpoint_c, second_c))
+        # What a booking saves or costs is the occupant's doing, so the twin has it too.
+        observed = replace(observed, setpoint_c=np.where(settled, observed.setpoint_c, np.nan))
         return self.twins.advance(observed, self.learner, slot.roster.resting_c)
 
     def prepare(self, slot: Slot) -> None:
@@ -108,6 +114,8 @@ class Rooms(MainLoad):
             Reason.MANUAL: self.dispatcher.watch.manual,
             Reason.CLOCK: doubts.clock_was_stepped,
             Reason.STALE: ~self._fresh(slot),
+            Reason.BOOKING: self.booked.warms
+            & ~np.asarray(slot.unreachable | self.checks.no_power),
             Reason.NO_HEATING: self.learner.idle(slot),  # what follows does not matter in summer
             Reason.DEVICE: slot.unreachable,
             Reason.FROZEN: self.dispatcher.sensors.frozen,
@@ -189,6 +197,7 @@ class Rooms(MainLoad):
             ailments.NOT_FOLLOWING: checks.following.timer.expired,
             ailments.NO_SETPOINT: self.no_setpoint.lately(slot) & on_the_contract,
             ailments.NO_ROOM: self.no_room.lately(slot),
+            ailments.LATE: self.booked.late & (reasons != Reason.MANUAL),
             ailments.DEVICE: reasons == Reason.DEVICE,
         }
 
@@ -228,6 +237,18 @@ class Rooms(MainLoad):
             return self.policy.claim(now)
         holding_kw = (self.policy.holding_kw(now.slot) + now.other_kw)[now.step :]
         return Claim(holding_kw, holding_kw + now.reserve_kw)
+
+    def _as_booked(self, slot: Slot) -> Slot:
+        seen, thermostats = self.facing.mirrored(slot), self.learner.thermostats
+        if not slot.roster.bookings.by_row:
+            self.booked.take_up(slot, None, thermostats)
+            return seen
+        booked = self.booked.shown(seen, slot.band_c, thermostats)
+        sure = self._fresh(slot) & self.believed & ~self.dispatcher.sensors.frozen
+        self.booked.take_up(slot, self.learner.warming(booked, sure), thermostats)
+        most_c = np.where(sure, self.dispatcher.highest_without_heater_c(booked), np.nan)
+        standing_c = self.dispatcher.setpoints.standing_c(seen)
+        return self.booked.warmed(booked, seen, thermostats, standing_c, most_c)
 
     def _sent(self, commands: Commands, roster: Roster) -> Commands:
         return self.facing.sent(commands, roster, self.dispatcher.watch.dial_c)

@@ -34,13 +34,13 @@ class Setpoints(Stateful):
 
     def standing_c(self, slot: Slot) -> Floats:
         """The last one sent, or the home's own if none is in force."""
-        return np.where(np.isnan(self.sent_c), slot.roster.resting_c, self.sent_c)
+        return np.where(np.isnan(self.sent_c), slot.roster.own_c, self.sent_c)
 
     def review(self, slot: Slot, scale_kw: Floats) -> Floats:
         """The setpoint that each home was on; NaN if it reports one that no command explains."""
-        sent_c, resting_c = self.standing_c(slot), slot.roster.resting_c
+        sent_c, own_c = self.standing_c(slot), slot.roster.own_c
         self._note_backup(slot, scale_kw)
-        asked_k, taken_k = sent_c - resting_c, slot.setpoint_c - resting_c
+        asked_k, taken_k = sent_c - own_c, slot.setpoint_c - own_c
         obeyed = np.abs(taken_k - asked_k) <= SAME_SETPOINT_K
         ignored = np.abs(taken_k) <= SAME_SETPOINT_K
         in_part = ~(np.abs(2 * taken_k - asked_k) > np.abs(asked_k))
@@ -55,7 +55,7 @@ class Setpoints(Stateful):
         """(options, homes), each one that the home's device takes and that calls in no heater."""
         roster, standing_c = slot.roster, self.standing_c(slot)
         low_c, high_c = self.harmless_range_c(slot)
-        lead_c = self._highest_without_heater_c(slot, coolest_c, full_curve_c)
+        lead_c = self.highest_without_heater_c(slot, coolest_c, full_curve_c)
         top_c = roster.devices.snapped(np.fmin(high_c, lead_c), low_c, high_c, up=0)
         wanted_c = np.vstack([roster.resting_c, standing_c, candidates_c])
         options_c = roster.devices.snapped(wanted_c, low_c, top_c)
@@ -71,7 +71,7 @@ class Setpoints(Stateful):
         high_c = roster.comfort_max_c + np.minimum(harmless_k, ABOVE_BAND_K)
         return low_c.clip(roster.settable_c[0]), high_c.clip(max=roster.settable_c[1])
 
-    def _highest_without_heater_c(
+    def highest_without_heater_c(
         self, slot: Slot, coolest_c: Floats, full_curve_c: Floats
     ) -> Floats:
         """`coolest_c` is the least that the room may be.

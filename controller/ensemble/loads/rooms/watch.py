@@ -29,7 +29,7 @@ class RoomWatch(Stateful):
     def update(self, slot: Slot, standing_c: Floats, coolest_c: Floats, scale_kw: Floats) -> None:
         roster, reported_c = slot.roster, slot.setpoint_c
         lowest_command_c = roster.comfort_min_c - roster.deepest_setback_k - BELOW_BAND_K
-        usual = Usual(roster.comfort_min_c, np.inf, roster.resting_c, lowest_command_c)
+        usual = Usual(roster.comfort_min_c, np.inf, roster.own_c, lowest_command_c)
         self.dials.update(slot.time_s, reported_c, standing_c, usual, roster.devices.mapped)
         self._note_unasked_heat(slot, standing_c, coolest_c, scale_kw)
         left_alone = slot.manual | (slot.has_room & ~slot.serves_rooms)

@@ -45,3 +45,9 @@ NO_SETPOINT = Ailment(
     "buildings that have stopped sending tank_setpoint_c",
     "It no longer tells the tank's setpoint, so a change of that goes unseen.",
 )
+LATE = Ailment(
+    "tank_late",
+    "booking",
+    "tanks that will not reach a booked temperature in time",
+    "The tank will not reach the booked temperature in time.",
+)

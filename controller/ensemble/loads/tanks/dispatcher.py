@@ -17,6 +17,7 @@ from controller.ensemble.dispatch.rules import NORMAL_OPTION, Options
 from controller.ensemble.homes.draws import uniform_draws
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, MODES
+from controller.ensemble.loads.tanks.booked import BookedTanks
 from controller.ensemble.loads.tanks.hygiene import HEATER_KW, Hygiene
 from controller.ensemble.loads.tanks.learner import TankLearner
 from controller.ensemble.loads.tanks.watch import TankWatch
@@ -43,7 +44,10 @@ class TankDispatcher(Stateful):
         self._settings = settings.hot_water or HotWaterSettings()
         self._slot_s, self._seed, self._tanks = slot_s, seed, tanks
         self.watch = TankWatch(settings, slot_s)
-        self.hygiene = Hygiene(self._settings, slot_s)
+        self.hygiene, self.booked = (
+            Hygiene(self._settings, slot_s),
+            BookedTanks(self._settings, tanks),
+        )
         self._reopened = False
 
     @property
@@ -55,7 +59,8 @@ class TankDispatcher(Stateful):
         # The clock may have been set back.
         self._writes_s = self._writes_s.clip(max=slot.time_s)
         self.watch.update(slot, self.standing_c)
-        self.hygiene.update(slot, self.watch.heard)
+        self.booked.take_up(slot, self.standing_c)
+        self.hygiene.update(slot, self.watch.heard, self.booked.return_s)
         self.sent_c = np.where(self.watch.dials.given_back, slot.tank_setpoint_c, self.sent_c)
         self.was_split = self._split
         self._reopened, self._split = False, np.zeros_like(self.was_split)
@@ -123,6 +128,8 @@ class TankDispatcher(Stateful):
         # A tank that is nearly hot starts no charge unless its setpoint leads it well.
         run_c = max(settings.hygiene_c, settings.max_c)
         options_c[NORMAL_OPTION] = np.where(runs, run_c, self._own_c(withheld.size))
+        booked = withheld == Reason.BOOKING
+        options_c[NORMAL_OPTION, booked] = self.booked.setpoint_c[booked]
         return Options(
             setpoint_c=options_c,
             normal_c=np.full(withheld.size, settings.normal_c),
@@ -143,18 +150,20 @@ class TankDispatcher(Stateful):
             self._split |= changed
             self.watch.dials.expect_late(changed, options.standing_c)
         self.sent_c = drawn.setpoint_c
-        runs = options.withheld == Reason.HYGIENE
+        fixed = np.isin(options.withheld, (Reason.HYGIENE, Reason.BOOKING))
+        mode = np.where(options.withheld == Reason.HYGIENE, BOOST, options.mode[NORMAL_OPTION])
         drawn = replace(
             drawn,
-            mode=np.where(runs, BOOST, drawn.mode),
-            probabilities=np.where(runs[:, None], np.eye(len(MODES))[BOOST], drawn.probabilities),
+            mode=np.where(fixed, mode, drawn.mode),
+            probabilities=np.where(fixed[:, None], np.eye(len(MODES))[mode], drawn.probabilities),
         )
         present = self._tanks.present
         has_one = present & slot.known & ~np.asarray(slot.tank_devices.read_only)
         return drawn.commands(slot, self._slot_s).only(has_one)
 
     def _writes_to_spend(self, slot: Slot) -> Floats:
-        return self.writes_left(slot) - self.hygiene.writes_to_keep(slot.time_s)
+        kept = self.hygiene.writes_to_keep(slot.time_s) + self.booked.writes_to_keep
+        return self.writes_left(slot) - kept
 
     def writes_left(self, slot: Slot) -> Floats:
         made = (self._writes_s > slot.time_s - DAY_S).sum(axis=1)

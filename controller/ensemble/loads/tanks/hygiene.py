@@ -16,6 +16,7 @@ UNITS_TURN_S = 3 * HOUR_S  # of the grace, in which a unit's own weekly cycle ma
 CHOICE_S = 17 * HOUR_S  # after that, in which ours may start, so that it ends within the grace
 USUAL_RUN_S = 1.5 * HOUR_S  # over which its prices are averaged
 LONGEST_RUN_S = 6 * HOUR_S  # a tank that is not hot by then cannot get there
+BEFORE_A_RETURN_S = CHOICE_S + LONGEST_RUN_S  # from a holiday, after which a tank is heated
 RETRY_S = 2 * DAY_S
 AT_ONCE_SHARE = 0.25  # of the tanks, since those that joined together fall due together
 AT_ONCE_TANKS = 4
@@ -32,12 +33,15 @@ class Hygiene(Stateful):
     overdue: Bools = by_home(None, False)
     running: Bools = by_home("running", False)
     ran: Bools = by_home(None, False)  # in the slot that has ended
+    _return_s: Floats = by_home(None, np.nan)
 
     def __init__(self, settings: HotWaterSettings, slot_s: int) -> None:
         self._settings, self._slot_s = settings, slot_s
 
-    def update(self, slot: Slot, heard: Bools) -> None:
+    def update(self, slot: Slot, heard: Bools, return_s: Floats) -> None:
+        """`return_s` is the end of each home's holiday, or NaN."""
         settings, now_s = self._settings, slot.time_s
+        self._return_s = np.where(settings.hygiene == "off", np.nan, return_s)
         # The clock may have been set back.
         hot_s = np.minimum(self._hot_s, now_s)
         self._began_s = np.minimum(self._began_s, now_s)
@@ -45,7 +49,7 @@ class Hygiene(Stateful):
         self.ran = self.running
         self._hot_s = np.where(counts, now_s, hot_s)
         late = now_s - self._hot_s > settings.hygiene_days * DAY_S + GRACE_S
-        self.overdue = late & (settings.hygiene != "off")
+        self.overdue = late & (settings.hygiene != "off") & np.isnan(self._return_s)
         self.running = self._under_way(now_s)
 
     @property
@@ -75,15 +79,16 @@ class Hygiene(Stateful):
 
     @property
     def _due_s(self) -> Floats:
-        if self._settings.hygiene != "run":
-            return np.full(self._hot_s.size, np.inf)
-        due_s = self._hot_s + self._settings.hygiene_days * DAY_S + UNITS_TURN_S
+        every_s = self._settings.hygiene_days * DAY_S if self._settings.hygiene == "run" else np.inf
+        last_day_s = self._return_s - BEFORE_A_RETURN_S
+        due_s = np.where(self._hot_s >= last_day_s, np.inf, last_day_s)
+        due_s = np.where(np.isnan(due_s), self._hot_s + every_s + UNITS_TURN_S, due_s)
         failed = self._began_s >= self._hot_s
         return np.where(failed, np.maximum(due_s, self._began_s + RETRY_S), due_s)
 
     def _under_way(self, now_s: float) -> Bools:
         unfinished = (self._began_s >= self._hot_s) & (now_s - self._began_s < LONGEST_RUN_S)
-        return unfinished & (self._settings.hygiene == "run")
+        return unfinished & ((self._settings.hygiene == "run") | ~np.isnan(self._return_s))
 
     def _is_cheapest(self, costs: Floats, slots_left: Ints) -> Bools:
         slots = max(round(USUAL_RUN_S / self._slot_s), 1)

@@ -67,6 +67,14 @@ class TankLearner(Stateful):
     def kwh_k(self) -> Floats:
         return np.nan_to_num(self._learned_kwh_k, nan=self.chain.heater.first_kwh_k)
 
+    def rise_k_h(self, row: int) -> float:
+        """How fast a charge warms this tank."""
+        return (
+            float(self._peak_kw[row] / self._learned_kwh_k[row])
+            if self._peak_kw[row] > 0
+            else self.chain.rise_k_h
+        )
+
     def learn(
         self,
         slot: Slot,

@@ -75,7 +75,8 @@ class Tanks(Load):
             self.learner.learn(
                 slot, live, self._in_force_c, unplanned, cop_ratio, dispatcher.was_split
             )
-            ours_c = np.where(watch.manual | unplanned | ~watch.heard, np.nan, self._in_force_c)
+            theirs = watch.manual | ~np.isnan(dispatcher.booked.setpoint_c)
+            ours_c = np.where(theirs | unplanned | ~watch.heard, np.nan, self._in_force_c)
             twin = self.twins.advance(slot, self.learner, ours_c)
         self.usual.observe(slot, self._present(slot))
         return twin
@@ -98,7 +99,7 @@ class Tanks(Load):
 
     def schedule(self, doubts: Doubts, ahead: Callable[[], Ahead | None]) -> None:
         """A disinfection may begin unless one of the reasons before its own applies."""
-        if self._configured and self._tank.hygiene == "run":
+        if self._configured and self._tank.hygiene != "off":
             rules, slot = self.hand_back_rules(doubts), doubts.slot
             able = ~np.isin(first_reason(rules), list(rules)[: list(rules).index(Reason.HYGIENE)])
             able &= self.dispatcher.writes_left(slot) >= WRITES_FOR_A_RUN
@@ -117,6 +118,7 @@ class Tanks(Load):
             Reason.FROZEN: watch.frozen,
             Reason.FAULT: self.checks.not_warming,
             Reason.HYGIENE: self.dispatcher.hygiene.running,  # whatever the money and the plan
+            Reason.BOOKING: ~np.isnan(self.dispatcher.booked.setpoint_c),
             Reason.SOLVER: doubts.solving_failed,
             Reason.NO_PRICES: doubts.prices_are_missing,
             Reason.SUSPECT: self.learner.health.suspect,
@@ -200,6 +202,7 @@ class Tanks(Load):
             ailments.SUSPECT: reasons == Reason.SUSPECT,
             ailments.NOT_FOLLOWING: self.checks.following.timer.expired,
             ailments.HYGIENE: overdue & ~slot.roster.opt_out,
+            ailments.LATE: self.dispatcher.booked.late,
             ailments.NO_SETPOINT: self.no_setpoint.lately(slot) & on_the_contract,
         }
 

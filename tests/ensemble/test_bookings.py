@@ -1,0 +1,121 @@
+"""Holidays, warmer evenings and baths, as the engine carries them out."""
+
+from math import nan
+
+import pytest
+
+from controller.base import DAY_S, HOUR_S, InputError
+from controller.ensemble.homes.bands import Band
+from controller.ensemble.homes.bookings import Booking, band_at
+from controller.ensemble.homes.intake import HVAC_MODES
+from controller.ensemble.outside.prices import Prices
+from tests.bench import Bench, reasons
+from tests.wire import T0
+
+OWN = Band(20, 22, 20.2)
+
+
+def booked(*bookings, **settings):
+    """Without prices, since a booking must need none."""
+    bench = Bench(Prices(), **settings)
+    for key, each in enumerate(bookings):
+        bench.intake.buildings.book("h0", str(key), each)
+    return bench
+
+
+def tank(commands):
+    own = commands.loads["hot_water"]
+    return reasons(own)[0], own.setpoint_c[0]
+
+
+@pytest.mark.parametrize(
+    ("time_s", "band"), [(-1, OWN), (0, (12, 22, 12.2)), (5, (22, 23, 22.2)), (10, OWN)]
+)
+def test_a_booking_moves_the_band_and_the_later_one_wins(time_s, band):
+    assert band_at((Booking(0, 10, 12), Booking(4, 6, 22)), time_s, OWN, False) == band
+
+
+def test_a_holiday_lowers_only_its_own_home_and_a_stop_gives_the_own_setpoint_back():
+    bench = booked(Booking(T0, T0 + 10 * DAY_S, 12))
+    assert bench.step([20.3, 20.3]).setpoint_c.tolist() == [12.2, 20.2]
+    for slot in range(8):
+        bench.step([14 + 0.1 * (slot % 2), 20.3], 0.2, setpoint_c=nan)
+    assert bench.ailments() == {}
+    released = bench.controller.release(bench.intake.buildings.roster(), bench.time_s)
+    assert released.setpoint_c.tolist() == [20.2, 20.2]
+
+
+def test_a_holiday_in_summer_lets_a_cooled_home_get_warm():
+    bench = booked(Booking(T0, T0 + 10 * DAY_S, 12, 29), cooling={})
+    assert bench.step([24.8], hvac_mode=HVAC_MODES["cool"], outdoor_c=30.0).setpoint_c == [28.8]
+
+
+def test_a_home_that_falls_back_on_its_own_setpoint_on_holiday_has_not_been_taken_over():
+    bench = booked(Booking(T0, T0 + 10 * DAY_S, 12))
+    bench.step([20.3], setpoint_c=20.2)
+    bench.step([20.2], setpoint_c=12.2)
+    bench.time_s += 3600
+    assert bench.step([20.1], setpoint_c=20.2).setpoint_c == [12.2]
+
+
+@pytest.mark.parametrize(
+    ("outdoor_c", "hours", "warms"), [(3, 110, False), (3, 60, True), (14, 60, False)]
+)
+def test_a_heavy_house_begins_to_warm_days_ahead_and_calls_no_heater_in(outdoor_c, hours, warms):
+    bench = booked(Booking(0, T0 + hours * HOUR_S, 12))
+    for room_c in 13.1, 13.2, 13.1:
+        commands = bench.step([room_c], outdoor_c=outdoor_c)
+    assert (reasons(commands) == ["booking"]) == warms
+    assert (13.6 < commands.setpoint_c[0] <= 14.1) if warms else commands.setpoint_c == [12.2]
+
+
+def test_a_silent_home_is_sent_its_whole_setpoint_in_time():
+    bench = booked(Booking(0, T0 + 12 * HOUR_S, 12))
+    bench.step([13.1])
+    for _ in range(5):
+        commands = bench.step([None])
+    assert (reasons(commands), commands.setpoint_c) == (["stale"], [20.2])
+
+
+def test_a_booking_that_cannot_be_met_is_named_in_the_first_slot():
+    bench = booked(Booking(T0 + 2 * HOUR_S, T0 + 6 * HOUR_S, 24))
+    assert reasons(bench.step([20.3])) == ["booking"]
+    assert bench.ailments() == {"late": [0]}
+
+
+def test_an_opt_out_outranks_a_booking():
+    bench = booked(Booking(T0, T0 + 10 * DAY_S, 12))
+    bench.intake.buildings.opt_out("h0")
+    assert bench.step([20.3]).setpoint_c == [20.2]
+
+
+@pytest.mark.parametrize(("tank_c", "setpoint_c"), [(44.0, 55), (51.0, 58), (53.0, 55)])
+def test_a_bath_gets_a_setpoint_that_starts_a_charge(tank_c, setpoint_c):
+    bench = booked(Booking(T0 + 1800, T0 + 5400, tank_min_c=52), hot_water={})
+    assert tank(bench.step([20.3], tank_c=tank_c, hot_water_kw=0.0)) == ("booking", setpoint_c)
+
+
+def test_a_tank_rests_on_holiday_and_is_disinfected_before_the_return():
+    bench = booked(Booking(T0, T0 + 12 * DAY_S, 12), hot_water={})
+
+    def on(day, tank_c):
+        bench.time_s = T0 + day * DAY_S - 900
+        return tank(bench.step([15.0], tank_c=tank_c, hot_water_kw=0.0))
+
+    assert [on(0, 50.0), on(10, 40.0)] == [("booking", 42)] * 2
+    assert "hygiene" not in bench.ailments()
+    assert [on(11.5, 41.0), on(11.55, 60.0)] == [("hygiene", 60), ("no_prices", 50)]
+
+
+@pytest.mark.parametrize(
+    ("booking", "words"),
+    [
+        (Booking(2, 1, 12), "end must be after start"),
+        (Booking(1, 2), "a booking needs"),
+        (Booking(1, 2, 22, 22.2), "at least 0.5 K above"),
+        (Booking(1, 2, tank_min_c=50), "hot water is not steered"),
+    ],
+)
+def test_a_booking_that_makes_no_sense_is_refused(booking, words):
+    with pytest.raises(InputError, match=words):
+        booked(booking)
