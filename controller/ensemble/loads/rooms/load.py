@@ -114,12 +114,11 @@ class Rooms(MainLoad):
             Reason.MANUAL: self.dispatcher.watch.manual,
             Reason.CLOCK: doubts.clock_was_stepped,
             Reason.STALE: ~self._fresh(slot),
-            Reason.BOOKING: self.booked.warms
-            & ~np.asarray(slot.unreachable | self.checks.no_power),
             Reason.NO_HEATING: self.learner.idle(slot),  # what follows does not matter in summer
             Reason.DEVICE: slot.unreachable,
             Reason.FROZEN: self.dispatcher.sensors.frozen,
             Reason.FAULT: self.checks.no_power,
+            Reason.BOOKING: self.booked.warms,
             Reason.SOLVER: doubts.solving_failed,
             Reason.NO_PRICES: doubts.prices_are_missing,
             Reason.MODEL: np.logical_not(self.policy.trusted()),
