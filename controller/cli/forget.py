@@ -26,7 +26,8 @@ def forget(
     mqtt = settings.mqtt
     name = options.pick_ensemble(settings.ensembles if config else [ensemble or "homes"], ensemble)
     whose = f"{options.topic_level('--ensemble', name)}/{options.topic_level('BUILDING', building)}"
-    wishes = [f"profile/{whose}", f"opt_out/{whose}", *(f"band/{whose}/{key}" for key in BOUNDS)]
+    wishes = [f"{kind}/{whose}" for kind in ("profile", "opt_out", "booking")]
+    wishes += [f"band/{whose}/{key}" for key in BOUNDS]
     cleared = [(f"{mqtt.prefix}/{topic}", "", True) for topic in wishes]
     try:
         if not (asyncio.run(retained(mqtt, settings.status_topic)) or {}).get("online"):

@@ -19,11 +19,12 @@ from controller.daemon.storage.market import Market
 from controller.daemon.storage.store import Store
 from controller.daemon.view.homes import HomesView
 from controller.daemon.view.past_day import PastDay
+from controller.daemon.view.prospects import Prospects
 from controller.ensemble.controller import Committed, Controller, Outside, Planned, Report
 from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.homes.buildings import Buildings, Roster
 from controller.ensemble.homes.intake import Intake, Slot
-from controller.ensemble.loads.standard import rooms_of, tanks_and_rooms
+from controller.ensemble.loads.standard import rooms_of, tanks_and_rooms, tanks_of
 from controller.ensemble.outside.limits import NO_LIMITS, Limits
 from controller.ensemble.planning.load import Loads
 from controller.ensemble.planning.power_forecast import PowerForecast
@@ -61,6 +62,7 @@ class Runner:
         self.plan = ""  # likewise, as its message
         self.view: HomesView | None = None  # likewise; None during a slot, to free its memory
         self.served: Served | None = None
+        self.prospects: Prospects | None = None
         self.past = PastDay(len(settings.ensembles))
         self.limits, self.usage, self.power_forecast = NO_LIMITS, Usage(), PowerForecast()
         self.sent, self._steering, self._open = 0, True, False
@@ -193,6 +195,9 @@ class Runner:
             findings=self.committed.findings(),
             nouns={load.name: load.noun for load in controller.loads},
         )
+        tanks, warming = tanks_of(controller.loads), rooms_of(controller.loads).warming(slot)
+        needed_s = tanks.dispatcher.booked.needed_s if tanks else None
+        self.prospects = Prospects(slot, commands, warming, needed_s, settings.slot_s)
         if settings.web:
             self.past.add(view)
         self.report = (

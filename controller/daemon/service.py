@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 from controller.base import InputError, rfc3339
 from controller.daemon import systemd
+from controller.daemon.bookings.desk import Desk
+from controller.daemon.bookings.lists import Lists
 from controller.daemon.clock import TickClock, WallClock
 from controller.daemon.feeds.polling import Feeds
 from controller.daemon.group_runner import GroupRunner, in_turns
@@ -26,6 +28,7 @@ from controller.daemon.reloading import reloaded
 from controller.daemon.runner import Runner
 from controller.daemon.slots import SlotServer, Work
 from controller.daemon.status import Status
+from controller.daemon.storage.bookings import StoredBookings
 from controller.daemon.storage.market import StoredMarket
 from controller.daemon.storage.store import Store
 from controller.ensemble.outside.prices import Prices
@@ -70,9 +73,14 @@ class Daemon:
             settings.mqtt, settings.status_topic, self._inbox.topics, self._inbox.handle
         )
         self._gateway = self._inbox.gateway
-        self._link.on_lost = self._gateway.lose_touch
+        self._link.on_lost = self._lose_touch
         self._outbox = Outbox(settings, self._link, self._gateway, store)
         self._announcer = Announcer(settings, self._link)
+        self._lists = Lists(settings.mqtt.prefix, self._link, self._announcer.homes)
+        self._bookings = StoredBookings(store, intakes)
+        parts = self._bookings, self._lists, self._link, self._peers
+        self.desk = Desk(lambda: self._settings, self.runners, *parts, self._inbox.now_s)
+        self._inbox.on_booking, self._inbox.on_bookings = self.desk.hear, self._lists.hear
         if settings.home_assistant:
             self._inbox.on_wish = self._news.set
         self._web = _page(settings, self.runners, self.groups)
@@ -129,6 +137,7 @@ class Daemon:
                 tasks.create_task(self._serve_slots(), name="slots"),
                 tasks.create_task(self._follow_limits(), name="limits"),
                 tasks.create_task(self._keep_reporting(), name="status"),
+                tasks.create_task(self.desk.run(), name="bookings"),
             ]
             if self._wall:
                 loops.append(tasks.create_task(self._wall.run(), name="clock"))
@@ -146,6 +155,7 @@ class Daemon:
             patience_s = until_s - time.monotonic()
             stranded = await self._outbox.bring_back(self._ours(), self._inbox.now_s, patience_s)
             await self._outbox.save()
+            await self._bookings.save()
             await self._off_loop(self._save_all)
             broker.cancel()
         if self._influx:
@@ -198,6 +208,10 @@ class Daemon:
         fleet = ServedFleet(whose, self._settings.slot_s, lambda: not self._settings.observe_only)
         return Ven(wanted, fleet, lambda quote: self._feeds.deliver([quote], "OpenADR", name))
 
+    def _lose_touch(self) -> None:
+        self._gateway.lose_touch()
+        self._lists.lose_touch()
+
     def _close_slot(self, time_s: float) -> None:
         # On the wall clock a slot that is still waiting is past, and its commands would be late.
         if self._work.full() or (self._wall and not self._work.empty()):
@@ -220,6 +234,7 @@ class Daemon:
             self._wall.soon(self._resolve)
 
     def _close_record(self, ensemble: str, building: str) -> None:
+        self.desk.news.set()
         if ledger := self.runners[ensemble].ledger:
             self._worker.submit(ledger.close_record, building, self._inbox.now_s())
 
@@ -236,6 +251,7 @@ class Daemon:
                     await self._off_loop(self._market.save, work.market)
                     served = await self._slots.serve(work)
             self._status.count_slot()
+            self.desk.news.set()
             self._limit_news.set()  # one may have come since the boundary
             if served:
                 systemd.notify("WATCHDOG=1")

@@ -23,10 +23,13 @@ class Announcer:
         topic = f"{self._prefix}/building/{ensemble.name}/"
         await self._retain((topic + name, text) for name, text in {**gone, **homes}.items())
 
+    def homes(self, ensemble: str) -> set[str]:
+        return self._homes.get(ensemble, set())
+
     async def wishes(self, ensemble: str, buildings: Buildings) -> None:
         """A switch or a number shows what is in force, so this cannot wait for the next slot."""
         messages = []
-        for name in self._homes.get(ensemble, ()):
+        for name in self.homes(ensemble):
             low_c, high_c, opt_out = buildings.wishes(name)
             body = {"comfort_min_c": low_c, "comfort_max_c": high_c, "opt_out": opt_out}
             messages.append((f"{self._prefix}/wishes/{ensemble}/{name}", json.dumps(body)))

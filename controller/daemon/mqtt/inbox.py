@@ -33,6 +33,7 @@ CLOCK_SKEW_S = 300.0
 MOST_REFUSED_PROFILES = 20  # that the status lists
 MOST_KIB = {"telemetry": 16, "profile": 32, "prices": 8192, "weather": 2048, "clock": 1}
 MOST_KIB |= {"limit": 1024, "status": 1024, "opt_out": 1, "band": 1, "forget": 1}
+MOST_KIB |= {"booking": 4, "bookings": 128}
 MOST_A_SLOT = 500  # of prices, forecasts and limits, since each one costs a solve
 # A tick that is less behind than this is a late message. One that is more sets the clock back.
 LATE_TICK_S = HOUR_S
@@ -40,6 +41,7 @@ LATE_TICK_S = HOUR_S
 
 def topics(settings: Settings) -> list[str]:
     patterns = ["profile/{}/+", "opt_out/{}/+", "band/{}/+/+", "forget/{}/+"]
+    patterns += ["booking/{}/+", "bookings/{}/+"]
     patterns += ["telemetry/{}/+", "prices/{}", "weather/{}"]
     wanted = [pattern.format(name) for pattern in patterns for name in settings.ensembles]
     wanted += ["status/+", "limit/+", "prices", "weather"]
@@ -79,6 +81,8 @@ class Inbox:
         self.on_limit: Callable[[], None] = lambda: None
         self.on_wish: Callable[[], None] = lambda: None
         self.on_forget: Callable[[str, str], None] = lambda *_: None
+        self.on_booking: Callable[[str, str, bytes, bool], None] = lambda *_: None
+        self.on_bookings: Callable[[str, str, bytes], None] = lambda *_: None
         self.refused_profiles: dict[tuple[str, str], str] = {}
         self.messages = self.repeated_readings = self.shed_readings = 0
 
@@ -123,6 +127,11 @@ class Inbox:
                 self.on_wish()
             case ["forget", ensemble, building] if ensemble in self.intakes:
                 self._forget(ensemble, building, retained)
+            case ["booking", ensemble, building] if ensemble in self.intakes:
+                self.on_booking(ensemble, check_name(building), payload, retained)
+            case ["bookings", ensemble, building] if ensemble in self.intakes:
+                self.on_bookings(ensemble, check_name(building), payload)
+                return False
             case ["limit", name] if name in self._limited:
                 with self._rationed(f"limit/{name}"):
                     self.take_limits(name, inputs.parse_limit(payload))

@@ -1,6 +1,6 @@
 """Which buildings an ensemble has, and what each one's occupants want."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -197,6 +197,17 @@ class Buildings:
 
     def bookings(self, name: str) -> dict[str, Booking]:
         return self._bookings.get(name, {})
+
+    def booked(self) -> Mapping[str, Mapping[str, Booking]]:
+        """By the home's name, and then by id."""
+        return self._bookings
+
+    def rebook(self, name: str, own: Mapping[str, Booking]) -> None:
+        """These take the place of all that the home had."""
+        for key in self.bookings(name).keys() - own.keys():
+            self.book(name, key, None)
+        for key, booking in own.items():
+            self.book(name, key, booking)
 
     def drop_bookings(self, ended_s: float) -> None:
         for name, own in list(self._bookings.items()):

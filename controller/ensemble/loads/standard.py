@@ -23,3 +23,7 @@ def tanks_and_rooms(context: Context, learner: Learner | None = None) -> tuple[T
 def rooms_of(loads: Sequence[Load]) -> Rooms:
     """For what concerns the rooms alone, such as a model file."""
     return next(load for load in loads if isinstance(load, Rooms))
+
+
+def tanks_of(loads: Sequence[Load]) -> Tanks | None:
+    return next((load for load in loads if isinstance(load, Tanks)), None)

@@ -123,7 +123,7 @@ class ClockMessage(Message):
 
 def parse_telemetry(payload: bytes) -> Reading:
     """A reading without a time has NaN for it."""
-    message = _validated(TelemetryMessage, payload)
+    message = validated(TelemetryMessage, payload)
     if message.indoor_c is None and message.tank_c is None:
         raise InputError("indoor_c: is required, unless there is a tank_c")
     if message.power_kw is None and message.running is None:
@@ -152,7 +152,7 @@ def parse_telemetry(payload: bytes) -> Reading:
 def parse_profile(payload: bytes) -> Profile:
     if not payload.strip():
         return Profile()
-    given = vars(_validated(ProfileMessage, payload))
+    given = vars(validated(ProfileMessage, payload))
     if cooling := given["cooling"]:
         given = given | {"cooling": CoolingProfile(**vars(cooling))}
     return Profile(**{key: value for key, value in given.items() if value is not None})
@@ -182,7 +182,7 @@ def parse_prices(payload: bytes, hints: Hints) -> Quote:
 def parse_weather(payload: bytes) -> WeatherForecast:
     points = {
         point.time.timestamp(): (point.outdoor_c, max(point.solar_w_m2 or 0.0, 0.0))
-        for point in _validated(WeatherMessage, payload).forecast
+        for point in validated(WeatherMessage, payload).forecast
     }
     rows = [(time_s, *points[time_s]) for time_s in sorted(points)]
     return WeatherForecast(*np.array(rows, dtype=float).reshape(-1, 3).T)
@@ -194,7 +194,7 @@ def parse_limit(payload: bytes) -> dict[str, Limit | None]:
         return {}
     if b'"intervals"' in payload:
         return parse_quote(payload, "event", Hints(unit="EUR/MWh")).limits
-    message = _validated(LimitMessage, payload)
+    message = validated(LimitMessage, payload)
     if message.max_kw is None:
         return {str(message.id): None}
     if message.start is None or message.end is None:
@@ -223,13 +223,13 @@ def parse_bound(payload: bytes) -> float | None:
 
 
 def parse_clock(payload: bytes) -> float:
-    return _validated(ClockMessage, payload).time.timestamp()
+    return validated(ClockMessage, payload).time.timestamp()
 
 
 Kind = TypeVar("Kind", bound=Message)
 
 
-def _validated(kind: type[Kind], payload: bytes) -> Kind:
+def validated(kind: type[Kind], payload: bytes) -> Kind:
     # Nearly all messages are clean, and tidying costs more than validating.
     with contextlib.suppress(ValidationError):
         return kind.model_validate_json(payload)

@@ -1,6 +1,6 @@
 """An ensemble's controller and buildings as stored values, and back. `schema` names them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import compress
 
 import numpy as np
@@ -50,11 +50,15 @@ def roster_meta(roster: Roster) -> Meta:
         "names": roster.names,
         "switched_off": sorted(roster.switched_off),
         "bounds_c": roster.bounds_c,
-        "bookings": {
-            name: {key: schema.by_key(schema.BOOKING, each) for key, each in own.items()}
-            for name, own in roster.bookings.by_name.items()
-        },
+        "bookings": bookings_meta(roster.bookings.by_name),
         "profiles": {name: plain(profile) for name, profile in roster.profiles.items()},
+    }
+
+
+def bookings_meta(by_name: Mapping[str, Mapping[str, Booking]]) -> Meta:
+    return {
+        name: {key: schema.by_key(schema.BOOKING, each) for key, each in own.items()}
+        for name, own in by_name.items()
     }
 
 

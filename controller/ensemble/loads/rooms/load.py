@@ -24,6 +24,7 @@ from controller.ensemble.loads.rooms.physical_policy import PhysicalPolicy
 from controller.ensemble.loads.rooms.policy import Policy
 from controller.ensemble.loads.rooms.portraits import Portraits
 from controller.ensemble.loads.rooms.twins import Twins
+from controller.ensemble.loads.rooms.warming import Warming
 from controller.ensemble.planning.home_plans import HomePlan
 from controller.ensemble.planning.load import Bid, Context, Learned, MainLoad, Taken, Wish
 from controller.ensemble.planning.meter_costs import Billing
@@ -237,13 +238,20 @@ class Rooms(MainLoad):
         holding_kw = (self.policy.holding_kw(now.slot) + now.other_kw)[now.step :]
         return Claim(holding_kw, holding_kw + now.reserve_kw)
 
+    def warming(self, slot: Slot) -> Warming:
+        """Of a slot that has been reviewed."""
+        return self.learner.warming(self.facing.slot(slot), self._sure(slot))
+
+    def _sure(self, slot: Slot) -> Bools:
+        return self._fresh(slot) & self.believed & ~self.dispatcher.sensors.frozen
+
     def _as_booked(self, slot: Slot) -> Slot:
         seen, thermostats = self.facing.mirrored(slot), self.learner.thermostats
         if not slot.roster.bookings.by_row:
             self.booked.take_up(slot, None, thermostats)
             return seen
         booked = self.booked.shown(seen, slot.band_c, thermostats)
-        sure = self._fresh(slot) & self.believed & ~self.dispatcher.sensors.frozen
+        sure = self._sure(slot)
         self.booked.take_up(slot, self.learner.warming(booked, sure), thermostats)
         most_c = np.where(sure, self.dispatcher.highest_without_heater_c(booked), np.nan)
         standing_c = self.dispatcher.setpoints.standing_c(seen)

@@ -1,0 +1,1 @@
+"""Takes bookings from the topic and the page, stores them and answers them."""
