@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.backtest import backtest
+from controller.cli.book import book
 from controller.cli.check import check
 from controller.cli.demo import demo
 from controller.cli.fit import fit
@@ -21,7 +22,7 @@ from controller.cli.tariff import tariff
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
-    *(demo, init, run, check, status, statement, forget),
+    *(demo, init, run, check, status, statement, book, forget),
     *(prices, tariff, simulate, backtest, fit, paper),
 ):
     app.command()(command)
