@@ -54,7 +54,7 @@ class Server:
         command = self.command()
         with (self.folder / f"{type(self).__name__}.log").open("a") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log)
-        eventually(self._listening)
+        eventually(self._listening, 120)
 
     def stop(self):
         self.process.terminate()

@@ -31,6 +31,7 @@ from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.savings.holdout import Saving
 from controller.ensemble.savings.limit_records import Usage
 from controller.formats.messages import lines
+from controller.formats.messages.booking_controls import Bookable
 from controller.formats.messages.home_assistant import Shown, ShownHome
 from controller.formats.messages.outputs import mark, money_body, plan_payload, rounded
 from controller.formats.stored import ensemble_state
@@ -233,8 +234,16 @@ class Runner:
         slot, wanted = self.slot, self._settings.home_assistant
         *_, rough = self.controller.estimator.totals(len(slot.roster)) > 0
         names = slot.roster.names[: wanted.max_buildings if wanted else 0]
-        homes = list(map(ShownHome, names, slot.tank_only, rough))
+        homes = list(map(ShownHome, names, slot.tank_only, rough, self._bookable(len(names))))
         return Shown(self.name, self.currency, self._own.cooling is not None, rough.any(), homes)
+
+    def _bookable(self, homes: int) -> Iterator[Bookable]:
+        slot, tank = self.slot, self._own.hot_water
+        for row in range(homes):
+            high_c = float(slot.own_band_c[1, row]) if slot.cools[row] else None
+            tank_c = tank.normal_c if tank and not np.isnan(slot.tank_c[row]) else None
+            low_c = float(slot.roster.comfort_min_c[row])
+            yield Bookable(low_c, high_c, tank_c, not slot.tank_only[row])
 
     def _money(self, slot: Slot, most_homes: int) -> dict[str, object]:
         estimator = self.controller.estimator

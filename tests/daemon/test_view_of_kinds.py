@@ -108,6 +108,7 @@ def test_a_water_heater_shows_its_tank_and_no_room():
     assert f"  boiler: 0.00 kW, tank 48 °C\n    {tank['why']}\n" in homes.said()
     assert (homes.status()["state"], "nothing to heat: 1" in homes.said()) == ("ok", True)
     assert homes.entities("house").keys() - homes.entities("boiler").keys() == {
+        "Warmer this evening",
         "Lowest temperature",
         "Highest temperature",
     }

@@ -17,7 +17,7 @@ from studies.embedded_broker import LOOPBACK
 from tests.servers import ROOT, Server, eventually, unavailable
 
 HASS = ROOT / ".venv-home-assistant/bin/hass"
-BLUEPRINT = ROOT / "deploy/home-assistant/heatflock.yaml"
+BLUEPRINTS = sorted(ROOT.glob("deploy/home-assistant/heatflock*.yaml"))
 CLONE_NEWNET, SIOCSIFFLAGS, IFF_UP = 0x40000000, 0x8914, 1
 
 HOME = """
@@ -73,7 +73,8 @@ class HomeAssistant(Server):
         onboarding = {"version": 4, "key": "onboarding", "data": done}
         (folder / ".storage/onboarding").write_text(json.dumps(onboarding))
         (blueprints := folder / "blueprints/automation/heatflock").mkdir(parents=True)
-        shutil.copy(BLUEPRINT, blueprints)
+        for each in BLUEPRINTS:
+            shutil.copy(each, blueprints)
 
     def command(self):
         return [HASS, "--config", self.folder, "--skip-pip"]

@@ -7,6 +7,7 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from controller.ensemble.homes.modes import MODES
+from controller.formats.messages import booking_controls
 from controller.settings import Settings
 
 Entity = tuple[str, str, dict[str, object]]  # its platform, its key, and what is its own
@@ -25,6 +26,7 @@ class ShownHome(NamedTuple):
     name: str
     tank_only: bool
     rough: bool
+    bookable: booking_controls.Bookable
 
 
 class Shown(NamedTuple):
@@ -60,7 +62,7 @@ def discovery(settings: Settings, ensemble: Shown) -> Iterator[tuple[str, str]]:
         for platform, key, own in entities:
             shared = {"unique_id": f"{identifier}_{key}", "device": device}
             # An occupant can opt out while the daemon is away, and its health then says so.
-            always = platform != "sensor" or key == "health"
+            always = own.get("retain") or key == "health"
             body = shared | own | ({} if always else {"availability": [online]})
             yield f"{wanted.prefix}/{platform}/{identifier}/{key}/config", json.dumps(body)
 
@@ -107,6 +109,7 @@ def _of_building(prefix: str, ensemble: Shown, own: ShownHome) -> list[Entity]:
         *(("sensor", key, entity) for key, entity in sensors.items()),
         *(("number", key, entity) for key, entity in bounds.items()),
         ("switch", "opt_out", switch),
+        *booking_controls.entities(topic, own.bookable),
     ]
 
 
