@@ -146,12 +146,14 @@ class Actuator(ABC):
 
     def unreachable(self, now_s: float) -> bool:
         """It cannot be steered now: it has not reported, or it rests after failed writes."""
+        return self.rests(now_s) or (self.waits and not self.in_touch)
+
+    def rests(self, now_s: float) -> bool:
         since_s, misses = now_s - self.tracker.written_s, self.record.misses
         rest_s = min(FIRST_REST_S * 2 ** min(misses - 1, 9), LONGEST_REST_S)
         if self.record.taken is not None:
             rest_s = max(rest_s, self.manual_s)  # it may be the occupant who keeps turning it back
-        resting = self._fails and FIRST_RETRY_S <= since_s < rest_s
-        return resting or (self.waits and not self.in_touch)
+        return self._fails and FIRST_RETRY_S <= since_s < rest_s
 
     def too_soon(self, now_s: float) -> bool:
         return now_s - self.tracker.written_s < self.writing.min_interval_s

@@ -16,9 +16,10 @@ from controller.daemon.devices.sides import HEAT, CoolingSide, Side
 from controller.daemon.devices.steady_clock import SteadyClock
 from controller.daemon.devices.tank_actuator import TankActuator
 from controller.ensemble.dispatch.commands import STEERED, Commands, Reason
-from controller.ensemble.homes.buildings import Roster
+from controller.ensemble.homes.bands import Band
+from controller.ensemble.homes.bookings import band_at
 from controller.ensemble.homes.hardware import Hardware
-from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.intake import Intake, Slot
 from controller.ensemble.loads.tanks.load import Tanks
 from controller.formats.messages import device_values
 from controller.formats.stored.schema import DEVICE, Meta, by_attribute, by_key
@@ -27,6 +28,7 @@ from controller.settings.devices import SIDES
 
 # Under any other reason, a device that holds no value of ours is not touched.
 HELD_TO_THEIR_COMMAND = (*STEERED, Reason.NO_GAIN, Reason.HOLDOUT)
+NOT_EVEN_FOR_A_BOOKING = Reason.MANUAL, Reason.OPT_OUT, Reason.RELEASED
 BY_HVAC_MODE = -1  # among the places of a mode's sources
 
 
@@ -44,6 +46,7 @@ class Actuators:
         self._records: dict[tuple[str, str, str], Record] = {}
         self._normal_c: dict[Key, float] = {}
         self._cooling_c: dict[Key, tuple[float, float]] = {}  # its normal value and upper bound
+        self._booked: set[Key] = set()
         self.can_save = True
 
     def of(self, key: Key) -> list[Actuator]:
@@ -143,16 +146,27 @@ class Actuators:
         kinds = (_shared(each.hardware) for each in self.at_work(key))
         return max(kinds, key=lambda hardware: hardware.step_k, default=None)
 
-    def set_home(self, key: Key, roster: Roster, row: int, manual_h: float) -> None:
+    def set_home(self, key: Key, slot: Slot, row: int, manual_h: float) -> None:
+        """A setting within a booked band is no holiday of the occupant's own."""
+        roster, lowest_c = slot.roster, float(slot.roster.comfort_min_c[row])
         self._normal_c[key] = normal_c = float(roster.resting_c[row])
         _, highest_c, cooling_c = roster.cooling_c[:, row].tolist()
+        self._booked.discard(key)
+        if bookings := roster.bookings.by_row.get(row):
+            self._booked.add(key)
+            own, cools = Band(*slot.own_band_c[:, row].tolist()), bool(slot.cools[row])
+            band = band_at(bookings, slot.time_s, own, cools)
+            if cools:
+                highest_c = max(highest_c, band.high_c)
+            else:
+                lowest_c = min(lowest_c, band.low_c)
         if not isnan(cooling_c):
             self._cooling_c[key] = cooling_c, highest_c
         for room in self.rooms(key):
             if room.SIDE == HEAT:
                 # The roster's is within what the side at work can be set to.
                 own_c = float(roster.normal_c[row]) if self.cooling(key) else normal_c
-                room.set_home(own_c, float(roster.comfort_min_c[row]))
+                room.set_home(own_c, lowest_c)
             elif key in self._cooling_c:
                 room.set_home(*self._cooling_c[key])
         for actuator in self.of(key):
@@ -171,7 +185,8 @@ class Actuators:
         """Tanks that get no command return to normal, unless these only amend earlier ones."""
         if not self.by_building:
             return
-        valid_until_s = self.clock.at(commands.time_s) + commands.valid_until_s - commands.time_s
+        now_s = self.clock.at(commands.time_s)
+        valid_until_s = now_s + commands.valid_until_s - commands.time_s
         for row, name in enumerate(commands.names):
             normal_c = self._normal_c.get((ensemble, name))
             for actuator in self.of((ensemble, name)):
@@ -180,11 +195,15 @@ class Actuators:
                     actuator.hurry()
             side = HEAT if commands.hvac_mode is None else commands.hvac_mode[row]
             held = commands.reason[row] in HELD_TO_THEIR_COMMAND
+            booked = (ensemble, name) in self._booked
+            booked &= commands.reason[row] not in NOT_EVEN_FOR_A_BOOKING
             for actuator in self.rooms((ensemble, name)):
                 actuator.release()
-                if held and side == actuator.SIDE and normal_c is not None:
-                    mode, setpoint_c = int(commands.mode[row]), float(commands.setpoint_c[row])
-                    value = actuator.value_for(mode, setpoint_c, normal_c)
+                if side != actuator.SIDE or normal_c is None or not (held or booked):
+                    continue
+                given = int(commands.mode[row]), float(commands.setpoint_c[row]), normal_c
+                value = (actuator.booked_value if booked else actuator.value_for)(*given)
+                if held or (value != actuator.record.normal and not actuator.rests(now_s)):
                     actuator.record.wanted, actuator.record.valid_until_s = value, valid_until_s
         if not amending:
             self._release_tanks(ensemble)
@@ -276,6 +295,7 @@ class Actuators:
             for tank in self.tanks((ensemble, name)):
                 mode, reason = int(tanks.mode[row]), int(tanks.reason[row])
                 tank.release()
+                tank.has_bookings = (ensemble, name) in self._booked
                 tank.command(mode, float(tanks.setpoint_c[row]), reason, valid_until_s)
 
     def _fitted(self, key: Key, name: str, lever: Lever) -> Fitted:

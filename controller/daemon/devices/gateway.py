@@ -281,7 +281,7 @@ class Gateway:
                 # Its values were held for as long as they may be, so it is stale at once.
                 age_s[row] += settings.max_data_age_s
             step_k[row] = self._readers[key].sensor_step_k
-            self.actuators.set_home(key, slot.roster, row, settings.manual_h)
+            self.actuators.set_home(key, slot, row, settings.manual_h)
             rooms[row] = self.actuators.freedom(self.actuators.at_work(key), now_s)
             tanks[row] = self.actuators.freedom(self.actuators.tanks(key), now_s)
             mapped[row] = bool(self.actuators.tanks(key))

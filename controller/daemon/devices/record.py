@@ -53,6 +53,7 @@ class Record:
     hvac_mode: float | None = None  # that a thermostat with two sides last reported
     worked: float | None = None  # the side on which that last worked, or was set to
     sent_s: float = 0.0  # of a relay's last message, which may only have renewed its timer
+    booked: bool = False  # a tank's wanted value is a booking's, which may lie above max_c
     hot_s: float | None = None  # when a relay's tank was last hot enough, or first seen
 
     @property

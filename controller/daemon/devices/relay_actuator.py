@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 ON, OFF = 1.0, 0.0
 TIMER_S, RENEW_S = 1200, 300.0
 RETRY_ON_S = 60.0
+BATH_K = 5.0  # the most by which the water may lie under a booked setpoint
 
 
 class RelayActuator(TankActuator):
@@ -61,6 +62,7 @@ class RelayActuator(TankActuator):
         self.release()
         if reason in STEERED and (reason, mode) != (Reason.HYGIENE, BOOST):
             self.record.wanted, self.record.valid_until_s = setpoint_c, valid_until_s
+            self.record.booked = (reason, mode) == (Reason.BOOKING, BOOST)
 
     def see_water(self, water_c: float, until_s: float) -> None:
         self._water_c, self._water_until_s = water_c, until_s
@@ -172,7 +174,8 @@ class RelayActuator(TankActuator):
         if watched and setpoint_c > section.normal_c:
             return False
         if record.written == OFF:
-            return self._water_c > setpoint_c - self._switching.hysteresis_k
+            hysteresis_k = min(self._switching.hysteresis_k, BATH_K if record.booked else inf)
+            return self._water_c > setpoint_c - hysteresis_k
         return self._water_c >= setpoint_c
 
     def _rests(self, now_s: float) -> bool:

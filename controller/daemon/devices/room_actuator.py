@@ -5,12 +5,13 @@ from math import inf, nan
 from controller.daemon.devices.actuator import Actuator
 from controller.ensemble.homes.hardware import Hardware
 from controller.ensemble.homes.intake import HVAC_MODES
-from controller.ensemble.homes.modes import NORMAL
+from controller.ensemble.homes.modes import BOOST, COAST, NORMAL
 from controller.formats.messages import device_values
 from controller.formats.messages.zigbee2mqtt import Thermostat
 
 ADOPTED_K = 1.0  # an offset that would cool the home by more is a holiday, and no new normal
 LOWEST_OWN_C = 14.0  # a valve that stands below this is shut, or set against frost
+LOWEST_SHIFTED_C = 12.0
 
 
 class RoomActuator(Actuator):
@@ -31,6 +32,16 @@ class RoomActuator(Actuator):
         return device_values.device_value(
             self.writing, mode, setpoint_c + shift_k, normal_c + shift_k
         )
+
+    def booked_value(self, mode: int, setpoint_c: float, normal_c: float) -> float:
+        """A command's mode counts from the booked setpoint, and a device's from the home's own."""
+        if setpoint_c > normal_c + 0.01:
+            mode = BOOST
+        elif mode != COAST:
+            mode = NORMAL
+        # A room that is kept cooler anyway does not follow a holiday all the way down.
+        least_c = min(setpoint_c, LOWEST_SHIFTED_C) - (self.shift_k or 0)
+        return self.value_for(mode, max(setpoint_c, least_c), normal_c)
 
     @property
     def hardware(self) -> Hardware:

@@ -19,6 +19,7 @@ LONGEST_CYCLE_S = 6 * HOUR_S  # a word that is repeated for longer is stuck
 
 class TankActuator(Actuator):
     TOO_LOW = "at or below hot_water.min_c"
+    has_bookings = False
 
     def __init__(
         self,
@@ -45,7 +46,12 @@ class TankActuator(Actuator):
             self._left_alone_until_s = valid_until_s
         elif reason in STEERED and (own := self.record.normal) is not None:
             disinfects = (reason, mode) == (Reason.HYGIENE, BOOST)
-            value = self._snapped(setpoint_c, *(super().limits if disinfects else self.limits))
+            bath = reason == Reason.BOOKING and setpoint_c > section.min_c
+            # A tank is disinfected before a return even if its hygiene is only watched.
+            self.record.booked = bath or (disinfects and self.has_bookings)
+            mode = BOOST if bath else mode
+            limits = super().limits if disinfects or bath else self.limits
+            value = self._snapped(setpoint_c, *limits)
             # Its own value need not be normal_c. A boost never lowers it, nor a coast raises it.
             value = {BOOST: max(value, own), COAST: min(value, own)}.get(mode, own)
             # At its own value there is nothing to write, unless an occupant's has had its time.
@@ -116,7 +122,9 @@ class TankActuator(Actuator):
         if value is None or (section := self._section()) is None:
             return False
         lowest, highest = self.limits
-        if section.hygiene == "run":
+        if self.record.booked:
+            highest = super().limits[1]
+        elif section.hygiene == "run":
             highest = max(highest, self._snapped(section.hygiene_c, *super().limits))
         return value == self.record.normal or lowest - 1e-6 <= value <= highest + 1e-6
 

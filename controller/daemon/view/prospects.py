@@ -60,6 +60,9 @@ class Prospects:
         self, row: int, key: str, booking: Booking, bookings: tuple[Booking, ...]
     ) -> Answer | None:
         own, cools = Band(*self.slot.own_band_c[:, row].tolist()), bool(self.slot.cools[row])
+        devices = self.slot.roster.devices
+        if devices.blocks[row] and booking.over(own, cools).normal_c < own.normal_c:
+            return unmet(key, "its device can only block the unit, so the rooms stay as they are")
         # One that has begun is judged by its last moment, since nobody expects it at once.
         begun = booking.start_s < self.slot.time_s + self.slot_s
         edges = (
@@ -72,7 +75,11 @@ class Prospects:
             if low_c <= was_c or by_s > self.slot.time_s + LONGEST_S:
                 continue
             given = np.array([row]), np.array([by_s - self.slot_s]), np.array([aim_c])
-            if (reached_c := self.warming.reached_c(*given)[0]) < low_c - rooms.LATE_K:
+            reached_c = self.warming.reached_c(*given)[0]
+            if not cools:
+                most_c = self.slot.roster.settable_c[1]
+                reached_c = min(reached_c, devices.snapped(most_c, -np.inf, most_c)[row])
+            if reached_c < low_c - rooms.LATE_K:
                 room_c = round(float(faced_c(reached_c, cools)), 1)
                 when = "its start" if by_s == booking.start_s else "its end"
                 cause = f"the room can only be at about {room_c:g} °C by {when}"

@@ -22,6 +22,7 @@ class Hardware:
     harmless_k: float = inf  # how far outside the band a setpoint may be left, for good
     writes_per_day: float = inf
     relative: bool = True  # the three temperatures count from the normal setpoint
+    blocks: bool = False  # below normal it stops the unit, and holds no temperature
 
 
 @lru_cache
@@ -37,9 +38,10 @@ class DeviceLimits:
         number = [numbers.setdefault(id(each), len(numbers)) for each in by_home]
         kinds = [astuple(each) for each in {id(each): each for each in by_home}.values()]
         table = np.array(kinds, dtype=float).reshape(-1, len(astuple(Hardware())))[number].T
-        self._step_k, *temperatures_c, self.harmless_k, self.writes_per_day, relative = table.copy()
+        *fields, relative, blocks = table.copy()
+        self._step_k, *temperatures_c, self.harmless_k, self.writes_per_day = fields
         self._origin_c, self._lowest_c, self._highest_c = temperatures_c + relative * normal_c
-        self._relative = relative
+        self._relative, self.blocks = relative, blocks > 0
         self.mapped = np.isfinite(self.writes_per_day)
 
     def faced(self, cools: Bools, higher_k: Floats) -> "DeviceLimits":

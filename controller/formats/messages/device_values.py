@@ -111,7 +111,7 @@ def hardware_of(writing: Writing) -> Hardware:
     limits = writing.harmless_k, writing.writes_per_day
     if writing.kind == "sg_ready":
         lowest_k, highest_k = (SG_READY_K * (mode in writing.states) for mode in ("coast", "boost"))
-        return Hardware(SG_READY_K, 0, -lowest_k, highest_k, *limits)
+        return Hardware(SG_READY_K, 0, -lowest_k, highest_k, *limits, blocks=True)
     if writing.kind == "offset":
         lowest_k, highest_k = (
             (each - (writing.normal_offset or 0)) / writing.offset_per_k for each in bounds(writing)

@@ -61,7 +61,7 @@ DEVICE = _same(
     *("written", "taken", "misses", "ours", "seen", "steady_s"),
     *("occupant", "turned_s", "turns_s", "rounds_to", "takes_fractions"),
     *("lasting", "displaced", "displaced_s", "sent", "barred_by", "shift_k"),
-    *("hvac_mode", "worked", "sent_s", "hot_s"),
+    *("hvac_mode", "worked", "sent_s", "hot_s", "booked"),
 )
 
 # A limit that is in force has a record. Its slots are rows as in `Record.slots`.

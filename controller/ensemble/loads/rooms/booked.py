@@ -12,6 +12,7 @@ from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.homes.bookings import band_at
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.mirror import faced_c, faced_range_c
+from controller.ensemble.loads.rooms.booked_writes import in_few_steps, with_writes_kept
 from controller.ensemble.loads.rooms.comfort import SLOW_RECOVERY_K_H
 from controller.ensemble.loads.rooms.response import CURVE
 from controller.ensemble.loads.rooms.thermostats import Thermostats
@@ -35,12 +36,14 @@ class Booked(Stateful):
         "moved_k", 0.0, dtype=np.float32
     )  # its normal setpoint, from its own
     _moved_s: Floats = by_home("moved_s", -np.inf)
+    _for_s: Floats = by_home("for_s", np.nan)  # the rise that its last warm-up was for
 
     def take_up(self, slot: Slot, warming: Warming | None, thermostats: Thermostats) -> None:
         """`slot` is not in the mirror. `warming` is None if no home has booked."""
         self._aim_c, self._left_h = np.full((2, self.warms.size), np.nan)
         was, self.warms, self.late = self.warms, np.zeros_like(self.warms), np.zeros_like(self.late)
         rows, by_s, low_c, normal_c = _rises(slot)
+        self._rises, self._paused = (rows, by_s, normal_c), np.zeros_like(self.warms)
         if not (warming and rows.size):
             return
         aim_c = normal_c + np.where(thermostats.kind == CURVE, 0, thermostats.offset_k)[rows].clip(
@@ -50,6 +53,12 @@ class Booked(Stateful):
         near = by_s - slot.time_s < FAR_OFF_S
         due = ~(spare_k > 0) | (was[rows] & (near | (spare_k < FAR_AHEAD_K)))
         due |= by_s - slot.time_s <= IN_HAND_S
+        # A mapped device has no writes to go down and up again, so it pauses where it stands.
+        begun = was[rows] & slot.roster.devices.mapped[rows] & (by_s == self._for_s[rows])
+        self._paused[rows[begun]] = True
+        self._paused[rows[due]] = False
+        due |= begun
+        self._for_s[rows[due]] = by_s[due]
         self.warms[rows[due]] = True
         np.fmax.at(self._aim_c, rows[due], normal_c[due])
         np.fmin.at(self._left_h, rows[due], (by_s[due] - slot.time_s) / HOUR_S)
@@ -71,6 +80,7 @@ class Booked(Stateful):
         booked = (
             (normal_c != roster.normal_c) | (high_c != roster.comfort_max_c)
         ) & ~roster.opt_out
+        booked &= ~(roster.devices.blocks & (normal_c < roster.normal_c))
         if not booked.any():
             return seen
         shown = replace(
@@ -95,6 +105,7 @@ class Booked(Stateful):
 
         A setpoint above `most_c` would call the heater in. That is NaN if the room is not known.
         """
+        seen = with_writes_kept(seen, *self._rises, self.warms)
         if not self.warms.any():
             return seen
         roster, room_c = seen.roster, seen.indoor_c
@@ -104,12 +115,14 @@ class Booked(Stateful):
         top_c = np.where(pushed, np.fmax(last_c, unbooked.roster.comfort_max_c), last_c)
         step_c = np.where(np.less(seen.writes_left, 2), last_c, np.fmin(most_c, top_c))
         # Whatever the readings say, the setpoint is there in time.
-        step_c = np.fmax(step_c, last_c - SLOW_RECOVERY_K_H * self._left_h)
+        step_c = np.fmax(step_c, due_c := last_c - SLOW_RECOVERY_K_H * self._left_h)
         step_c = roster.devices.snapped(
             step_c, roster.settable_c[0], roster.settable_c[1], up=0
         ).round(2)
         enough_c = step_c - (1 - KEPT_LEAD_SHARE) * (step_c < top_c - 0.05)
         step_c = np.where((standing_c >= enough_c) & (standing_c < step_c), standing_c, step_c)
+        step_c = np.where(self._paused, np.fmin(step_c, np.fmax(standing_c, due_c)), step_c)
+        step_c = in_few_steps(seen, step_c, standing_c, due_c, last_c, top_c)
         resting_c = np.where(self.warms, np.fmax(step_c, roster.resting_c), roster.resting_c)
         return replace(seen, roster=replace(roster, resting_c=resting_c))
 
