@@ -125,7 +125,7 @@ class Runner:
         least_kw, self._split = self.usage.baseline_kw * self._split, False
         self.usage, self.sent, self.power_forecast = Usage.of(slot, 0.0), 0, PowerForecast()
         planned = self.controller.observe(slot, self._outside(shared))
-        self.currency = planned.currency
+        self._slot, self.currency = planned.slot, planned.currency
         usage = Usage.of(slot, self.controller.estimator.spared_kw)
         self.usage = replace(usage, baseline_kw=max(usage.baseline_kw, least_kw))
         return planned

@@ -74,6 +74,7 @@ class Controller(Stateful):
 
     def observe(self, slot: Slot, outside: Outside) -> "Planned":
         is_new, entry = self._begin(slot), None
+        slot = self._main.shown(slot, is_new)
         self.planner.begin(slot, outside.limits, outside.shared)
         for load in self.loads:
             load.review(slot, is_new)

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from controller.settings.fields import DAYS, ClockTime, Day, Section, Whole
+from controller.settings.fields import DAYS, ClockTime, Day, RoomC, Section, Whole
 
 MONTHS = tuple(range(1, 13))
 
@@ -34,6 +34,18 @@ class Period(Section):
         if self.start in (self.end, "24:00"):
             raise ValueError('the period is empty; a whole day is from "00:00" to "24:00"')
         return self
+
+
+class Step(Section):
+    """Of a thermostat's weekly programme. Its setpoint holds until the next one."""
+
+    days: Annotated[tuple[Day, ...], Field(min_length=1)] = DAYS
+    start: ClockTime
+    setpoint_c: RoomC
+
+    @property
+    def minute(self) -> int:
+        return int(self.start[:2]) * 60 + int(self.start[3:])
 
 
 class Window(Period):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from math import inf, isnan
+from math import inf, isnan, nan
 
 from controller.base import HOUR_S
 from controller.daemon.devices.actuator import Actuator, Write
@@ -80,6 +80,12 @@ class Actuators:
             and each.reads_back
         }
         return found if len(found) > 1 else {}
+
+    def is_one_thermostat(self, key: Key) -> bool:
+        """Only then does the reported setpoint show a programme, and does that overwrite ours."""
+        heating = [each for each in self.rooms(key) if each.SIDE == HEAT]
+        dials = all(each.writing.kind == "setpoint" and each.reads_back for each in heating)
+        return dials and len(heating) <= 1
 
     def hot_water(self, ensemble: str) -> HotWaterSettings | None:
         """As it was last reloaded."""
@@ -197,8 +203,12 @@ class Actuators:
             held = commands.reason[row] in HELD_TO_THEIR_COMMAND
             booked = (ensemble, name) in self._booked
             booked &= commands.reason[row] not in NOT_EVEN_FOR_A_BOOKING
+            programme_c = nan if commands.programme_c is None else float(commands.programme_c[row])
+            judged_s = -inf if commands.reason[row] == Reason.MANUAL else now_s
             for actuator in self.rooms((ensemble, name)):
                 actuator.release()
+                if actuator.SIDE == HEAT:
+                    actuator.follow(programme_c, judged_s)
                 if side != actuator.SIDE or normal_c is None or not (held or booked):
                     continue
                 given = int(commands.mode[row]), float(commands.setpoint_c[row]), normal_c

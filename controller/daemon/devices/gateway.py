@@ -267,7 +267,7 @@ class Gateway:
         now_s, age_s = self.actuators.clock.at(slot.time_s), slot.age_s.copy()
         rooms, tanks = np.tile([inf, 0, 0, 0], (2, count, 1))  # as `Actuators.freedom` has them
         mapped, read_only, disinfecting, tank_off = np.zeros((4, count), dtype=bool)
-        step_k = np.zeros(count)
+        step_k, one_thermostat = np.zeros(count), np.ones(count, dtype=bool)
         self._served.difference_update(own)
         for key in own:
             row = intake.buildings.row(key[1])
@@ -281,6 +281,7 @@ class Gateway:
                 # Its values were held for as long as they may be, so it is stale at once.
                 age_s[row] += settings.max_data_age_s
             step_k[row] = self._readers[key].sensor_step_k
+            one_thermostat[row] = self.actuators.is_one_thermostat(key)
             self.actuators.set_home(key, slot, row, settings.manual_h)
             rooms[row] = self.actuators.freedom(self.actuators.at_work(key), now_s)
             tanks[row] = self.actuators.freedom(self.actuators.tanks(key), now_s)
@@ -300,6 +301,7 @@ class Gateway:
             unreachable=unreachable,
             write_too_soon=too_soon,
             sensor_step_k=step_k,
+            one_thermostat=one_thermostat,
             tank_devices=TankDevices(
                 mapped,
                 read_only,

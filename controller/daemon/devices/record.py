@@ -55,6 +55,7 @@ class Record:
     sent_s: float = 0.0  # of a relay's last message, which may only have renewed its timer
     booked: bool = False  # a tank's wanted value is a booking's, which may lie above max_c
     hot_s: float | None = None  # when a relay's tank was last hot enough, or first seen
+    programmed: float | None = None  # what the thermostat's own programme holds, if it has one
 
     @property
     def takeover(self) -> Takeover:

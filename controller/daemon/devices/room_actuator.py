@@ -1,6 +1,6 @@
 """A device that steers the rooms: by a setpoint, a shift of the curve, or SG Ready."""
 
-from math import inf, nan
+from math import inf, isnan, nan
 
 from controller.daemon.devices.actuator import Actuator
 from controller.ensemble.homes.hardware import Hardware
@@ -24,8 +24,26 @@ class RoomActuator(Actuator):
     def set_home(self, normal_c: float, comfort_min_c: float) -> None:
         if not self._finds_its_normal:
             self.record.normal = self.value_for(NORMAL, normal_c, normal_c)
+        if self.record.programmed is not None:
+            self.record.normal = self.record.programmed
         own_min_c = comfort_min_c + (self.shift_k or 0)
         self._band_starts_at = device_values.in_own_unit(self.writing, own_min_c)
+
+    def follow(self, programme_c: float, judged_s: float) -> None:
+        """Its own programme holds this now, or NaN. A change to that by `judged_s` was a step."""
+        record = self.record
+        if isnan(programme_c):
+            record.programmed = None
+            return
+        record.normal = record.programmed = self.value_for(NORMAL, programme_c, programme_c)
+        if self.tracker.same(record.occupant, record.normal) and (record.turned_s or 0) <= judged_s:
+            # Unlike a scene, a programme does not put back what it has displaced.
+            record.occupant = record.turned_s = record.displaced = None
+            record.lasting = False
+
+    def has_programme(self, now_s: float) -> bool:
+        """One that is followed is no trouble."""
+        return self.record.programmed is None and super().has_programme(now_s)
 
     def value_for(self, mode: int, setpoint_c: float, normal_c: float) -> float:
         shift_k = self.shift_k or 0

@@ -127,6 +127,7 @@ class HomesView:
             **{key: summary[key] for key in ALSO_IN_DETAIL},
             **dict(zip(BAND, map(outputs.number, band_c), strict=True)),
             "learned": [sentence for each in self.learned for sentence in each(row)],
+            "programme": outputs.programme_body(slot.roster.programmes.get(row)),
             "sent": self.sent,
             "reading": reading | {"age_s": outputs.number(slot.age_s[row])},
         }

@@ -71,13 +71,17 @@ class Commands:
     # Those of the other loads by name, each for the homes in which that load is commanded.
     loads: dict[str, "Commands"] = field(default_factory=dict)
     hvac_mode: Floats | None = None  # of the rooms: the one of HVAC_MODES that each setpoint is for
+    programme_c: Floats | None = (
+        None  # of the rooms: what each is left with; NaN without a programme
+    )
 
     def at(self, index: int) -> "Commands":
         """One home's, without its other loads'."""
         one = slice(index, index + 1)
         drawn = self.mode[one], self.setpoint_c[one], self.probabilities[one], self.reason[one]
         hvac_mode = None if self.hvac_mode is None else self.hvac_mode[one]
-        return Commands(self.time_s, self.valid_until_s, self.names[one], *drawn, {}, hvac_mode)
+        of_rooms = hvac_mode, None if self.programme_c is None else self.programme_c[one]
+        return Commands(self.time_s, self.valid_until_s, self.names[one], *drawn, {}, *of_rooms)
 
     def reasons_of(self, names: tuple[str, ...]) -> Ints:
         """For all of a roster's names. A home without a command has PLAN."""
@@ -121,6 +125,7 @@ class Commands:
             probabilities=self.probabilities[homes],
             reason=self.reason[homes],
             hvac_mode=None if self.hvac_mode is None else self.hvac_mode[homes],
+            programme_c=None if self.programme_c is None else self.programme_c[homes],
         )
 
 

@@ -31,6 +31,7 @@ class Usual:
     highest_c: Floats | float
     normal_c: Floats
     lowest_command_c: Floats | float  # a first report above this may be a command of ours
+    stepped: Bools | bool = False  # by its own programme, which also ends a takeover
 
 
 class Dials(Stateful):
@@ -41,6 +42,7 @@ class Dials(Stateful):
     _displaced_s: Floats = by_home("displaced_s", -np.inf)
     manual: Bools = by_home("manual", False)
     given_back: Bools = by_home(None, False)  # by a turn in the last slot
+    changed: Bools = by_home(None, False)  # in the last slot, and not by a command
     reported_c: Floats = by_mode("reported_c", np.nan)  # the last that was known
     recent_c: Floats = by_home("recent_c", np.nan, LATEST_SLOTS)  # each slot's command, newest last
     _sent_c: Floats = by_home("sent_c", np.nan, REMEMBERED_VALUES)  # our last values, likewise
@@ -73,7 +75,8 @@ class Dials(Stateful):
         too_hot = reported_c > usual.highest_c
         found = first & (too_hot | (reported_c < usual.lowest_command_c - same_k))
         was_ours = ~was_theirs & (np.abs(was_c - usual.normal_c) > same_k) & self._was_sent(was_c)
-        turned = (moved | found) & ~echo & ~mapped
+        self.changed = moved & ~echo
+        turned = (moved | found) & ~(echo | mapped | usual.stepped)
         turn = Turn(
             value=reported_c,
             time_s=np.full(count, time_s),
@@ -83,9 +86,9 @@ class Dials(Stateful):
         )
         after = before.where(turned, before.after(turn, usual.normal_c, same_k))
         after = after.reviewed(_beyond(after.value, usual))
-        self.manual = after.holds(time_s, self._manual_s) & ~mapped
+        self.manual = after.holds(time_s, self._manual_s) & ~(mapped | usual.stepped)
         self.takeover = replace(after, value=np.where(self.manual, after.value, np.nan))
-        self.given_back = turned & ~self.manual
+        self.given_back = (turned | usual.stepped) & ~self.manual
         # Small steps add up, so one that is no echo leaves the value to compare with as it was.
         self.reported_c = np.where(moved | first | echo, reported_c, was_c)
 

@@ -1,8 +1,8 @@
 """Which buildings an ensemble has, and what each one's occupants want."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
 from math import inf, nan
@@ -15,10 +15,12 @@ from controller.ensemble.homes import bands, bookings
 from controller.ensemble.homes.bookings import Booking, Bookings
 from controller.ensemble.homes.hardware import DeviceLimits, Hardware, with_step
 from controller.ensemble.homes.mirror import faced_c, faced_range_c
+from controller.ensemble.homes.programmes import Programme, Programmes
 from controller.ensemble.homes.schedules import Schedule, Schedules
 from controller.ensemble.state import digest
 from controller.settings import EnsembleSettings
 from controller.settings.ensembles import Setback, check_setbacks
+from controller.settings.periods import Step
 
 LONGEST_NAME = 128
 # A stated size is doubted while it is this many times both the ensemble's and what was drawn.
@@ -42,6 +44,7 @@ class Profile:
     emitter: str | None = None
     battery_kwh: float | None = None
     cooling: bands.CoolingProfile | None = None
+    programme: tuple[Step, ...] | None = None  # None has it learned, and no steps mean "none"
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Roster:
     switched_off: frozenset[str]  # opted out by a switch, whatever their profiles say
     profiles: dict[str, Profile]  # as they were given, also by buildings that have yet to report
     bounds_c: dict[str, dict[str, float]]  # of the bands, that were set over the profiles
+    programmes: Mapping[int, Programme] = field(default_factory=dict)  # by row; see `programmed`
 
     def __len__(self) -> int:
         return len(self.names)
@@ -84,6 +88,13 @@ class Roster:
         lowest_c = self.schedules.lowest_c[self.schedules.number]
         return float((self.comfort_min_c - lowest_c).max(initial=0))
 
+    @cached_property
+    def stated_programmes(self) -> dict[int, tuple[Step, ...]]:
+        """By row."""
+        stated = {n: p.programme for n, p in self.profiles.items() if p.programme is not None}
+        rows = enumerate(self.names if stated else ())
+        return {row: stated[name] for row, name in rows if name in stated}
+
     @property
     def may_cool(self) -> Bools:
         return np.asarray(~np.isnan(self.cooling_c[0]))
@@ -92,6 +103,31 @@ class Roster:
         """Each home's lower bound at this time."""
         setback_c = self.schedules.setback_c(np.array([time_s]))[self.schedules.number, 0]
         return np.asarray(np.minimum(self.comfort_min_c, setback_c))
+
+    def programmed(self, programmes: Programmes, booked: Collection[int]) -> "Roster":
+        """Each one's highest level is the normal setpoint, and the band is moved alike.
+
+        Its lower levels are setbacks, except in the rows that are `booked`.
+        """
+        rows, moved_k, resting_c = programmes.rows, np.zeros(len(self)), self.resting_c.copy()
+        moved_k[rows] = programmes.highest_c - resting_c[rows]
+        resting_c[rows] = programmes.highest_c
+        low_c, lower_c = (self.comfort_min_c + moved_k).round(6), {}
+        for row, each in programmes.by_row.items():
+            if row not in booked:
+                under_k = each.highest_c - low_c[row]
+                steps = ((at, c - under_k if c < each.highest_c else inf) for at, c in each.steps)
+                lower_c[row] = each.zone, tuple(steps)
+        return replace(
+            self,
+            comfort_min_c=low_c,
+            comfort_max_c=(self.comfort_max_c + moved_k).round(6),
+            normal_c=(self.normal_c + moved_k).round(6),
+            resting_c=resting_c,
+            own_c=resting_c,
+            schedules=self.schedules.with_programmes(lower_c),
+            programmes=programmes.by_row,
+        )
 
     def faced(self, cools: Bools) -> "Roster":
         """With these homes' bands for cooling, in the mirror. A schedule is for heating alone."""
@@ -344,7 +380,15 @@ class Buildings:
         setbacks = shared.schedule if profile.schedule is None else profile.schedule
         if setbacks and zone is None:
             raise InputError("timezone: is required with a schedule, since the ensemble has none")
+        if profile.programme and zone is None:
+            raise InputError("timezone: is required with a programme, since the ensemble has none")
         try:
+            for step in profile.programme or ():
+                if not shared.setpoint_min_c <= step.setpoint_c <= shared.setpoint_max_c:
+                    raise ValueError(
+                        f"programme: {step.setpoint_c:g} lies outside setpoint_min_c and "
+                        f"setpoint_max_c ({shared.setpoint_min_c:g} to {shared.setpoint_max_c:g})"
+                    )
             check_setbacks(profile.schedule or (), band.low_c)
         except ValueError as error:
             raise InputError(str(error)) from None

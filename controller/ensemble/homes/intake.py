@@ -73,6 +73,16 @@ class TankDevices(NamedTuple):
     switched_off: Bools | bool = False  # it is in a mode in which our setpoint does not count
 
 
+class OnProgramme(NamedTuple):
+    """Where each thermostat is in its own programme. The defaults are for one that has none."""
+
+    setpoint_c: Floats | float = nan
+    stepped: Bools | bool = False  # in the slot that has ended
+    overruled: Bools | bool = False  # by a booking
+    awaited_c: Floats | float = nan  # a setback that is due, and that it has yet to be seen to make
+    lowered_k: Floats | float = 0.0  # the top of its band
+
+
 @dataclass(frozen=True)
 class Slot:
     """Each building's mean powers over a slot, and its newest values at the slot's end."""
@@ -107,6 +117,24 @@ class Slot:
     write_too_soon: Bools | bool = False
     sensor_step_k: Floats | float = 0.0  # the least change that the sensor reports
     tank_devices: TankDevices = field(default_factory=TankDevices)
+    one_thermostat: Bools | bool = True  # and not several, a curve's shift or a contact
+    programme: OnProgramme = field(default_factory=OnProgramme)
+
+    @cached_property
+    def own_c(self) -> Floats:
+        """As the roster's, but at the programme's present level. So is the next."""
+        programme_c = self.programme.setpoint_c
+        return np.where(np.isnan(programme_c), self.roster.own_c, programme_c)
+
+    @cached_property
+    def resting_c(self) -> Floats:
+        follows = ~(np.isnan(self.programme.setpoint_c) | self.programme.overruled)
+        return np.where(follows, self.own_c, self.roster.resting_c)
+
+    @property
+    def set_back_k(self) -> Floats:
+        """How far its programme has lowered each home."""
+        return self.roster.resting_c - self.resting_c
 
     @cached_property
     def rooms_kw(self) -> tuple[Floats, Floats]:

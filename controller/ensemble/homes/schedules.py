@@ -1,6 +1,7 @@
 """Weekly comfort schedules: the times at which a home may be cooler than its band."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from controller.settings.ensembles import Setback
 class Schedule:
     zone: str = "UTC"
     setbacks: tuple[Setback, ...] = ()
+    programmed_c: week.Steps = ()  # the lower bounds that follow from a thermostat's programme
 
     @cached_property
     def week_c(self) -> Floats:
@@ -23,7 +25,8 @@ class Schedule:
         for setback in self.setbacks:
             quarters = week.quarters_in(setback)
             lower_c[quarters] = np.maximum(lower_c[quarters], setback.comfort_min_c)
-        return np.where(np.isinf(lower_c), np.inf, lower_c)
+        lower_c = np.where(np.isinf(lower_c), np.inf, lower_c)
+        return np.minimum(lower_c, week.held(self.programmed_c)) if self.programmed_c else lower_c
 
 
 class Schedules:
@@ -44,6 +47,13 @@ class Schedules:
         """In which these homes have no setbacks."""
         none, pairs = Schedule(), zip(homes.tolist(), self.number.tolist(), strict=True)
         return Schedules([none if left else self._distinct[number] for left, number in pairs])
+
+    def with_programmes(self, by_row: Mapping[int, tuple[str, week.Steps]]) -> "Schedules":
+        """Each is given as its zone and its lower bounds."""
+        by_home = [self._distinct[number] for number in self.number.tolist()]
+        for row, (zone, lower_c) in by_row.items():
+            by_home[row] = replace(by_home[row], zone=zone, programmed_c=lower_c)
+        return Schedules(by_home)
 
     def setback_c(self, time_s: Floats) -> Floats:
         """Each schedule's lower bound, (schedules, times); infinite outside its setbacks."""

@@ -179,6 +179,10 @@ Loads = Callable[[Context], Sequence[Load]]  # builds an ensemble's, in their or
 class MainLoad(Load):
     """It gives way last, so it answers for the whole home under a cap."""
 
+    def shown(self, slot: Slot, is_new: bool) -> Slot:
+        """The slot as the whole loop is to see it. This comes before any load's `review`."""
+        return slot
+
     @property
     @abstractmethod
     def believed(self) -> Bools:

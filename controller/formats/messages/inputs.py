@@ -24,6 +24,7 @@ from controller.formats.text import NO_VALUE
 from controller.formats.validation import explain
 from controller.settings.ensembles import EmitterName, Setback
 from controller.settings.fields import HomeMaxKw, RatedKw, RoomC, Zone
+from controller.settings.periods import Step
 
 # Such as −200 W, or the −127 °C of an unplugged probe.
 NO_VALUE_BELOW_C = -100
@@ -82,6 +83,10 @@ class SetbackMessage(Setback):
     model_config = ConfigDict(extra="ignore")
 
 
+class StepMessage(Step):
+    model_config = ConfigDict(extra="ignore")
+
+
 class BandMessage(Message):
     comfort_min_c: RoomC | None = None
     comfort_max_c: RoomC | None = None
@@ -98,6 +103,7 @@ class ProfileMessage(BandMessage):
     opt_out: bool | None = None
     timezone: Zone | None = None
     schedule: Annotated[tuple[SetbackMessage, ...], Field(max_length=100)] | None = None
+    programme: Annotated[tuple[StepMessage, ...], Field(max_length=100)] | None = None
 
 
 class WeatherPoint(Message):
@@ -163,6 +169,7 @@ def misspelt_keys(payload: bytes) -> str:
     body = from_json(payload.removeprefix(b"\xef\xbb\xbf")) if payload.strip() else {}
     parts = [(body, ProfileMessage.model_fields)]
     parts += [(each, SetbackMessage.model_fields) for each in body.get("schedule") or ()]
+    parts += [(each, StepMessage.model_fields) for each in body.get("programme") or ()]
     parts += [(body.get("cooling") or {}, BandMessage.model_fields)]
     unknown = ((key, known) for part, known in parts for key in part if key not in known)
     return "; ".join(

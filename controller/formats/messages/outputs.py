@@ -13,6 +13,7 @@ from controller.base import Floats, rfc3339
 from controller.ensemble.dispatch.commands import REASONS, Commands
 from controller.ensemble.homes.intake import HVAC_MODES
 from controller.ensemble.homes.modes import MODES
+from controller.ensemble.homes.programmes import Programme
 from controller.ensemble.outside.limits import Limit
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.planning.flexibility import Offer
@@ -42,10 +43,21 @@ def command_payloads(commands: Commands) -> Iterator[tuple[str, str]]:
     for load, own in commands.loads.items():
         for name, text in command_texts(own, f',"{load}":{{{COMMAND}}}'):
             others[name] += text
+    if commands.programme_c is not None:
+        for row in np.flatnonzero(~np.isnan(commands.programme_c)).tolist():
+            others[commands.names[row]] += f',"programme_c":{commands.programme_c[row]:g}'
     said = {value: f',"hvac_mode":"{word}"' for word, value in HVAC_MODES.items()}
     hvac_modes = repeat("") if commands.hvac_mode is None else map(said.get, commands.hvac_mode)
     for (name, main), hvac_mode in zip(command_texts(commands, COMMAND), hvac_modes, strict=False):
         yield name, f"{{{head},{main}{hvac_mode}{others.get(name, '')}}}"
+
+
+def programme_body(programme: Programme | None) -> dict[str, object] | None:
+    """Its `steps` can be put into a profile as they are."""
+    if not programme:
+        return None
+    steps = [each.model_dump(mode="json") for each in programme.as_stated()]
+    return {"steps": steps, "timezone": programme.zone, "stated": programme.stated}
 
 
 def plan_payload(

@@ -12,6 +12,7 @@ from controller.ensemble.homes.intake import Intake, Reading, Slot, worth_keepin
 from controller.formats.stored import schema
 from controller.formats.stored.schema import Meta, State
 from controller.settings.ensembles import Setback
+from controller.settings.periods import Step
 
 _READING_COLUMNS = [Reading._fields.index(name) for name in schema.READING.values()]
 
@@ -42,8 +43,8 @@ def without_departed(meta: Meta, state: State, by_home: set[str]) -> tuple[Meta,
 def roster_meta(roster: Roster) -> Meta:
     def plain(profile: Profile) -> Meta:
         values = {k: v for k, v in schema.by_key(schema.PROFILE, profile).items() if v is not None}
-        if profile.schedule is not None:
-            values["schedule"] = [each.model_dump(mode="json") for each in profile.schedule]
+        for key in values.keys() & {"schedule", "programme"}:
+            values[key] = [each.model_dump(mode="json") for each in values[key]]
         return values
 
     return {
@@ -66,6 +67,8 @@ def stored_profiles(meta: Meta) -> dict[str, Profile]:
     def profile(values: Meta) -> Profile:
         if "schedule" in values:
             values = values | {"schedule": tuple(Setback(**each) for each in values["schedule"])}
+        if "programme" in values:
+            values = values | {"programme": tuple(Step(**each) for each in values["programme"])}
         if "cooling" in values:
             values = values | {"cooling": CoolingProfile(*values["cooling"])}
         return Profile(**schema.by_attribute(schema.PROFILE, values))

@@ -45,6 +45,7 @@ READING = _same(
 PROFILE = _same(
     *("comfort_min_c", "comfort_max_c", "normal_c", "rated_kw", "opt_out", "timezone"),
     *("schedule", "setpoint_step_k", "home_max_kw", "emitter", "battery_kwh", "cooling"),
+    "programme",
 )
 
 BOOKING = _same("start_s", "end_s", "comfort_min_c", "comfort_max_c", "tank_min_c")
@@ -61,7 +62,7 @@ DEVICE = _same(
     *("written", "taken", "misses", "ours", "seen", "steady_s"),
     *("occupant", "turned_s", "turns_s", "rounds_to", "takes_fractions"),
     *("lasting", "displaced", "displaced_s", "sent", "barred_by", "shift_k"),
-    *("hvac_mode", "worked", "sent_s", "hot_s", "booked"),
+    *("hvac_mode", "worked", "sent_s", "hot_s", "booked", "programmed"),
 )
 
 # A limit that is in force has a record. Its slots are rows as in `Record.slots`.

@@ -58,7 +58,7 @@ class RoomChecks(Stateful):
         unknown = theirs & np.isnan(setpoint_c)
         self.overheated.count(heats & hot & (duty > HEATING_DUTY) & ~unknown, ~(heats & hot))
         judged = heats & ~roster.opt_out & ~roster.devices.mapped
-        self.following.update(slot.setpoint_c, roster.own_c, asked, judged)
+        self.following.update(slot.setpoint_c, slot.own_c, asked, judged)
 
     def _check_the_standby(self, slot: Slot, fresh: Bools, idle: Bools) -> None:
         """This shows a dead unit also while no heat is asked for. Some meters show no standby."""
@@ -72,7 +72,8 @@ class RoomChecks(Stateful):
         """Occupants may ask for less than the band, and a room then gets time to come back."""
         roster = slot.roster
         dial_c = np.where(theirs, np.nan_to_num(slot.setpoint_c, nan=-np.inf), np.inf)
-        wished_c = np.where(slot.serves_rooms, np.minimum(roster.comfort_min_c, dial_c), -np.inf)
+        wished_c = np.minimum(roster.comfort_min_c - slot.set_back_k, dial_c)
+        wished_c = np.where(slot.serves_rooms, wished_c, -np.inf)
         raised = wished_c > self._wished_c
         behind_c = slot.indoor_c - RECOVERY_DIP_K - 2 * hidden_k
         rising_c = self._recovering_c + SLOWEST_RECOVERY_K_H * self._slot_h

@@ -85,7 +85,7 @@ class Dispatcher(Stateful):
         normal_c, scale_kw = slot.roster.own_c, self._learner.sizes.scale_kw
         in_force_c = self.setpoints.review(slot, scale_kw)
         sent_c = self.setpoints.sent_c
-        self.pacing.review(slot, mode_of(sent_c, normal_c) == BOOST, scale_kw)
+        self.pacing.review(slot, mode_of(sent_c, slot.own_c) == BOOST, scale_kw)
         setpoint_c = np.where(np.isnan(slot.setpoint_c), sent_c, slot.setpoint_c)
         aim_c = self._learner.thermostats.aim_c(setpoint_c, normal_c)
         self.sensors.update(slot, setpoint_c, aim_c)
@@ -95,7 +95,7 @@ class Dispatcher(Stateful):
         self.setpoints.sent_c = np.where(self.watch.dials.given_back, slot.setpoint_c, sent_c)
         fading = np.exp(-self.slot_s / HOUR_S / BURDEN_FADES_H)
         self._burden_h = self._burden_h * fading
-        unknown = self.watch.manual | self._split
+        unknown = self.watch.manual | self._split | slot.programme.stepped
         self.second_c = np.where(self._split & ~self.watch.manual, self.setpoints.sent_c, np.nan)
         self._last_slots_c = self.setpoints.standing_c(slot)
         self._reopened, self._split = False, np.zeros_like(unknown)
@@ -151,11 +151,11 @@ class Dispatcher(Stateful):
 
         This needs no plan, and nothing that was learned.
         """
-        standing_c, roster = self.setpoints.standing_c(slot), slot.roster
+        standing_c = self.setpoints.standing_c(slot)
         shed = shedding.to_shed(slot, may_shed, standing_c, self.sensors.hidden_k, cap_kw)
         if self._reopened:
-            shed |= may_shed & (standing_c < roster.resting_c)
-        options_c = np.stack([roster.resting_c, standing_c, shedding.edge_c(slot)])
+            shed |= may_shed & (standing_c < slot.resting_c)
+        options_c = np.stack([slot.resting_c, standing_c, shedding.edge_c(slot)])
         options = self._options(
             slot, options_c, slot.indoor_c, np.where(shed, Reason.PLAN, withheld)
         )
@@ -166,7 +166,7 @@ class Dispatcher(Stateful):
 
     def _options(self, slot: Slot, options_c: Floats, coolest_c: Floats, withheld: Ints) -> Options:
         roster, settings, dial_c = slot.roster, self._settings, self.watch.dial_c
-        own_c = np.where(np.isnan(dial_c), roster.resting_c, dial_c)
+        own_c = np.where(np.isnan(dial_c), slot.resting_c, dial_c)
         own_c = own_c.clip(*roster.settable_c).round(2)
         last_write = np.less(slot.writes_left, 2)
         # The way back from a setback goes in steps, but not for these.
@@ -178,7 +178,7 @@ class Dispatcher(Stateful):
         on_a_curve = self._learner.thermostats.kind == CURVE
         return Options(
             setpoint_c=options_c,
-            normal_c=roster.resting_c,
+            normal_c=slot.resting_c,
             standing_c=self.setpoints.standing_c(slot),
             cold=too_cold_to_coast(slot, coolest_c, self.sensors.hidden_k, quick, self.early_k),
             warm=(slot.indoor_c > roster.comfort_max_c) | may_condense(slot, quick, on_a_curve),

@@ -23,6 +23,7 @@ from controller.ensemble.loads.rooms.paper_policy import PaperPolicy
 from controller.ensemble.loads.rooms.physical_policy import PhysicalPolicy
 from controller.ensemble.loads.rooms.policy import Policy
 from controller.ensemble.loads.rooms.portraits import Portraits
+from controller.ensemble.loads.rooms.programmed import Programmed
 from controller.ensemble.loads.rooms.twins import Twins
 from controller.ensemble.loads.rooms.warming import Warming
 from controller.ensemble.planning.home_plans import HomePlan
@@ -50,6 +51,7 @@ class Rooms(MainLoad):
         self.policy: Policy = self.paper if settings.policy == "paper" else physical
         self.facing, self.anchoring = Facing(), Anchoring(slot_s / HOUR_S)
         self.booked, self.checks = Booked(), RoomChecks(slot_s)
+        self.programmed = Programmed(slot_s, settings.timezone)
         self.frozen = Timer("watchdog.rooms.frozen", slot_s / HOUR_S)
         self.no_setpoint = Missing("setpoint_c", settings, slot_s)
         self.no_room = Missing("indoor_c", settings, slot_s)
@@ -59,6 +61,9 @@ class Rooms(MainLoad):
         self.learner.start_from(model)
         self.paper.counts = model.paper_counts.copy()
 
+    def shown(self, slot: Slot, is_new: bool) -> Slot:
+        return self.programmed.shown(slot, self.dispatcher.watch.dials.reported_c, is_new)
+
     def review(self, slot: Slot, is_new: bool) -> None:
         if (switched := self.facing.turn(slot)).size:
             self.switch_modes(switched)
@@ -67,6 +72,7 @@ class Rooms(MainLoad):
         dispatcher, slot = self.dispatcher, self.facing.slot(slot)
         self._in_force_c = dispatcher.review(slot)
         if is_new:
+            self.programmed.learn(slot, dispatcher.watch.turned)
             asked = Asked(dispatcher.setpoints.sent_c, dispatcher.watch.manual)
             self.checks.update(slot, self._fresh(slot), asked, dispatcher.sensors.hidden_k)
             self.no_setpoint.update(slot)
@@ -88,7 +94,7 @@ class Rooms(MainLoad):
         observed = replace(observed, setpoint_c=np.fmax(observed.setpoint_c, second_c))
         # What a booking saves or costs is the occupant's doing, so the twin has it too.
         observed = replace(observed, setpoint_c=np.where(settled, observed.setpoint_c, np.nan))
-        return self.twins.advance(observed, self.learner, slot.roster.resting_c)
+        return self.twins.advance(observed, self.learner, slot.resting_c)
 
     def prepare(self, slot: Slot) -> None:
         slot = self.facing.slot(slot)
@@ -157,7 +163,7 @@ class Rooms(MainLoad):
         ready = self.dispatcher.ready(slot, wish.options_c, wish.preferences, withheld, taken)
 
         def commit(cap_kw: float) -> Commands:
-            return self._sent(self.dispatcher.steer(slot, ready.under(cap_kw)), slot.roster)
+            return self._sent(self.dispatcher.steer(slot, ready.under(cap_kw)), slot)
 
         return Bid(taken, commit, ready.demand_kw, now.reserve_kw)
 
@@ -167,7 +173,7 @@ class Rooms(MainLoad):
         unplanned = np.isin(withheld, (Reason.MODEL, Reason.SOLVER))
         may_shed = unplanned & self.believed & ~doubts.held_out
         slot = self.facing.slot(doubts.slot)
-        return self._sent(self.dispatcher.hand_back(slot, withheld, may_shed, cap_kw), slot.roster)
+        return self._sent(self.dispatcher.hand_back(slot, withheld, may_shed, cap_kw), slot)
 
     def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory:
         return self.policy.trajectory(self.facing.conditions(now), steps, offers)
@@ -204,11 +210,15 @@ class Rooms(MainLoad):
     def learned(self) -> Learned:
         classes, kind = self.learner.classes, self.learner.thermostats.kind
         physics = tuple(each.physics for each in classes.chains)
-        return Portraits(physics, classes.number, kind, self.facing.cools, self.no_room.sent)
+        of_homes = classes.number, kind, self.facing.cools, self.no_room.sent
+        return Portraits(physics, *of_homes, self.programmed.by_row)
 
     def release(self, roster: Roster, time_s: float) -> Commands:
-        given = time_s, self.dispatcher.slot_s, self.dispatcher.watch.dial_c
-        return self._sent(release(self.facing.roster(roster), *given), roster)
+        dial_c, seen = self.dispatcher.watch.dial_c, self.facing.roster(roster)
+        present_c = self.programmed.present_c(roster, time_s)
+        seen = replace(seen, resting_c=np.where(np.isnan(present_c), seen.resting_c, present_c))
+        commands = release(seen, time_s, self.dispatcher.slot_s, dial_c)
+        return replace(self.facing.sent(commands, roster, dial_c), programme_c=present_c)
 
     def forget_commands(self) -> None:
         self.dispatcher.forget_commands()
@@ -255,10 +265,13 @@ class Rooms(MainLoad):
         self.booked.take_up(slot, self.learner.warming(booked, sure), thermostats)
         most_c = np.where(sure, self.dispatcher.highest_without_heater_c(booked), np.nan)
         standing_c = self.dispatcher.setpoints.standing_c(seen)
+        overruled = slot.programme.overruled | self.booked.warms
+        booked = replace(booked, programme=slot.programme._replace(overruled=overruled))
         return self.booked.warmed(booked, seen, thermostats, standing_c, most_c)
 
-    def _sent(self, commands: Commands, roster: Roster) -> Commands:
-        return self.facing.sent(commands, roster, self.dispatcher.watch.dial_c)
+    def _sent(self, commands: Commands, slot: Slot) -> Commands:
+        commands = self.programmed.told(commands, slot)
+        return self.facing.sent(commands, slot.roster, self.dispatcher.watch.dial_c)
 
     def _fresh(self, slot: Slot) -> Bools:
         return slot.fresh(self._settings.max_data_age_s)

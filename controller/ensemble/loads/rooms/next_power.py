@@ -76,7 +76,7 @@ class NextPower(Stateful):
         hot_water_kw: Floats,
     ) -> Expected:
         """`rooms_kw` is what the chain expects under each option. A silent home is as it says."""
-        last_mode, mode = (mode_of(c, slot.roster.resting_c) for c in (standing_c, options_c))
+        last_mode, mode = (mode_of(c, slot.resting_c) for c in (standing_c, options_c))
         pair, features = last_mode * len(MODES) + mode, self._features(slot, hot_water_kw)
         ridge = PRIOR_WEIGHT * np.eye(len(FEATURES))
         moment = self._moment + PRIOR_WEIGHT * PRIOR.reshape(self._moment.shape)

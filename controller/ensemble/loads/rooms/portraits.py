@@ -1,5 +1,6 @@
 """What has been learned of each home, in a householder's words."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -7,12 +8,20 @@ import numpy as np
 
 from controller.base import Bools, Ints
 from controller.ensemble.homes.mirror import MIRROR_C, faced_c, faced_drivers
+from controller.ensemble.homes.programmes import Programme
 from controller.ensemble.loads.rooms.emitters import emitter_of
 from controller.ensemble.loads.rooms.physics import RATING_OUTDOOR_C, Physics
 from controller.ensemble.outside.weather import CONSTANT, DRIVERS, OUTDOOR
+from controller.settings.fields import DAYS
 
 KNOWN_BELOW_DOUBT = 0.5
 LONGEST_H = 24  # to which a room is followed with its unit off
+DAY_NAMES = "Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Saturdays", "Sundays"
+SETS_OF_DAYS: dict[tuple[str, ...], str] = {
+    DAYS: "every day",
+    DAYS[:5]: "on weekdays",
+    DAYS[5:]: "at weekends",
+}
 CONTROLS = (
     "Its thermostat seems to turn the unit up and down smoothly.",
     "Its thermostat switches the unit on and off.",
@@ -57,12 +66,28 @@ class Portraits:
     kind: Ints
     cools: Bools
     has_room: Bools
+    programmes: Mapping[int, Programme]
 
     def __call__(self, row: int) -> list[str]:
         if not self.has_room[row]:
             return []
         physics = self.physics[self.home_class[row]]
-        return [*_of_the_house(physics, bool(self.cools[row])), CONTROLS[self.kind[row]]]
+        found = [*_of_the_house(physics, bool(self.cools[row])), CONTROLS[self.kind[row]]]
+        return found + ([_of_the_programme(self.programmes[row])] if row in self.programmes else [])
+
+
+def _of_the_programme(programme: Programme) -> str:
+    by_days: dict[tuple[str, ...], list[str]] = {}
+    for step in programme.as_stated():
+        by_days.setdefault(step.days, []).append(f"to {step.setpoint_c:.3g} °C at {step.start}")
+    parts = (f"{_on(days)} {' and '.join(steps)}" for days, steps in by_days.items())
+    source = "By its profile, its thermostat goes" if programme.stated else "Its thermostat goes"
+    return f"{source} {'; '.join(parts)}{' (UTC)' * (programme.zone == 'UTC')}."
+
+
+def _on(days: tuple[str, ...]) -> str:
+    named = ", ".join(DAY_NAMES[DAYS.index(day)] for day in days)
+    return SETS_OF_DAYS.get(days, f"on {named}")
 
 
 @lru_cache(maxsize=64)

@@ -34,11 +34,11 @@ class Setpoints(Stateful):
 
     def standing_c(self, slot: Slot) -> Floats:
         """The last one sent, or the home's own if none is in force."""
-        return np.where(np.isnan(self.sent_c), slot.roster.own_c, self.sent_c)
+        return np.where(np.isnan(self.sent_c), slot.own_c, self.sent_c)
 
     def review(self, slot: Slot, scale_kw: Floats) -> Floats:
         """The setpoint that each home was on; NaN if it reports one that no command explains."""
-        sent_c, own_c = self.standing_c(slot), slot.roster.own_c
+        sent_c, own_c = self.standing_c(slot), slot.own_c
         self._note_backup(slot, scale_kw)
         asked_k, taken_k = sent_c - own_c, slot.setpoint_c - own_c
         obeyed = np.abs(taken_k - asked_k) <= SAME_SETPOINT_K
@@ -57,18 +57,21 @@ class Setpoints(Stateful):
         low_c, high_c = self.harmless_range_c(slot)
         lead_c = self.highest_without_heater_c(slot, coolest_c, full_curve_c)
         top_c = roster.devices.snapped(np.fmin(high_c, lead_c), low_c, high_c, up=0)
-        wanted_c = np.vstack([roster.resting_c, standing_c, candidates_c])
+        wanted_c = np.vstack([slot.resting_c, standing_c, candidates_c])
         options_c = roster.devices.snapped(wanted_c, low_c, top_c)
         fits = (standing_c <= np.fmin(high_c, lead_c + LEAD_NOISE_K)) & (standing_c >= low_c - 0.01)
         options_c[SAME_OPTION] = np.where(fits, standing_c, options_c[SAME_OPTION])
-        return options_c.round(2)
+        return _clear_of_the_step(slot, options_c).round(2)
 
     def harmless_range_c(self, slot: Slot) -> tuple[Floats, Floats]:
         """A device keeps its setpoint if the daemon dies, so each one must do for good."""
         roster, harmless_k = slot.roster, slot.roster.devices.harmless_k
         lower_c = roster.lower_c(slot.time_s)
-        low_c = np.maximum(roster.comfort_min_c - harmless_k, lower_c - BELOW_BAND_K)
-        high_c = roster.comfort_max_c + np.minimum(harmless_k, ABOVE_BAND_K)
+        # A programme ends its own setback, whatever becomes of the daemon.
+        for_good_c = roster.comfort_min_c - slot.set_back_k - harmless_k
+        low_c = np.maximum(for_good_c, lower_c - BELOW_BAND_K)
+        lowered_k = np.where(slot.programme.overruled, 0.0, slot.programme.lowered_k)
+        high_c = roster.comfort_max_c - lowered_k + np.minimum(harmless_k, ABOVE_BAND_K)
         return low_c.clip(roster.settable_c[0]), high_c.clip(max=roster.settable_c[1])
 
     def highest_without_heater_c(
@@ -85,7 +88,7 @@ class Setpoints(Stateful):
         lead_c = np.where(slot.cools, np.inf, lead_c)  # cooling calls no heater in
         # Outside a setback, a home may always have its own setpoint, back-up heat or not.
         own = (slot.indoor_c < lower_c) | (lower_c == roster.comfort_min_c)
-        return np.where(own, np.fmax(lead_c, roster.resting_c), lead_c)
+        return np.where(own, np.fmax(lead_c, slot.resting_c), lead_c)
 
     def _note_backup(self, slot: Slot, scale_kw: Floats) -> None:
         """Where a boost still calls the heater in, the lead shrinks."""
@@ -94,7 +97,16 @@ class Setpoints(Stateful):
         called |= np.isnan(slot.backup_kw) & (
             compressor_kw > BACKUP_SUSPECTED_TIMES_SCALE * scale_kw
         )
-        called &= slot.measured & (mode_of(self.sent_c, slot.roster.resting_c) == BOOST)
+        called &= slot.measured & (mode_of(self.sent_c, slot.resting_c) == BOOST)
         limit_k = self._limit_k + WIDENING_K_H * self._slot_h
         limit_k = np.minimum(limit_k, self._settings.max_lead_k) - NARROWING_K * called
         self._limit_k = limit_k.clip(NARROWEST_LEAD_K)
+
+
+def _clear_of_the_step(slot: Slot, options_c: Floats) -> Floats:
+    """A setpoint at the value of a setback that is due would hide whether that still comes."""
+    awaited_c, clear_k = slot.programme.awaited_c, SAME_SETPOINT_K + LEAD_NOISE_K
+    if np.isnan(awaited_c).all():
+        return options_c
+    above_c = slot.roster.devices.snapped(np.add(awaited_c, clear_k), -np.inf, np.inf, up=1)
+    return np.where(np.abs(options_c - awaited_c) < clear_k, above_c, options_c)

@@ -20,21 +20,21 @@ def edge_c(slot: Slot) -> Floats:
     roster = slot.roster
     lowest_c = roster.comfort_min_c + ABOVE_THE_EDGE_K
     return np.minimum(
-        roster.devices.snapped(lowest_c, lowest_c, np.inf, up=1), roster.resting_c
+        roster.devices.snapped(lowest_c, lowest_c, np.inf, up=1), slot.resting_c
     ).round(2)
 
 
 def to_shed(slot: Slot, may: Bools, standing_c: Floats, hidden_k: Floats, cap_kw: float) -> Bools:
     """`hidden_k` is what each home's sensor may hide."""
     roster = slot.roster
-    shed = standing_c < roster.resting_c - SAME_K
+    shed = standing_c < slot.resting_c - SAME_K
     in_hand_k = slot.indoor_c - hidden_k - roster.comfort_min_c
     duty = np.nan_to_num(slot.power_kw) / roster.rated_kw
     # A home that is shed would draw what the others do, if it were let go.
     running = slot.measured & ~shed
     usual = duty[running].mean() if running.any() else 1.0
     unshed_kw = np.where(shed, duty.clip(usual), duty) * roster.rated_kw * slot.known
-    may = may & slot.measured & (in_hand_k >= LEAST_IN_HAND_K) & (edge_c(slot) < roster.resting_c)
+    may = may & slot.measured & (in_hand_k >= LEAST_IN_HAND_K) & (edge_c(slot) < slot.resting_c)
     order = np.argsort(-np.where(may, in_hand_k + STAYS_SHED_K * shed, -np.inf), kind="stable")
     freed_kw = (may * (unshed_kw - np.nan_to_num(slot.hot_water_kw)).clip(0))[order]
     chosen = np.zeros_like(may)

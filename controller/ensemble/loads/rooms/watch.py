@@ -19,6 +19,9 @@ class RoomWatch(Stateful):
     key = "rooms.watch"
     manual: Bools = by_home(None, False)
     dial_c: Floats = by_home("dial_c", np.nan)  # the occupant's setpoint, or NaN
+    turned: Bools = by_home(None, False)  # in the last slot, by somebody else
+    _held: Bools = by_home("held", False)  # by its occupant, as its device said in the last slot
+    _raised: Bools = by_home("raised", False)  # in a programme's setback, and so until that ends
     _unasked: Floats = by_home("unasked", 0.0)  # slots in a row
     _unasked_until_s: Floats = by_home("unasked_until_s", -np.inf)
 
@@ -28,11 +31,18 @@ class RoomWatch(Stateful):
 
     def update(self, slot: Slot, standing_c: Floats, coolest_c: Floats, scale_kw: Floats) -> None:
         roster, reported_c = slot.roster, slot.setpoint_c
+        stepped = slot.programme.stepped
         lowest_command_c = roster.comfort_min_c - roster.deepest_setback_k - BELOW_BAND_K
-        usual = Usual(roster.comfort_min_c, np.inf, roster.own_c, lowest_command_c)
+        usual = Usual(roster.comfort_min_c, np.inf, slot.own_c, lowest_command_c, stepped)
         self.dials.update(slot.time_s, reported_c, standing_c, usual, roster.devices.mapped)
         self._note_unasked_heat(slot, standing_c, coolest_c, scale_kw)
-        left_alone = slot.manual | (slot.has_room & ~slot.serves_rooms)
+        # A device's own record knows better what is a turn.
+        self.turned = self.dials.changed & (~roster.devices.mapped | slot.manual | self._held)
+        self._held = slot.manual | np.zeros_like(self.turned)
+        # As on the thermostat itself, and since it may be a step that is yet to be learned.
+        warmer = (slot.set_back_k > 0) & (reported_c > slot.own_c + THERMOSTAT.same_k)
+        self._raised = (self._raised | self.turned) & warmer
+        left_alone = slot.manual | self._raised | (slot.has_room & ~slot.serves_rooms)
         self.manual = self.dials.manual | left_alone | (slot.time_s < self._unasked_until_s)
         self.dial_c = np.where(left_alone, reported_c, self.dials.takeover.value)
 
@@ -41,7 +51,7 @@ class RoomWatch(Stateful):
     ) -> None:
         too_warm = coolest_c - np.fmax(standing_c, slot.setpoint_c) > UNASKED_ABOVE_K
         running = slot.measured & (slot.rooms_kw[0] > UNASKED_DUTY * scale_kw)
-        coasts = mode_of(standing_c, slot.roster.resting_c) == COAST
+        coasts = mode_of(standing_c, slot.resting_c) == COAST
         self._unasked = (self._unasked + 1) * (coasts & too_warm & running)
         # Where it is not reported apart, a tank's heater looks the same for a while.
         needed = UNASKED_SLOTS * (1 + np.isnan(slot.hot_water_kw))
