@@ -591,7 +591,21 @@ actions:
                   dial: "{{ repeat.item }}"
                   entity: "{{ dial.entity }}"
                   shown: "{{ dial.shown }}"
-                  seen: "{{ records[dial.key] }}"
+                  # A daemon that knows the thermostat's programme says what that holds. A change to
+                  # that value which the daemon has seen, and does not call manual, was a step.
+                  seen: >-
+                    {% set was = records[dial.key] %}
+                    {% if dial.key == climate and is_number(command.get('programme_c')) and command.get('reason') != 'manual'
+                          and as_timestamp(command.get('valid_until'), 0) > time %}
+                      {% set value = command.programme_c | float * 1.8 + 32 if fahrenheit else command.programme_c | float %}
+                      {% set own = ((value / step + 0.5) // 1 * step) | round(2) %}
+                      {% set stepped = (was.own - own) | abs < 0.05
+                            and was.manual_until - 3600 * manual_h <= as_timestamp(command.get('time'), time) %}
+                      {{ dict(was, own=own, manual_until=0, displaced=[]) if stepped and was.manual_until
+                         else dict(was, own=own) if was.manual_until <= time else was }}
+                    {% else %}
+                      {{ was }}
+                    {% endif %}
                   hot: "{{ none if entity == climate else 140 if fahrenheit else 60 }}"
                   is_hot: "{{ hot is not none and shown >= hot }}"
                   idle: "{{ entity == climate and dial.side != hvac_mode }}"

@@ -104,6 +104,28 @@ def test_a_daemon_steers_the_thermostat_which_returns_when_it_is_killed(mosquitt
         assert home.complaints() == []
 
 
+def test_a_step_of_the_programme_is_steered_over_and_a_turn_is_not(mosquitto, wire, tmp_path):
+    with HomeAssistant(tmp_path / "hass", mosquitto.port) as home:
+        home.turn(21)
+        home.use_blueprint()
+        keeper_waits(wire)
+        obeyed(home, wire, 22, 22, programme_c=21)
+
+        home.turn(17)
+        ignored(home, wire, 22, programme_c=17, time=rfc3339(time.time() - 60))
+        obeyed(home, wire, 18.5, 18.5, programme_c=17)
+        # The morning's step is to the value that we hold, so it does not show.
+        obeyed(home, wire, 21, 21, programme_c=21, seconds=2)
+        time.sleep(3)
+        assert home.setpoint() == 21
+        obeyed(home, wire, 20, 20, programme_c=21)
+        obeyed(home, wire, 17, 17, programme_c=17, reason="released")
+
+        home.turn(19)
+        ignored(home, wire, 18, programme_c=17)
+        assert home.complaints() == []
+
+
 def test_the_users_setpoint_returns_whatever_has_stopped(mosquitto, wire, tmp_path):
     with HomeAssistant(tmp_path / "hass", mosquitto.port) as home:
         home.turn(21)

@@ -18,6 +18,7 @@ from controller.ensemble.state import Stateful, kept
 
 LEAST_DAYS = 2  # on which a change must have come
 MISSES_TO_FORGET = 2  # in a row, on working days or at weekends
+LONGEST_SETBACK = 80  # quarter-hours
 MOST_CHANGES = 24  # of one home
 # The columns. They are stored, so new ones go at the end.
 HOME, QUARTER, CENTI_C, DAYS_SEEN, SEEN_S, SETTLED_S, OFF_BY = range(7)
@@ -163,8 +164,8 @@ def _week(changes: tuple[tuple[int, int, int], ...]) -> Steps:
 
 
 def _is_endless(steps: list[tuple[int, float]], at: int) -> bool:
-    """A fall with no rise within a day. If we had missed that rise, we would keep the home cold."""
+    """A fall that no rise follows in time. If we had missed one, we would keep the home cold."""
     (start, value_c), following = steps[at], steps[at:] + steps[:at]
     rises = (later for (_, last_c), (later, next_c) in pairwise(following) if next_c > last_c)
     falls = value_c < steps[at - 1][1]
-    return falls and (next(rises, start - 1) - start) % QUARTERS >= QUARTERS_A_DAY
+    return falls and (next(rises, start - 1) - start) % QUARTERS > LONGEST_SETBACK
