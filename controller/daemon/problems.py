@@ -40,7 +40,7 @@ REMEDIES = {
     "home_max": "Comfort, or a unit that does not follow, needs more. Raise its home_max_kw.",
     "device": "It is not steered. Look at the device, and run `heatflock check --listen 300`.",
     "read_only": "Give it a `write`, or set follows_commands if your own program applies them.",
-    "programme": "Each change counts as the occupant's. Switch the thermostat's programme off.",
+    "programme": "Each change counts as the occupant's. State the programme, or switch it off.",
     "outdoor": "The forecast is used in its place. Check the sensor's unit and place.",
     "size": "The ensemble's rated_kw is used until it draws that much. Check its profile.",
     "fetch": "It is tried again. What was fetched before still holds. Try `heatflock check`.",
