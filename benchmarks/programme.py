@@ -4,7 +4,9 @@ Each step overwrites the setpoint that stands, until the next command. Every thi
 weekends, and every other one's clock is a little ahead. All figures are from the fourth day on.
 """
 
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -128,6 +130,8 @@ if __name__ == "__main__":
         *("Room by day, and alone, °C", "Under the band by day, and alone, K·h a day"),
         *("Worst home's change in that", "Problems"),
     )
-    for each in CASES:
-        if given.only in each.name:
-            print_row(*measure(given.data, each))
+    with ProcessPoolExecutor() as pool:
+        for row in pool.map(
+            partial(measure, given.data), [c for c in CASES if given.only in c.name]
+        ):
+            print_row(*row)

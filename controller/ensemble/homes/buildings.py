@@ -104,20 +104,22 @@ class Roster:
         setback_c = self.schedules.setback_c(np.array([time_s]))[self.schedules.number, 0]
         return np.asarray(np.minimum(self.comfort_min_c, setback_c))
 
-    def programmed(self, programmes: Programmes, booked: Collection[int]) -> "Roster":
+    def programmed(
+        self, programmes: Programmes, lags_k: Floats, booked: Collection[int]
+    ) -> "Roster":
         """Each one's highest level is the normal setpoint, and the band is moved alike.
 
-        Its lower levels are setbacks, except in the rows that are `booked`.
+        Its lower levels, and the `lags_k` after a rise, are setbacks, except in `booked` rows.
         """
         rows, moved_k, resting_c = programmes.rows, np.zeros(len(self)), self.resting_c.copy()
         moved_k[rows] = programmes.highest_c - resting_c[rows]
         resting_c[rows] = programmes.highest_c
-        low_c, lower_c = (self.comfort_min_c + moved_k).round(6), {}
-        for row, each in programmes.by_row.items():
-            if row not in booked:
-                under_k = each.highest_c - low_c[row]
-                steps = ((at, c - under_k if c < each.highest_c else inf) for at, c in each.steps)
-                lower_c[row] = each.zone, tuple(steps)
+        low_c = (self.comfort_min_c + moved_k).round(6)
+        lower_c = {
+            row: (each.zone, each.lower_c(low_c[row], lags_k[row]))
+            for row, each in programmes.by_row.items()
+            if row not in booked
+        }
         return replace(
             self,
             comfort_min_c=low_c,

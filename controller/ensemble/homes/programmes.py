@@ -12,6 +12,8 @@ from controller.ensemble.outside.week import QUARTERS, QUARTERS_A_DAY
 from controller.settings.fields import DAYS
 from controller.settings.periods import Step
 
+LAGGING_H = 18  # after a rise, for which a room may still be on its way
+
 
 @dataclass(frozen=True)
 class Programme:
@@ -32,6 +34,27 @@ class Programme:
     @cached_property
     def highest_c(self) -> float:
         return max(value_c for _, value_c in self.steps)
+
+    @cached_property
+    def hours_risen(self) -> Ints:
+        """In each quarter-hour, the whole hours since its level was reached from below, or −1."""
+        values_c, quarters = week.held(self.steps), np.arange(QUARTERS)
+        change_k = values_c - np.roll(values_c, 1)
+        if not (changes := np.flatnonzero(change_k)).size:
+            return np.full(QUARTERS, -1)
+        last = changes[np.searchsorted(changes, quarters, side="right") - 1]
+        hours = (quarters - last) % QUARTERS // 4
+        return np.where((change_k[last] > 0) & (hours < LAGGING_H), hours, -1)
+
+    def lower_c(self, low_c: float, lags_k: Floats) -> week.Steps:
+        """Where it lowers a bound that is `low_c` at its highest level. `lags_k` go by the hour."""
+        depth_k = self.highest_c - week.held(self.steps).astype(float)
+        depth_k = (
+            (depth_k + np.append(lags_k, 0)[self.hours_risen]).clip(max=depth_k.max()).round(2)
+        )
+        lower_c = np.where(depth_k > 0, low_c - depth_k, np.inf)
+        changes = np.flatnonzero(lower_c != np.roll(lower_c, 1))
+        return tuple(zip(changes.tolist(), lower_c[changes].tolist(), strict=True))
 
     def as_stated(self) -> list[Step]:
         """As a profile would give it, by the time of day."""
@@ -61,6 +84,9 @@ class Programmes:
         self.highest_c = np.array([each.highest_c for each in numbers])[self._number]
         self._zones, self._zone = np.unique([each.zone for each in numbers], return_inverse=True)
         self._values_c = np.array([week.held(each.steps) for each in numbers]).reshape(-1, QUARTERS)
+        self._hours = np.array([each.hours_risen for each in numbers], np.int8).reshape(
+            -1, QUARTERS
+        )
         self._steps = np.zeros(self._values_c.shape, dtype=bool)
         for number, each in enumerate(numbers):
             self._steps[number, [quarter for quarter, _ in each.steps]] = True
@@ -73,6 +99,9 @@ class Programmes:
         """Likewise, but NaN where it makes no step."""
         steps = self._steps[self._number, self._quarters(time_s, later)]
         return np.where(steps, self.values_c(time_s, later), np.nan)
+
+    def hours_risen(self, time_s: float) -> Ints:
+        return np.asarray(self._hours[self._number, self._quarters(time_s, [0])[0]], np.intp)
 
     def _quarters(self, time_s: float, later: Iterable[int]) -> Ints:
         now = week.quarters_in_zones(time_s, self._zones)[self._zone][self._number]

@@ -94,7 +94,10 @@ class Rooms(MainLoad):
         observed = replace(observed, setpoint_c=np.fmax(observed.setpoint_c, second_c))
         # What a booking saves or costs is the occupant's doing, so the twin has it too.
         observed = replace(observed, setpoint_c=np.where(settled, observed.setpoint_c, np.nan))
-        return self.twins.advance(observed, self.learner, slot.resting_c)
+        twin = self.twins.advance(observed, self.learner, slot.resting_c)
+        twin_c = self.learner.observer.indoor_c + self.twins.warmer_k
+        self.programmed.learn_lags(slot, np.where(judged & settled & self.believed, twin_c, np.nan))
+        return twin
 
     def prepare(self, slot: Slot) -> None:
         slot = self.facing.slot(slot)

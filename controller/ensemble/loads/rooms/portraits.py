@@ -79,7 +79,7 @@ class Portraits:
 def _of_the_programme(programme: Programme) -> str:
     by_days: dict[tuple[str, ...], list[str]] = {}
     for step in programme.as_stated():
-        by_days.setdefault(step.days, []).append(f"to {step.setpoint_c:.3g} °C at {step.start}")
+        by_days.setdefault(step.days, []).append(f"to {step.setpoint_c:g} °C at {step.start}")
     parts = (f"{_on(days)} {' and '.join(steps)}" for days, steps in by_days.items())
     source = "By its profile, its thermostat goes" if programme.stated else "Its thermostat goes"
     return f"{source} {'; '.join(parts)}{' (UTC)' * (programme.zone == 'UTC')}."

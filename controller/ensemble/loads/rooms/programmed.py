@@ -7,6 +7,7 @@ plan knows them ahead. What the programme holds now is the home's normal setpoin
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from math import ceil
+from operator import is_
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from controller.ensemble.dispatch.dials import THERMOSTAT
 from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.intake import OnProgramme, Slot
 from controller.ensemble.homes.programmes import Programme, Programmes
+from controller.ensemble.loads.rooms.lags import Lags
 from controller.ensemble.loads.rooms.recurrences import Look, Recurrences
 from controller.ensemble.outside import week
 from controller.ensemble.state import Stateful, by_home
@@ -33,10 +35,10 @@ class Programmed(Stateful):
 
     def __init__(self, slot_s: int, zone: str | None) -> None:
         self._slot_s, self._zone, self._slack = slot_s, zone or "UTC", ceil(slot_s / QUARTER_S)
-        self.recurrences = Recurrences(self._slack)
+        self.recurrences, self.lags = Recurrences(self._slack), Lags(slot_s)
         self._programmes, self._has_news = NONE, True
         self._roster: Roster | None = None  # as it is given
-        self._shown: tuple[Roster, Programmes, set[int], Roster] | None = None
+        self._shown: tuple[tuple[object, ...], set[int], Roster] | None = None
         self._zones: tuple[Roster, Iterable[str], Ints] | None = None
 
     @property
@@ -86,6 +88,14 @@ class Programmed(Stateful):
         changed[list(self._roster.stated_programmes)] = False
         self.recurrences.note_changes(slot.roster.keys, look, changed, has_one)
         self._has_news = True
+
+    def learn_lags(self, slot: Slot, twin_c: Floats) -> None:
+        """`twin_c` is what each room would be without us, or NaN."""
+        if (rows := self._programmes.rows).size:
+            hour = np.full(len(slot.roster), -1)
+            hour[rows] = self._programmes.hours_risen(slot.time_s - self._slot_s)
+            short_k = slot.roster.comfort_min_c - slot.set_back_k - twin_c
+            self.lags.learn(slot.time_s, hour, np.where(slot.programme.overruled, np.nan, short_k))
 
     def present_c(self, roster: Roster, time_s: float) -> Floats:
         """For a stop, so it changes nothing. NaN for a home without a programme."""
@@ -177,10 +187,11 @@ class Programmed(Stateful):
 
     def _with_programmes(self, roster: Roster, booked: set[int]) -> Roster:
         """The same object until something changes."""
-        programmes, known = self._programmes, self._shown
-        if not (known and known[0] is roster and known[1] is programmes and known[2] == booked):
-            known = self._shown = roster, programmes, booked, roster.programmed(programmes, booked)
-        return known[3]
+        given, known = (roster, self._programmes, self.lags.allowed_k), self._shown
+        if not (known and all(map(is_, known[0], given)) and known[1] == booked):
+            lags_k = grown(self.lags.allowed_k, len(roster), 0.0)
+            known = self._shown = given, booked, roster.programmed(self._programmes, lags_k, booked)
+        return known[2]
 
 
 def _booked_rows(slot: Slot) -> set[int]:

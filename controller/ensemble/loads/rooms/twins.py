@@ -33,6 +33,11 @@ class Twins(Stateful):
     _surprise_k: Floats = by_home("surprise_k", 0.0)  # the usual correction of the home's room
     _has_cycled: Bools = by_mode("has_cycled", False)
 
+    @property
+    def warmer_k(self) -> Floats:
+        """Each twin's room, above its home's."""
+        return self._state_k[:, 0]
+
     def advance(self, observed: Observation, learner: Learner, normal_c: Floats) -> Twin:
         had_kwh = self._behind_kwh(learner)
         physics, kind, moves = learner.response.physics, learner.thermostats.kind, observed.moves
