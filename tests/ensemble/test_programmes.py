@@ -36,7 +36,7 @@ def profile(**keys):
 
 
 class Watched:
-    """The learning alone. It is shown only the slots around the hours at which something happens."""
+    """The learning alone. It is shown only the slots around those in which something happens."""
 
     def __init__(self, **keys):
         self.intake = Intake("homes", EnsembleSettings(timezone=ZONE), 900)
