@@ -12,7 +12,7 @@ from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.homes.bookings import band_at
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.mirror import faced_c, faced_range_c
-from controller.ensemble.loads.rooms.booked_writes import in_few_steps, with_writes_kept
+from controller.ensemble.loads.rooms.booked_writes import in_few_steps, may_go_down, with_writes_kept
 from controller.ensemble.loads.rooms.comfort import SLOW_RECOVERY_K_H
 from controller.ensemble.loads.rooms.response import CURVE
 from controller.ensemble.loads.rooms.thermostats import Thermostats
@@ -53,8 +53,9 @@ class Booked(Stateful):
         near = by_s - slot.time_s < FAR_OFF_S
         due = ~(spare_k > 0) | (was[rows] & (near | (spare_k < FAR_AHEAD_K)))
         due |= by_s - slot.time_s <= IN_HAND_S
-        # A mapped device has no writes to go down and up again, so it pauses where it stands.
-        begun = was[rows] & slot.roster.devices.mapped[rows] & (by_s == self._for_s[rows])
+        # A device that has no writes to go down and up again pauses where it stands.
+        begun = was[rows] & (by_s == self._for_s[rows])
+        begun &= ~may_go_down(slot, rows, normal_c - warming.state_c[0, rows])
         self._paused[rows[begun]] = True
         self._paused[rows[due]] = False
         due |= begun
