@@ -12,7 +12,11 @@ from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.homes.bookings import band_at
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.mirror import faced_c, faced_range_c
-from controller.ensemble.loads.rooms.booked_writes import in_few_steps, may_go_down, with_writes_kept
+from controller.ensemble.loads.rooms.booked_writes import (
+    in_few_steps,
+    may_go_down,
+    with_writes_kept,
+)
 from controller.ensemble.loads.rooms.comfort import SLOW_RECOVERY_K_H
 from controller.ensemble.loads.rooms.response import CURVE
 from controller.ensemble.loads.rooms.thermostats import Thermostats
@@ -25,6 +29,7 @@ TRUSTED_SHARE, WORSE_K, IN_HAND_S = 0.85, 1.0, HOUR_S
 FAR_AHEAD_K, FAR_OFF_S = 0.7, 8 * HOUR_S
 LATE_K = 0.6  # under the band, by a model that errs by half of that
 MOVED_K, SETTLING_S = 0.3, 3 * HOUR_S
+PUSHED_ON_K = 0.5  # past its aim, so that a device is not written to and fro
 KEPT_LEAD_SHARE = 0.6  # a setpoint stands while it leads by this much of what it may
 
 
@@ -112,7 +117,8 @@ class Booked(Stateful):
         roster, room_c = seen.roster, seen.indoor_c
         last_c = _setpoint_c(unbooked, np.nan_to_num(self._aim_c), thermostats)
         # A curve only nears its aim, so it is pushed beyond that until the room is there.
-        pushed = (thermostats.kind == CURVE) & (room_c < self._aim_c) & ~np.isnan(most_c)
+        there_c = self._aim_c + PUSHED_ON_K * (roster.devices.mapped & (standing_c > last_c))
+        pushed = (thermostats.kind == CURVE) & (room_c < there_c) & ~np.isnan(most_c)
         top_c = np.where(pushed, np.fmax(last_c, unbooked.roster.comfort_max_c), last_c)
         step_c = np.where(np.less(seen.writes_left, 2), last_c, np.fmin(most_c, top_c))
         # Whatever the readings say, the setpoint is there in time.
