@@ -103,8 +103,8 @@ class Comparison:
             text += f" The whole bill was {_less(whole)}"
             if (cool := ours["cool_water_percent"]) is not None:
                 text += (
-                    f", and {cool:.2f} % of the hot water came below 40 °C, against "
-                    f"{plain['cool_water_percent']:.2f} %"
+                    f", and {cool:z.2f} % of the hot water came below 40 °C, against "
+                    f"{plain['cool_water_percent']:z.2f} %"
                 )
             text += "."
         peak = f"fleet peaked at {ours['peak_kw']:.0f} kW, against {plain['peak_kw']:.0f}."
@@ -146,7 +146,7 @@ class Comparison:
                 on_the_spot or not scenario.settings.tariff.has_market
             )
             if not idle and any(value is not None for value in values):
-                cells = ("–" if value is None else format(value, style) for value in values)
+                cells = ("–" if value is None else format(value, f"z{style}") for value in values)
                 rows.append([label.format(**words), *cells])
         return rows
 

@@ -2,10 +2,11 @@
 
 import contextlib
 
-from tests.servers import program
+from tests.servers import ROOT, program, unavailable
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+AXE = ROOT / "tests/axe/node_modules/axe-core/axe.min.js"
 
 
 @contextlib.contextmanager
@@ -36,6 +37,28 @@ class Tab:
         """What the chart with this title has drawn, by name."""
         plot = self.page.locator(f'.chart[aria-label="{title}"]:visible')
         return plot.evaluate("plot => Object.fromEntries(plot.data.map(t => [t.name, [t.x, t.y]]))")
+
+    def tab_to(self, role, name):
+        """By keyboard alone, going round the page if need be."""
+        wanted = self.page.get_by_role(role, name=name).element_handle()
+        for _ in range(120):
+            if wanted.evaluate("node => node === document.activeElement"):
+                return
+            self.page.keyboard.press("Tab")
+        raise AssertionError(f"the keyboard does not reach {name}")
+
+    def press(self, name):
+        self.tab_to("button", name)
+        self.page.keyboard.press("Enter")
+
+    def barriers(self):
+        """What axe-core finds, by all of its default rules."""
+        if not AXE.exists():
+            unavailable("run `npm install --prefix tests/axe` to check the page's accessibility")
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate(AXE.read_text())
+        found = self.page.evaluate("axe.run({resultTypes: ['violations']})")["violations"]
+        return [(each["id"], [node["html"][:200] for node in each["nodes"]]) for each in found]
 
     def fits(self):
         return self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")

@@ -114,6 +114,9 @@ def init(
     export_price: Annotated[str | None, _flag(BILL, "What an exported kWh earns.")] = None,
     timezone: Annotated[str | None, _flag(BILL, "Such as Europe/London.")] = None,
     web_port: Annotated[int, Option(min=1, max=65535, help="The live page's port.")] = 8770,
+    controls: Annotated[
+        bool | None, Option(help="Let the page book holidays and set the band.", show_default=False)
+    ] = None,
 ) -> None:
     """Find the devices on a broker, ask the rest, and write a configuration that only observes."""
     from controller.cli import comfort, picking
@@ -163,6 +166,7 @@ def init(
         fahrenheit=degrees.fahrenheit,
         web_port=web_port,
         home_assistant=heard.home_assistant_heard if home_assistant is None else home_assistant,
+        controls=_ask_for_controls(questions) if controls is None else controls,
     )
     _write(config, render(answers), overwrite)
     terminal.say(f"Wrote {config}.")
@@ -234,6 +238,12 @@ def _ask_the_place(questions: Questions, place: str | None) -> tuple[float, floa
     if found := questions.ask("--place", place, question, or_none(_place), "none"):
         terminal.say(FREE_WEATHER)
     return found
+
+
+def _ask_for_controls(questions: Questions) -> bool:
+    question = "May the live page book holidays, set the band and opt out"
+    answer = questions.ask("--controls", None, question, one_of("yes", "no"), "yes", optional=True)
+    return answer == "yes"
 
 
 def _place(text: str) -> tuple[float, float]:

@@ -69,9 +69,14 @@ class Problem:
     buildings: tuple[str, ...] = ()  # the first of those that it is about
 
 
+def urgency(problem: str) -> int:
+    """The most urgent has 0."""
+    return list(REMEDIES).index(problem)
+
+
 def of_home(ailments: Iterable[Ailment]) -> list[dict[str, str]]:
     """The most urgent first."""
-    ordered = sorted(ailments, key=lambda each: list(REMEDIES).index(each.problem))
+    ordered = sorted(ailments, key=lambda each: urgency(each.problem))
     return [{"name": a.problem, "detail": a.of_one, "remedy": REMEDIES[a.problem]} for a in ordered]
 
 
@@ -114,7 +119,7 @@ def of_ensemble(name: str, report: dict[str, Any]) -> Iterator[Problem]:
 
 
 def as_status(problems: list[Problem]) -> dict[str, Any]:
-    ordered = sorted(problems, key=lambda problem: list(REMEDIES).index(problem.name))
+    ordered = sorted(problems, key=lambda problem: urgency(problem.name))
     return {
         "state": ordered[0].name if ordered else "ok",
         "problems": [vars(problem) | {"remedy": REMEDIES[problem.name]} for problem in ordered],

@@ -42,6 +42,7 @@ def of_slot(
             ailment.key: {
                 "problem": ailment.problem,
                 "what": ailment.of_many,
+                "of_each": ailment.of_one,
                 "count": int(homes.sum()),
                 "buildings": _named(slot, homes),
             }
@@ -76,7 +77,7 @@ def of_prices(settings: EnsembleSettings, prices: Prices) -> dict[str, object]:
 def shortfall(
     controller: Controller, slot: Slot, slot_s: int, power_forecast: PowerForecast
 ) -> dict[str, object] | None:
-    """When a limit is first expected to be exceeded, and by how much at worst."""
+    """When a limit is first expected to be exceeded, and by how much that one is at worst."""
     if power_forecast.power_kw.size or not slot.known.any():
         return worst_shortfall(slot.time_s, slot_s, power_forecast)
     first_s = controller.planner.first_limit_s(slot.time_s)
@@ -88,8 +89,10 @@ def worst_shortfall(
 ) -> dict[str, object] | None:
     if not (short := np.flatnonzero(forecast.shortfall_kw)).size:
         return None
-    worst_kw = round(float(forecast.shortfall_kw.max()), 3)
-    return {"from": rfc3339(time_s + slot_s * int(short[0])), "kw": worst_kw}
+    first, limit_kw = int(short[0]), forecast.limit_kw
+    slots = np.append(limit_kw[first:] != limit_kw[first], True).argmax()  # of that same limit
+    worst_kw = round(float(forecast.shortfall_kw[first : first + slots].max()), 3)
+    return {"from": rfc3339(time_s + slot_s * first), "kw": worst_kw}
 
 
 def _of_load(load: Load, view: HomesView) -> dict[str, object] | None:

@@ -81,6 +81,7 @@ class Runner:
         stored = store.load(f"ensemble-{name}", self._restored) if store else None
         self.resumed = stored is not None
         self.intake, self.controller = stored or self._fresh()
+        self.restored = self.intake.buildings.roster() if settings.web else None  # until a slot
         if stored:
             log.info(
                 "ensemble %s resumes with %d buildings", name, len(self.intake.buildings.roster())
@@ -119,7 +120,7 @@ class Runner:
 
     def observe(self, slot: Slot, market: Market, shared: bool = False) -> Planned:
         self._slot, self._market, self.view, self._open = slot, market, None, True
-        self.committed = None
+        self.committed = self.restored = None
         self.limits = market.limits.get(self.name, NO_LIMITS)
         # The twins know little of a slot with two setpoints, so the one before is the least.
         least_kw, self._split = self.usage.baseline_kw * self._split, False

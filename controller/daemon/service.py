@@ -24,6 +24,7 @@ from controller.daemon.mqtt.broker import Link
 from controller.daemon.mqtt.inbox import Inbox
 from controller.daemon.mqtt.outbox import Outbox
 from controller.daemon.mqtt.peers import Peers
+from controller.daemon.mqtt.wishes import WishSender
 from controller.daemon.reloading import reloaded
 from controller.daemon.runner import Runner
 from controller.daemon.slots import SlotServer, Work
@@ -83,7 +84,7 @@ class Daemon:
         self._inbox.on_booking, self._inbox.on_bookings = self.desk.hear, self._lists.hear
         if settings.home_assistant:
             self._inbox.on_wish = self._news.set
-        self._web = _page(settings, self.runners, self.groups)
+        self._web = self._page()
         self._feeds = Feeds(settings, self._inbox)
         self._ven = self._openadr_client()
         spool = store.folder / "spool" if store else None
@@ -195,6 +196,18 @@ class Daemon:
             log.error("%s", complaint)
         self._status.note("config", complaint)
         await self._publish_status()
+
+    def _page(self) -> "WebServer | None":
+        if not (wanted := self._settings.web):
+            return None
+        # A daemon without a page is spared the server's memory.
+        from controller.daemon.web.api import Api
+        from controller.daemon.web.controls import Controls
+        from controller.daemon.web.server import WebServer
+
+        sender = WishSender(self._settings.mqtt.prefix, self._link, self._inbox.intakes)
+        controls = Controls(wanted, self.runners, self.desk, sender, self._inbox.now_s)
+        return WebServer(wanted, Api(self.runners, self.groups), controls)
 
     def _openadr_client(self) -> "Ven | None":
         if not (wanted := self._settings.openadr):
@@ -337,15 +350,3 @@ class Daemon:
     async def _off_loop(self, work: Callable[..., Result], *arguments: object) -> Result:
         with self._watch.step("a step of the worker"):
             return await asyncio.get_running_loop().run_in_executor(self._worker, work, *arguments)
-
-
-def _page(
-    settings: Settings, runners: dict[str, Runner], groups: dict[str, GroupRunner]
-) -> "WebServer | None":
-    if not settings.web:
-        return None
-    # A daemon without a page is spared the server's memory.
-    from controller.daemon.web.api import Api
-    from controller.daemon.web.server import WebServer
-
-    return WebServer(settings.web, Api(runners, groups))

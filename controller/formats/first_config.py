@@ -130,6 +130,7 @@ longitude = {{ place[1] }}
 [web]
 host = "127.0.0.1"
 port = {{ web_port }}
+controls = {{ controls | toml }}  # whether it can book a holiday, set the band and opt out
 {% if home_assistant %}
 
 # Home Assistant finds the plan, the cost and the controls by MQTT discovery.
@@ -198,6 +199,7 @@ class Answers:
     place: tuple[float, float] | None
     web_port: int
     home_assistant: bool
+    controls: bool = False
 
 
 def render(answers: Answers) -> str:

@@ -66,6 +66,7 @@ class WebSettings(Section):
     password: SecretStr | None = None
     password_file: Path | None = None
     hostnames: tuple[str, ...] = ()
+    controls: bool = False
 
     @property
     def on_loopback(self) -> bool:

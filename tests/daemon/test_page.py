@@ -78,8 +78,13 @@ def test_a_tripped_unit_is_named_everywhere_and_clears(mosquitto, influxd, brows
         assert (point["building"], point["remedy"]) == ("cottage", remedy)
         page = browser.new_page()
         page.goto(f"{site.url}#/homes/cottage")
-        page.get_by_text("draw no power: 1 ('cottage')").wait_for()
+        page.get_by_text("The unit should run or stand by, and draws no power.").wait_for()
         page.get_by_text("The room stays under its comfort band.").wait_for()
+        page.goto(f"{site.url}#/homes/barn")
+        page.get_by_role("link", name="Other homes have 2 notices").click()
+        notices = page.locator("#notices .notice")
+        notices.first.get_by_role("link", name="cottage").wait_for()
+        assert not re.search("no_power|'cottage'", notices.first.inner_text())
         assert slot(6, indoor_c=20.0, power_kw=2)["state"] == "ok"
     log = site.config.with_name("daemon.log").read_text()
     assert log.count(f"('cottage'). {remedy}") == 1
@@ -101,9 +106,10 @@ def test_the_page_opens_a_home_and_follows_new_slots(mosquitto, probe, browser, 
         assert page.locator("tbody a").all_inner_texts()[0] == ODD
         assert page.locator("tbody img").count() == 0
         power = tab.series("Heating power, kW")
-        assert power["Planned"][1] == site.api("ensembles/homes")["power_kw"]
+        assert power["Planned"][1][:-1] == site.api("ensembles/homes")["power_kw"]
+        assert power["Measured"] == [[1000 * (T0 - 900), 1000 * T0], [4.5, 4.5]]
         # Midnight in UTC is one o'clock in Brussels.
-        assert power["Measured"] == [["2025-01-06T01:00:00"], [4.5]]
+        assert "Mon 01:00" in page.locator("#slot").inner_text()
         assert set(power["Limit"][1]) == {50}
 
         page.get_by_role("searchbox").fill("B")
@@ -119,20 +125,25 @@ def test_the_page_opens_a_home_and_follows_new_slots(mosquitto, probe, browser, 
         tab.shows_slot(rfc3339(T0 + 900))
         assert page.evaluate("window.notReloaded")
         room = tab.series("Room, °C")
-        assert (room["Room"][1], len(room["Planned setpoint"][1])) == ([18, 18.3], 144)
+        assert (room["Room"][1], len(room["Expected"][1])) == ([18, 18.3], 144)
 
         for number in range(2, 6):
             probe.slot(number, ["a", "b"])
-        page.get_by_text("Silent buildings: 1").wait_for()
-        assert "Check their devices" in page.locator("#notices").inner_text()
-        assert page.locator("#state").inner_text() == "cold"  # as it was last heard, and worse
+        tab.shows_slot(rfc3339(T0 + 4500))
+        page.get_by_text("last heard 60 minutes ago").wait_for()
+        assert "Look at the sensor's battery" in page.locator("#view").inner_text()
+        assert page.locator("#state").inner_text() == "too cold"  # as it was last heard, and worse
+        page.go_back()
+        silent = page.locator("tbody tr").first
+        silent.get_by_text("60 minutes ago").wait_for()
+        assert "kW" not in silent.inner_text()
 
         assert (tab.errors, [url for url in tab.requests if not url.startswith(site.url)]) == (
             [],
             [],
         )
         process.kill()
-        page.get_by_text("The daemon does not answer").wait_for()
+        page.get_by_text("heatflock does not answer").wait_for()
 
 
 def test_a_lone_home_that_is_only_observed_fits_a_dark_phone(mosquitto, probe, browser, tmp_path):
@@ -148,6 +159,7 @@ def test_a_lone_home_that_is_only_observed_fits_a_dark_phone(mosquitto, probe, b
         text = tab.page.locator("main").inner_text()
         for words in "would raise the room to", "the tank", "Steering would have saved":
             assert words in text
+        assert re.search(r"Tank\s+47\s°C\s+heatflock would choose", text)
         assert tab.series("Hot water, °C")["Tank's sensor"][1] == [47]
         assert tab.fits()
 
@@ -289,7 +301,7 @@ def test_cooling_a_water_heater_and_no_meter_are_shown_in_fahrenheit(
         assert "rough, for want of a meter" in page.locator(".tiles").last.inner_text()
 
         page.get_by_role("link", name="villa").click()
-        page.get_by_text(re.compile(r"cooling; band 71.6 to 77.0\s°F")).wait_for()
+        page.get_by_text(re.compile(r"cooling; range 71.6 to 77.0\s°F")).wait_for()
         page.locator("#statement").wait_for()
         assert tab.series("Room, °F")["Room"][1] == pytest.approx([78.8] * 3)
         plot = page.locator('.chart[aria-label="Room, °F"]')

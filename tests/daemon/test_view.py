@@ -106,7 +106,7 @@ def test_every_reason_has_its_sentence_and_a_price_is_named_only_if_it_explains(
     assert "live on the heat that it has" in detail(Homes(DEAR_NOW).slot({"a": 21.0}), "a")["why"]
 
 
-def test_cold_homes_come_first_then_faults_and_nobody_who_has_left():
+def test_faults_come_first_then_cold_homes_and_nobody_who_has_left():
     homes = Homes()
     homes.runner.intake.buildings.set_profile("chose", Profile(opt_out=True))
     rooms_c = {"fine": 20.4, "chose": 15.0, "Cool": 19.6, "cold": 18.0}
@@ -115,7 +115,7 @@ def test_cold_homes_come_first_then_faults_and_nobody_who_has_left():
     for number in range(4):
         view = homes.slot({name: room_c + number / 50 for name, room_c in rooms_c.items()})
     names = np.array(view.slot.roster.names)
-    assert names[view.worst_first()].tolist()[:3] == ["cold", "Cool", "silent"]
+    assert names[view.worst_first()].tolist()[:3] == ["cold", "silent", "Cool"]
     assert (names[view.worst_first("CO")].tolist(), view.row("left")) == (["cold", "Cool"], None)
     assert view.summary(view.row("silent"))["reason"] == "stale"
 
@@ -128,7 +128,7 @@ def test_the_past_day_keeps_to_its_memory_and_finds_its_homes_after_a_restart(
         homes = Homes(hourly([]), store=store)
         for number in range(110):
             view = homes.slot({"gone": 15.0, "a": 20 + number / 100, "b": 22.0})
-        past = homes.runner.past.of_home(view, view.row("a"))
+        past = homes.runner.past.of_home(view.slot.roster, view.row("a"))
         assert (len(past["time"]), len(homes.runner.past.of_ensemble()["time"])) == (24, 97)
         assert past["indoor_c"][-1] == pytest.approx(21.08, abs=0.011)
         homes.runner.intake.forget("gone")
@@ -140,8 +140,8 @@ def test_the_past_day_keeps_to_its_memory_and_finds_its_homes_after_a_restart(
         later.time_s = homes.time_s
         view = later.slot({"a": 21.1, "new": 19.0})
     assert view.row("a") == 0
-    assert later.runner.past.of_home(view, 0)["indoor_c"] == past["indoor_c"]
-    assert set(later.runner.past.of_home(view, view.row("new"))["indoor_c"]) == {None}
+    assert later.runner.past.of_home(view.slot.roster, 0)["indoor_c"] == past["indoor_c"]
+    assert set(later.runner.past.of_home(view.slot.roster, view.row("new"))["indoor_c"]) == {None}
 
 
 def test_nothing_is_computed_for_the_page_during_a_slot():

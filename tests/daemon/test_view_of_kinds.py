@@ -73,7 +73,7 @@ def test_a_cooled_home_has_its_own_band_and_is_too_warm_and_never_too_cold():
     assert (set(a["plan"]["comfort_min_c"]), set(heated["plan"]["comfort_min_c"])) == ({22}, {17})
     assert [(each["cold"], each["warm"]) for each in (a, hot)] == [(False, False), (False, True)]
     assert view.worst_first()[0] == view.row("hot")
-    past = homes.runner.past.of_home(view, view.row("a"))
+    past = homes.runner.past.of_home(view.slot.roster, view.row("a"))
     assert (past["comfort_min_c"], past["comfort_max_c"]) == ([17, 22], [22, 25])
     assert "of which 2 cool" in homes.said()
     assert {"Lowest temperature when heating", "Highest temperature when heating"} < set(
@@ -103,7 +103,7 @@ def test_a_water_heater_shows_its_tank_and_no_room():
     assert (boiler["reason"], boiler["normal_c"], boiler["learned"]) == ("no_heating", None, [])
     assert plan["setpoint_c"] == plan["indoor_c"] == plan["comfort_min_c"] == []
     assert (len(plan["power_kw"]), None in plan["power_kw"]) == (144, False)
-    past = homes.runner.past.of_home(view, view.row("boiler"))
+    past = homes.runner.past.of_home(view.slot.roster, view.row("boiler"))
     assert past["command_c"] == past["comfort_min_c"] == past["comfort_max_c"] == [None]
     assert f"  boiler: 0.00 kW, tank 48 °C\n    {tank['why']}\n" in homes.said()
     assert (homes.status()["state"], "nothing to heat: 1" in homes.said()) == ("ok", True)

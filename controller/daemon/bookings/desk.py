@@ -118,7 +118,9 @@ class Desk:
         if self._settings().observe_only:
             return unmet(key, "heatflock only observes, and sends no command")
         if not prospects or row >= len(prospects.slot.roster):
-            return Answer(key, "taken", "It is booked. The next slot shows if it can be met.")
+            return Answer(
+                key, "taken", "It is booked. Whether it can be met shows with the next plan."
+            )
         return prospects.answer(row, key, booking, buildings.bookings(building).values())
 
     def _tell(self, ensemble: str, building: str, answer: Answer) -> None:

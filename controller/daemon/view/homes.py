@@ -1,6 +1,7 @@
 """An ensemble's homes as its last slot left them. Nothing in it changes, so any thread may read."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats, Ints, rfc3339
-from controller.daemon.problems import of_home
+from controller.daemon.problems import of_home, urgency
+from controller.daemon.view import bands
 from controller.ensemble.dispatch.commands import FAULTS, REASONS, Commands, Reason
 from controller.ensemble.homes.intake import HVAC_MODES, QUANTITIES, Slot
 from controller.ensemble.homes.modes import MODES
+from controller.ensemble.homes.wishes import Wishes
 from controller.ensemble.planning.home_plans import HomePlans
 from controller.ensemble.planning.load import Learned
+from controller.ensemble.planning.planner import HORIZON_SLOTS
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.savings.estimate import Estimate
 from controller.ensemble.watchdog.ailments import Findings
@@ -23,7 +27,7 @@ from controller.formats.messages.explanations import AHEAD_H, NO_ROOM, Circumsta
 Body = dict[str, Any]
 
 SHORT_K = 0.15  # less than this outside the band may be the sensor's noise
-AHEAD_K, SWING_FADES_S = 0.5, 2 * HOUR_S
+AHEAD_K = 0.5
 ALSO_IN_DETAIL = ("why", "fault", "cold", "warm", "cools", "tank_only", "estimate", "problems")
 BAND = ("comfort_min_c", "comfort_max_c", "normal_c")
 
@@ -53,7 +57,7 @@ class HomesView:
         return row if row is not None and self.slot.known[row] else None
 
     def worst_first(self, search: str = "") -> Ints:
-        """The rows whose names hold the text: the uncomfortable, faults, then the least saved."""
+        """The rows whose names hold the text: faults, the uncomfortable, then the least saved."""
         if not search:
             return self._ranked
         text = search.casefold()
@@ -72,6 +76,7 @@ class HomesView:
             "tank_only": bool(slot.tank_only[row]),
             "power_kw": outputs.number(slot.power_kw[row]),
             "tank_c": outputs.number(slot.tank_c[row]),
+            "age_s": outputs.number(slot.age_s[row]),
             **self._decision("room", commands, index, now),
             "estimate": outputs.rounded(Estimate.of(*self.totals[:, row].tolist())),
             "problems": of_home(each for each, homes in self.findings.items() if homes[row]),
@@ -82,35 +87,35 @@ class HomesView:
             body[name] = self._decision(self.nouns[name], own, 0, now)
         return body
 
-    def details(self, rows: Ints) -> list[Body]:
-        """Each home's last command, its readings and band, and what the plan expects of it."""
+    def details(self, rows: Ints, wishes: Sequence[Wishes] = ()) -> list[Body]:
+        """Each home's last command, its readings and band, and what the plan expects of it.
+
+        The plan follows these `wishes`, or else those that the slot knew.
+        """
+        wishes = wishes or [Wishes.in_slot(self.slot, row) for row in rows.tolist()]
         nothing = dict.fromkeys(("setpoint_c", "indoor_c", "power_kw"), np.empty((rows.size, 0)))
-        expected = self.plans.expected(rows) if self.plans else nothing
+        expected = self.plans.expected(rows, wishes) if self.plans else nothing
         start_s = self.slot.time_s + self.slot_s * np.arange(expected["setpoint_c"].shape[1])
         head = {"time": rfc3339(self.slot.time_s), "step_s": self.slot_s}
         found = []
         for number, row in enumerate(rows.tolist()):
             arrays = {key: values[number] for key, values in expected.items()}
-            # The plan smooths a thermostat's swing away, so it is led in from the reading.
-            swing_k = self.slot.indoor_c[row] - arrays["indoor_c"][:1]
-            arrays["indoor_c"] += swing_k * np.exp((start_s[:1] - start_s) / SWING_FADES_S)
             if not self.slot.measured[row]:
                 arrays = {key: values[:0] for key, values in arrays.items()}
             if not self.slot.has_room[row]:
                 arrays["setpoint_c"] = arrays["indoor_c"] = nothing["indoor_c"][number]
             ahead_s = start_s[: arrays["setpoint_c"].size]
-            arrays["comfort_min_c"] = self.band_c(row, ahead_s, self.slot.cools[row])[0]
+            arrays["comfort_min_c"] = bands.ahead_c(self.slot.roster, row, wishes[number], ahead_s)[
+                0
+            ]
             plan = head | {key: outputs.numbers(values, 2) for key, values in arrays.items()}
             found.append(self._detail(row) | {"plan": plan})
         return found
 
-    def band_c(self, row: int, time_s: Floats, cools: Bools) -> Floats:
-        """Its two ends at these times, at each of which the unit cools or not: (2, times)."""
-        roster = self.slot.roster
-        setback_c = roster.schedules.setback_c(time_s)[roster.schedules.number[row]]
-        low_c = np.minimum(roster.comfort_min_c[row], setback_c)
-        heating_c = np.broadcast_arrays(low_c, roster.comfort_max_c[row])
-        return np.where(cools, roster.cooling_c[:2, row, None], heating_c)
+    def band(self, row: int, wishes: Wishes) -> Body:
+        """From this slot on, also without a plan and beyond it."""
+        time_s = self.slot.time_s + self.slot_s * np.arange(HORIZON_SLOTS + 1)
+        return bands.changes(self.slot.roster, row, wishes, time_s)
 
     def _detail(self, row: int) -> Body:
         slot, roster = self.slot, self.slot.roster
@@ -163,6 +168,10 @@ class HomesView:
             cools=cools,
             unserved_cooling=bool(not cools and slot.hvac_mode[row] == HVAC_MODES["cool"]),
             heard=bool(np.isfinite(slot.age_s[row])),
+            booked=bool(normal_c != slot.own_band_c[2, row] and not slot.roster.opt_out[row]),
+            limit_now=bool(
+                np.isfinite([*self.power_forecast.limit_kw[:1], slot.roster.home_max_kw[row]]).any()
+            ),
         )
 
     def _other_loads(self, row: int) -> dict[str, Commands]:
@@ -196,12 +205,16 @@ class HomesView:
         return reason
 
     @cached_property
-    def _faulty(self) -> Bools:
-        return np.asarray(np.any([np.isin(self._reason, FAULTS), *self.findings.values()], axis=0))
+    def _urgency(self) -> Floats:
+        """Of each home's worst fault, where less is more urgent. Those that need a person lead."""
+        found = np.where(np.isin(self._reason, FAULTS), np.finfo(float).max, np.inf)
+        for ailment, homes in self.findings.items():
+            found[homes] = found[homes].clip(max=urgency(ailment.problem))
+        return found
 
     @cached_property
     def _ranked(self) -> Ints:
         cost, saving, _, potential, *_ = self.totals
         share = (saving + potential) / np.abs(cost).clip(1e-9)
-        order = np.lexsort((share, ~self._faulty, -self._short_k))
+        order = np.lexsort((share, -self._short_k, self._urgency))
         return np.asarray(order[self.slot.known[order]])

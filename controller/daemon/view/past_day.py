@@ -7,7 +7,9 @@ from math import ceil
 import numpy as np
 
 from controller.base import DAY_S, Floats, rfc3339
+from controller.daemon.view import bands
 from controller.daemon.view.homes import Body, HomesView
+from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.formats.messages import outputs
 from controller.formats.stored import schema
@@ -15,6 +17,7 @@ from controller.formats.stored.schema import Meta, State
 
 MOST_BYTES = 16 * 2**20  # for all ensembles; a larger fleet's homes are kept at longer intervals
 MOST_SLOTS = 288
+BOOKED = "booked_min_c", "booked_max_c"
 
 
 @dataclass(frozen=True)
@@ -59,15 +62,17 @@ class PastDay:
             for key in schema.PAST_TOTALS
         }
 
-    def of_home(self, view: HomesView, row: int) -> Body:
+    def of_home(self, roster: Roster, row: int) -> Body:
         slots = [each for each in self._slots if each.homes]
         time_s = np.array([each.time_s for each in slots])
         arrays = {}
         for key in schema.PAST_HOMES:
             values = (each.homes.get(key, time_s[:0])[row : row + 1] for each in slots)
             arrays[key] = np.array([each.item() if each.size else np.nan for each in values])
-        band_c = view.band_c(row, time_s, arrays.pop("cools") == 1)
-        band_c[:, np.isnan(arrays["command_c"]) & view.slot.tank_only[row]] = np.nan
+        booked_c = np.array([arrays.pop(key) for key in BOOKED])
+        band_c = bands.own_c(roster, row, time_s, arrays.pop("cools") == 1)
+        band_c = np.where(np.isnan(booked_c), band_c, booked_c)
+        band_c[:, np.isnan(arrays["command_c"])] = np.nan  # it had no room, or was not there
         arrays["comfort_min_c"], arrays["comfort_max_c"] = band_c
         numbers = {key: outputs.numbers(values, 2) for key, values in arrays.items()}
         return {"time": [rfc3339(each) for each in time_s], **numbers}
@@ -111,6 +116,9 @@ def _of_homes(view: HomesView) -> dict[str, Floats]:
             values[slot.tank_only] = np.nan
         elif key == "cools":
             values[slot.cools] = 1
+        elif key in BOOKED:
+            rows, end = list(slot.roster.bookings.by_row), BOOKED.index(key)
+            values[rows] = slot.band_c[end, rows]
         else:
             values[slot.measured] = getattr(slot, key)[slot.measured].clip(max=6e4)
         if not np.isnan(values).all():

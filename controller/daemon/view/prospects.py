@@ -38,7 +38,7 @@ class Prospects:
         begins_s, name = self.slot.time_s + self.slot_s, self.slot.roster.names[row]
         soon, late, said = booking.start_s < begins_s + SOON_S, None, "It is booked."
         if booking.start_s < begins_s:
-            said = "It is booked, and takes effect with the next slot."
+            said = f"It is booked, and takes effect within {self.slot_s / 60:g} minutes."
         wants_room = booking.comfort_min_c is not None or booking.comfort_max_c is not None
         if wants_room and not self.slot.tank_only[row]:
             if soon and (cause := _out_of_reach("room", self.commands, name)):

@@ -1,1 +1,1 @@
-"""The live page and its API. They only read, on a thread of their own."""
+"""The live page and its API. They have a thread of their own."""

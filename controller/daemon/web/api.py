@@ -1,4 +1,4 @@
-"""The answers under /api."""
+"""The answers under /api that only read."""
 
 import asyncio
 import json
@@ -14,7 +14,9 @@ from controller.daemon.group_runner import GroupRunner
 from controller.daemon.runner import Runner
 from controller.daemon.view.homes import Body, HomesView
 from controller.daemon.view.statement import by_month_and_day
+from controller.daemon.web.answers import ENSEMBLE, building_of, error, runner_of, unknown_building
 from controller.daemon.web.apart import REST_TIMES_WORK
+from controller.ensemble.homes.wishes import Wishes
 
 HOMES_A_PAGE = 50
 LONGEST_WAIT_S = 30.0  # for a slot to end
@@ -45,14 +47,14 @@ class Api:
             self._paused = False
 
     def routes(self) -> list[web.RouteDef]:
-        ensemble = "/api/ensembles/{ensemble}"
         return [
             web.get("/api/status", self._status),
-            web.get(ensemble, self._plan),
-            web.get(f"{ensemble}/past", self._past),
-            web.get(f"{ensemble}/statement", self._statement),
-            web.get(f"{ensemble}/buildings", self._buildings),
-            web.get(ensemble + "/buildings/{building:[^/]+}", self._building),
+            web.get(ENSEMBLE, self._plan),
+            web.get(f"{ENSEMBLE}/past", self._past),
+            web.get(f"{ENSEMBLE}/statement", self._statement),
+            web.get(f"{ENSEMBLE}/buildings", self._buildings),
+            web.get(f"{ENSEMBLE}/building", self._building),
+            web.get(ENSEMBLE + "/buildings/{building:[^/]+}", self._building),
         ]
 
     async def _status(self, _: web.Request) -> web.Response:
@@ -60,33 +62,53 @@ class Api:
 
     async def _plan(self, request: web.Request) -> web.Response:
         if not (plan := self._either(request).plan):
-            raise _error(web.HTTPServiceUnavailable, "the ensemble has had no slot yet")
+            raise error(web.HTTPServiceUnavailable, "the ensemble has had no slot yet")
         return web.json_response(text=plan)
 
     async def _past(self, request: web.Request) -> web.Response:
-        return await self._computed(self._either(request).past.of_ensemble)
+        """It needs no slot, so that the page is not empty after a restart."""
+        whose = self._either(request)
+        runner = whose.members[0] if isinstance(whose, GroupRunner) else whose
+
+        def past() -> Body:
+            roster = runner.restored if whose is runner else None
+            if "building" in request.query:
+                roster, row = roster or _view(runner).slot.roster, building_of(request, runner)[1]
+                if row >= len(roster):
+                    raise unknown_building()
+                return runner.past.of_home(roster, row)
+            return whose.past.of_ensemble() | {
+                "currency": whose.currency,
+                "timezone": runner.intake.buildings.settings.timezone,
+                "awaited": roster.names[:HOMES_A_PAGE] if roster else [],
+            }
+
+        return await self._computed(past)
 
     async def _statement(self, request: web.Request) -> web.Response:
-        ledger, query = self._runner(request).ledger, request.query
+        ledger, query = runner_of(request, self._runners).ledger, request.query
 
         def statement() -> Body:
             try:
                 return by_month_and_day(
                     ledger.path if ledger else None, query.get("building"), query.get("month")
                 )
-            except InputError as error:
-                raise _error(web.HTTPServiceUnavailable, str(error)) from None
+            except InputError as cause:
+                raise error(web.HTTPServiceUnavailable, str(cause)) from None
 
         return await self._computed(statement)
 
     async def _buildings(self, request: web.Request) -> web.Response:
-        runner, offset = self._runner(request), request.query.get("offset", "0")
+        runner, offset = runner_of(request, self._runners), request.query.get("offset", "0")
         if not (offset.isascii() and offset.isdigit() and len(offset) < 10):
-            raise _error(web.HTTPBadRequest, "offset must be a whole number")
+            raise error(web.HTTPBadRequest, "offset must be a whole number")
 
         def page() -> Body:
             view = _view(runner)
-            rows, names = view.worst_first(request.query.get("search", "")), view.slot.roster.names
+            rows, names = (
+                view.worst_first(request.query.get("search", "").strip()),
+                view.slot.roster.names,
+            )
             shown = rows[int(offset) :][:HOMES_A_PAGE].tolist()
             homes = [{"name": names[row]} | view.summary(row) for row in shown]
             return {"matches": rows.size, "page_size": HOMES_A_PAGE, "buildings": homes}
@@ -94,23 +116,22 @@ class Api:
         return await self._computed(page)
 
     async def _building(self, request: web.Request) -> web.Response:
-        runner = self._runner(request)
+        runner = runner_of(request, self._runners)
 
         def details() -> Body:
-            view = _view(runner)
-            if (row := view.row(request.match_info["building"])) is None:
-                raise _error(web.HTTPNotFound, "no building of that name is known")
-            return view.details(np.array([row]))[0] | {"past": runner.past.of_home(view, row)}
+            view, name = _view(runner), building_of(request, runner)[0]
+            if (row := view.row(name)) is None:
+                raise unknown_building()
+            wishes = Wishes.newest(runner.intake.buildings, name, bool(view.slot.cools[row]))
+            return view.details(np.array([row]), [wishes])[0] | {
+                "band": None if view.slot.tank_only[row] else view.band(row, wishes),
+                "past": runner.past.of_home(view.slot.roster, row),
+            }
 
         return await self._computed(details)
 
     def _either(self, request: web.Request) -> Runner | GroupRunner:
-        return self._groups.get(request.match_info["ensemble"]) or self._runner(request)
-
-    def _runner(self, request: web.Request) -> Runner:
-        if runner := self._runners.get(request.match_info["ensemble"]):
-            return runner
-        raise _error(web.HTTPNotFound, "no ensemble of that name is configured")
+        return self._groups.get(request.match_info["ensemble"]) or runner_of(request, self._runners)
 
     async def _computed(self, work: Callable[[], Body]) -> web.Response:
         """One answer at a time, and never during a slot: this thread shares the interpreter."""
@@ -125,16 +146,12 @@ class Api:
                     rest_s = REST_TIMES_WORK * (time.thread_time() - began_s)
                     self._rested_s = time.monotonic() + rest_s
         except TimeoutError:
-            raise _error(web.HTTPServiceUnavailable, "the daemon is busy with a slot") from None
+            raise error(web.HTTPServiceUnavailable, "the daemon is busy with a slot") from None
 
 
 def _view(runner: Runner) -> HomesView:
     if view := runner.view:
         return view
-    raise _error(
+    raise error(
         web.HTTPServiceUnavailable, "the ensemble has served no slot yet, or its last failed"
     )
-
-
-def _error(kind: type[web.HTTPException], cause: str) -> web.HTTPException:
-    return kind(text=json.dumps({"error": cause}), content_type="application/json")

@@ -12,6 +12,7 @@ from aiohttp import web
 from controller.daemon.web.access import Access, add_headers
 from controller.daemon.web.apart import PageLog, PageLoop
 from controller.daemon.web.api import Api
+from controller.daemon.web.controls import Controls
 from controller.daemon.web.files import file_routes
 from controller.daemon.web.visitors import Visitor, Visitors, note_answer
 from controller.settings.connections import WebSettings
@@ -26,8 +27,9 @@ BACKLOG = 32  # as many are accepted at once, before older ones make room
 
 
 class WebServer:
-    def __init__(self, settings: WebSettings, api: Api) -> None:
+    def __init__(self, settings: WebSettings, api: Api, controls: Controls | None = None) -> None:
         self._settings, self._access, self.api = settings, Access(settings), api
+        self._controls = controls
         self.error = ""  # why it is not listening
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="web", daemon=True)
@@ -36,6 +38,8 @@ class WebServer:
         """Call it on the daemon's loop, where `on_news` runs whenever `error` has changed."""
         self._daemon, self._on_news = asyncio.get_running_loop(), on_news
         self._log = PageLog(self._daemon)
+        if self._controls:
+            self._controls.daemon = self._daemon
         self._thread.start()
 
     def stop(self) -> None:
@@ -58,6 +62,7 @@ class WebServer:
         self.api.join_this_loop()
         app = web.Application(middlewares=[self._access.guard], client_max_size=1024)
         app.add_routes([*self.api.routes(), *file_routes()])
+        app.add_routes(self._controls.routes() if self._controls else [])
         app.on_response_prepare.extend([add_headers, note_answer])
         runner = web.AppRunner(
             app,

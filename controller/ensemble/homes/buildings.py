@@ -257,6 +257,19 @@ class Buildings:
         low_c, high_c, *_, opt_out = self._own.get(name, self._default)[0]
         return low_c, high_c, bool(opt_out) or name in self._switched_off
 
+    def band(self, name: str, cools: bool = False) -> bands.Band:
+        numbers = self._own.get(name, self._default)[0]
+        return bands.Band(*(numbers[-4:-1] if cools else numbers[:3]))
+
+    def band_with(self, name: str, bounds_c: dict[str, float | None]) -> bands.Band:
+        """The one that `set_bound` would give for all of these. It raises as that does."""
+        profile, was_c = self._wished(name)
+        given_c = {key: each for key, each in (was_c | bounds_c).items() if each is not None}
+        return bands.Band(*self._resolve(profile, given_c)[0][:3])
+
+    def profile(self, name: str) -> Profile:
+        return self._wished(name)[0]
+
     def resting_and_lowest_c(self, name: str) -> tuple[float, float]:
         """Its `resting_c` and `comfort_min_c`, also before it has a row."""
         low_c, _, normal_c, *_ = self._own.get(name, self._default)[0]

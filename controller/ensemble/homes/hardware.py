@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from controller.base import Bools, Floats
+from controller.base import Bools, Floats, Ints
 from controller.ensemble.homes.mirror import faced_c, faced_range_c
 
 
@@ -43,6 +43,11 @@ class DeviceLimits:
         self._origin_c, self._lowest_c, self._highest_c = temperatures_c + relative * normal_c
         self._relative, self.blocks = relative, blocks > 0
         self.mapped = np.isfinite(self.writes_per_day)
+
+    def of(self, rows: Ints) -> "DeviceLimits":
+        other = copy(self)
+        vars(other).update({key: each[rows] for key, each in vars(self).items()})
+        return other
 
     def faced(self, cools: Bools, higher_k: Floats) -> "DeviceLimits":
         """In the mirror, where the normal setpoint for cooling is so much higher."""

@@ -1,5 +1,6 @@
 """What a plan expects of single homes. It is a snapshot, so any thread may read it later."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,18 +8,14 @@ import numpy as np
 
 from controller.base import Bools, Floats, Ints
 from controller.ensemble.homes.mirror import faced_c
+from controller.ensemble.homes.wishes import Wishes
 from controller.ensemble.planning.anchors import Anchors
-from controller.ensemble.planning.horizon import Plan, Problem
+from controller.ensemble.planning.horizon import Plan
+from controller.ensemble.planning.sendable import Course, Sendable
 from controller.markov.grid import Spread, between
 
-
-@dataclass(frozen=True)
-class Expected:
-    """(homes, slots), and NaN where the plan knows nothing. A temperature is the slot's first."""
-
-    setpoint_c: Floats
-    temperature_c: Floats
-    power_kw: Floats
+# For a home's row and wishes, it changes the course at these times, and tells from which slot on.
+Preview = Callable[[int, Wishes, Floats, Floats], int]
 
 
 @dataclass(frozen=True)
@@ -33,15 +30,20 @@ class LoadPlan:
     reading_k: Floats  # what the sensor shows in each state, above the anchor
     steered: Bools
     commanded_c: Floats
-    range_c: tuple[Floats, Floats]  # that a command may take
+    sendable: Sendable
 
-    def expected(self, rows: Ints, slots: int) -> Expected:
-        """A steered home follows the policy after this slot, and any other keeps its setpoint."""
+    def expected(self, rows: Ints, slots: int) -> Floats:
+        """The setpoint, the temperature at each slot's start and the power, (3, homes, slots).
+
+        A steered home follows the policy after this slot, and any other keeps its setpoint. The
+        first two are those of its likeliest course, and the power is the mean over all courses.
+        It is NaN where the plan knows nothing.
+        """
         found = np.full((3, rows.size, slots), np.nan)
         for group, problem in enumerate(self.plan.horizon.problems):
             if (here := np.isin(rows, problem.rows)).any():
                 found[:, here] = self._rolled(group, rows[here], slots)
-        return Expected(*found)
+        return found
 
     def saving_per_h(self) -> Floats:
         """What the plan expects each home to save against its normal setpoint, in the currency."""
@@ -63,19 +65,19 @@ class LoadPlan:
 
     def _rolled(self, group: int, rows: Ints, slots: int) -> Floats:
         (problem, policy), steered = self.plan.parts[group], self.steered[rows]
-        mass, rungs_c = self._start(group, rows), self._rungs_c(problem, rows)
-        found = np.empty((3, rows.size, slots))
-        for ahead, step in enumerate(range(self.step, self.step + slots)):
+        mass, steps = self._start(group, rows), range(self.step, self.step + slots)
+        found, own = (
+            np.empty((3, rows.size, slots)),
+            (self.anchors.of(rows), self.sendable.of(rows)),
+        )
+        course = Course(problem, policy, *own, self.reading_k)
+        found[:2] = course.follow(steps, mass.sum(axis=1), self.commanded_c[rows], steered)
+        for ahead, step in enumerate(steps):
             if ahead:
                 chosen = policy.choose(policy.q[step], mass[steered])
                 mass[steered] = problem.guarded(step, chosen, feared=False)
-            found[0, :, ahead] = (mass.sum(axis=2) * rungs_c).sum(axis=1)
-            found[1, :, ahead] = mass.sum(axis=1) @ self.reading_k
             found[2, :, ahead] = np.tensordot(mass, problem.duty(step))
             mass = problem.steps[step].kernel.carry_each(mass)
-        found[0, ~steered] = self.commanded_c[rows[~steered], None]
-        found[0, :, 0] = self.commanded_c[rows]
-        found[1] += self.anchors.anchor_c[rows, None]
         found[2] *= self.scale_kw[rows, None]
         # The chain knows nothing of a setpoint far off its ladder, as for a holiday.
         aim_k = self._aim_k[rows]
@@ -92,11 +94,6 @@ class LoadPlan:
             mass[homes, rung + shift, place.nodes[within]] = place.weights[within] * share
         return mass
 
-    def _rungs_c(self, problem: Problem, rows: Ints) -> Floats:
-        """(homes, rungs)"""
-        low_c, high_c = (each[rows] for each in self.range_c)
-        return self.anchors.of(rows).setpoint_c(problem.aims_k[:, None]).clip(low_c, high_c).T
-
 
 @dataclass(frozen=True)
 class HomePlan:
@@ -107,29 +104,33 @@ class HomePlan:
     temperature: str
     usual_kw: Floats | None = None  # in each slot ahead, of a home that the plan does not cover
     mirrored: Bools | None = None  # the homes that the plan sees in the mirror
+    preview: Preview | None = None
 
-    def expected(self, rows: Ints, slots: int) -> dict[str, Floats]:
-        found = {"power_kw": np.full((rows.size, slots), np.nan)}
+    def expected(self, rows: Ints, time_s: Floats, wishes: Sequence[Wishes]) -> dict[str, Floats]:
+        found, slots = np.full((3, rows.size, time_s.size), np.nan), time_s.size
         if self.plan:
-            each = self.plan.expected(rows, slots)
-            found = {self.setpoint: each.setpoint_c, self.temperature: each.temperature_c}
-            if self.mirrored is not None:
-                found = {key: faced_c(c, self.mirrored[rows, None]) for key, c in found.items()}
-            found["power_kw"] = each.power_kw
+            found = self.plan.expected(rows, slots)
         if self.usual_kw is not None:
-            unplanned = np.isnan(found["power_kw"])
-            found["power_kw"] = np.where(unplanned, self.usual_kw[:slots], found["power_kw"])
-        return found
+            found[2] = np.where(np.isnan(found[2]), self.usual_kw[:slots], found[2])
+        if not self.plan:
+            return {"power_kw": found[2]}
+        for number, wished in enumerate(wishes):
+            if self.preview:
+                first = self.preview(int(rows[number]), wished, time_s, found[:2, number])
+                found[2, number, first:] = np.nan
+        if self.mirrored is not None:
+            found[:2] = faced_c(found[:2], self.mirrored[rows, None])
+        return dict(zip((self.setpoint, self.temperature, "power_kw"), found, strict=True))
 
 
 @dataclass(frozen=True)
 class HomePlans:
     loads: tuple[HomePlan, ...]
-    slots: int
+    time_s: Floats  # at which each slot ahead starts
 
-    def expected(self, rows: Ints) -> dict[str, Floats]:
-        """By the name of the quantity, (homes, slots)."""
-        parts = [each.expected(rows, self.slots) for each in self.loads]
+    def expected(self, rows: Ints, wishes: Sequence[Wishes] = ()) -> dict[str, Floats]:
+        """By the name of the quantity, (homes, slots). Given each one's wishes, it follows them."""
+        parts = [each.expected(rows, self.time_s, wishes) for each in self.loads]
         power_kw = np.sum([part.pop("power_kw") for part in parts], axis=0)
         return {key: each for part in parts for key, each in part.items()} | {"power_kw": power_kw}
 

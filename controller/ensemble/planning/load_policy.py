@@ -17,6 +17,7 @@ from controller.ensemble.planning.home_plans import LoadPlan
 from controller.ensemble.planning.horizon import CHANGE_LOG_ODDS, Horizon, Plan
 from controller.ensemble.planning.meter_costs import Billing, MeterCosts
 from controller.ensemble.planning.policy import Conditions, Standing, Trajectory
+from controller.ensemble.planning.sendable import Sendable
 from controller.ensemble.planning.shadow import SAME_CAP_SHARE, CapPrices, Search, tight_margin_k
 from controller.ensemble.planning.sharing import Claim
 from controller.ensemble.state import Stateful, by_home, kept
@@ -120,9 +121,9 @@ class LoadPolicy(Stateful, ABC):
         extremes = self._pushes.extremes(*later) if offers else None
         return Trajectory(planned.power_kw + left_kw, baseline_kw, shadow_per_mwh, extremes)
 
-    def by_home(self, now: Conditions, sent: Standing, range_c: tuple[Floats, Floats]) -> LoadPlan:
+    def by_home(self, now: Conditions, sent: Standing, sendable: Sendable) -> LoadPlan:
         known = self._placed(), self._anchors, self._scale_kw(now.slot), self._reading_k()
-        return LoadPlan(self._plan, now.step, *known, sent.steered, sent.setpoint_c, range_c)
+        return LoadPlan(self._plan, now.step, *known, sent.steered, sent.setpoint_c, sendable)
 
     def claim(self, now: Conditions) -> Claim:
         ahead, steps = slice(now.step, None), range(now.step, self._start_s.size)

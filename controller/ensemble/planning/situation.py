@@ -51,7 +51,9 @@ class Situation:
 
     def by_home(self) -> HomePlans | None:
         plans = [load.by_home(now) for load, now in zip(self.loads, self.conditions, strict=True)]
-        return HomePlans(tuple(filter(None, plans)), self.slots) if plans[-1] else None
+        now = self.conditions[-1]
+        time_s = now.start_s[now.step :][: self.slots]
+        return HomePlans(tuple(filter(None, plans)), time_s) if plans[-1] else None
 
     def _others_kw(self, place: int) -> Floats:
         return self._around(place, self._trajectory(place, self.steps_left, offers=False))

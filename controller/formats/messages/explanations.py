@@ -12,20 +12,20 @@ NOTICEABLE_SHARE = 0.03  # of the price
 
 CAUSES = {
     Reason.COMFORT: "comfort comes before the price",
-    Reason.MIN_TIME: "the setpoint changed only a short while ago",
+    Reason.MIN_TIME: "the setting changed only a short while ago",
     Reason.OPT_OUT: "this home has opted out",
     Reason.STALE: "its readings have stopped",
     Reason.FROZEN: "its sensor seems to be stuck",
-    Reason.SUSPECT: "its readings do not fit the model",
+    Reason.SUSPECT: "its readings are far from what was expected",
     Reason.NO_PRICES: "there are no prices to plan on",
-    Reason.MODEL: "its model does not predict these homes well enough",
+    Reason.MODEL: "it cannot yet foresee well enough how the home behaves",
     Reason.SOLVER: "it could not make a plan",
     Reason.CLOCK: "the clock was just changed",
     Reason.RELEASED: "it has stopped steering",
     Reason.LIMIT: "the homes must stay under a power limit",
     Reason.HOLDOUT: "this home is in the group that the saving is measured against",
     Reason.MANUAL: "somebody has set it, or the unit has taken over or is not set to heat",
-    Reason.BUDGET: "today's changes of the setpoint are used up",
+    Reason.BUDGET: "the setting has been changed often enough for today",
     Reason.NO_GAIN: "steering would gain too little at these prices",
     Reason.NO_HEATING: "there is nothing to heat",
     Reason.LOSS: "steering seems to have raised this home's bill",
@@ -64,7 +64,7 @@ HEAT = Storing(
     "heat that is made now should cost less than heat that is made later",
     "it can stay warm enough on less heat for now",
     "it is warmer than that, and can live on the heat that it has",
-    "it has yet to get there, and a higher setpoint could call in the back-up heater",
+    "it has yet to get there, and a higher setting could call in the back-up heater",
     "neither storing more heat nor going lower would pay just now",
 )
 COLD = Storing(
@@ -91,6 +91,8 @@ class Circumstances:
     cools: bool = False
     unserved_cooling: bool = False  # the unit cools, in an ensemble that does not steer that
     heard: bool = True  # a reading has ever come
+    booked: bool = False  # a booking has moved the room's normal setpoint
+    limit_now: bool = True  # one of its own; or else it is a group's, or the recovery from one
 
 
 def explanation(
@@ -113,6 +115,12 @@ def explanation(
         cause = "the unit is set to cool, and the ensemble has no cooling section"
     if reason == Reason.STALE and not now.heard:
         cause = "no reading has come in time yet"
+    if reason == Reason.LIMIT and not now.limit_now:
+        cause = "too many homes would otherwise draw power at once"
+    if mode == NORMAL and reason == Reason.BOOKING:
+        does, do, what = "sets", "set", "the {} to {:g} °C"
+    elif mode == NORMAL and load == "room" and now.booked:
+        what = what.replace("its normal", "the booked")
     if (reason, mode) == (Reason.HYGIENE, BOOST):
         cause = "it is due to be heated against legionella"
     verb = does if sent else f"would {do}"
@@ -144,8 +152,7 @@ def _of_the_plan(load: str, mode: int, now: Circumstances, chance: float) -> str
         causes = {
             stored.ahead: now.ahead and room,
             stored.lagging: now.lagging and room,
-            f"a change would pay so little that it was left to a {1 - chance:.0%} chance": chance
-            < LIKELY,
+            "a change would save next to nothing just now": chance < LIKELY,
             stored.even: True,
         }
     return next(cause for cause, holds in causes.items() if holds)

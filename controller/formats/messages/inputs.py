@@ -22,7 +22,7 @@ from controller.formats.price_sources import Quote, parse_quote
 from controller.formats.tables.table import Hints
 from controller.formats.text import NO_VALUE
 from controller.formats.validation import explain
-from controller.settings.ensembles import EmitterName, Setback
+from controller.settings.ensembles import NARROWEST_BAND_K, EmitterName, Setback
 from controller.settings.fields import HomeMaxKw, RatedKw, RoomC, Zone
 from controller.settings.periods import Step
 
@@ -227,6 +227,23 @@ def parse_bound(payload: bytes) -> float | None:
         )
     except ValidationError as error:
         raise InputError(f"expected a temperature in °C: {error.errors()[0]['msg']}") from None
+
+
+class WishesMessage(Message):
+    model_config = ConfigDict(extra="forbid")
+
+    comfort_min_c: RoomC | None = None
+    comfort_max_c: RoomC | None = None
+    opt_out: bool | None = None
+
+
+def parse_wishes(payload: bytes) -> tuple[dict[str, float | None], bool | None]:
+    """The ends of the band that are named, where null takes one back, and the opting out."""
+    message = validated(WishesMessage, payload)
+    low_c, high_c = message.comfort_min_c, message.comfort_max_c
+    if low_c is not None and high_c is not None and high_c - low_c < NARROWEST_BAND_K:
+        raise InputError(f"comfort_max_c must be at least {NARROWEST_BAND_K} K above comfort_min_c")
+    return message.model_dump(exclude_unset=True, exclude={"opt_out"}), message.opt_out
 
 
 def parse_clock(payload: bytes) -> float:

@@ -74,6 +74,7 @@ PAST_TOTALS = ("measured_kw", "price", "limit_kw")
 PAST_HOMES = (
     *("indoor_c", "power_kw", "setpoint_c", "tank_c", "tank_setpoint_c", "command_c"),
     "cools",  # 1, or NaN
+    *("booked_min_c", "booked_max_c"),  # the band of a home that has bookings
 )
 
 # A model file, beside its format and version.

@@ -12,8 +12,10 @@ export const unit = () => (fahrenheit ? "°F" : "°C");
 export const difference = (kelvin) => (fahrenheit && kelvin != null ? F_PER_K * kelvin : kelvin);
 export const converted = (celsius) => (fahrenheit && celsius != null ? F_PER_K * celsius + 32 : celsius);
 
+export const celsius = (shown) => (fahrenheit ? Number(((shown - 32) / F_PER_K).toFixed(2)) : shown);
+
 export const degrees = (celsius, digits, named = unit()) => figure(converted(celsius), digits, named);
-export const degreeHours = (kh, digits) => figure(difference(kh), digits, fahrenheit ? "°F·h" : "K·h");
+export const degreeHours = (kh, digits) => figure(difference(kh), digits, fahrenheit ? "°F·h" : "°C·h");
 
 /** A setpoint in °C may lie between tenths. */
 export const setpoint = (celsius, named) =>

@@ -1,82 +1,143 @@
-// One home: why it does what it does, its room, its tank and its power.
-import { band, Chart, line, pastTimes, planTimes, powerName, powerTitle, TemperatureChart } from "./charts.js";
+// One home: what is wrong with it, why it does what it does, its controls and its charts.
+import { get } from "./api.js";
+import { Bookings } from "./bookings.js";
+import { Chart, powerName, powerTitle, TemperatureChart } from "./charts.js";
+import { Comfort } from "./comfort.js";
 import { degrees, setpoint, worded } from "./degrees.js";
-import { card, element, figure, get, moneyTiles, notice, tile } from "./parts.js";
+import { problemNotice } from "./notices.js";
+import { card, element, fill, isSilent, moneyTiles, notice, tile } from "./parts.js";
+import { band, line, pastTimes, planTimes } from "./series.js";
+import { span } from "./spans.js";
+import { ago, DAY_MS, useZone } from "./times.js";
+
+const NO_PLAN = { setpoint_c: [], indoor_c: [], power_kw: [] };
 
 export class HomePanel {
-  constructor(ensemble) {
-    this.ensemble = ensemble;
-    this.head = element("div");
-    this.learned = element("div");
+  constructor(ensemble, refresh) {
+    const onChange = async (until) => {
+      await refresh();
+      if (until > Math.max(...Object.values(this.charts).map((chart) => chart.times?.[1] ?? 0))) span.choose("booked");
+    };
+    Object.assign(this, { ensemble, asked: 0, bookings: new Bookings(ensemble, onChange), comfort: new Comfort(ensemble, onChange) });
+    [this.notices, this.head, this.learned] = [element("div"), element("div"), element("div")];
     this.charts = { room: new TemperatureChart(2), tank: new TemperatureChart(10), power: new Chart() };
-    this.node = element("div", {}, this.head, ...Object.values(this.charts).map((chart) => chart.node), this.learned);
+    this.node = element("div", {}, this.notices, this.head, this.bookings.node,
+      ...Object.values(this.charts).map((chart) => chart.node), this.comfort.node, this.learned);
+  }
+
+  /** For the notices. */
+  get about() {
+    return { home: this.name, problems: this.problems };
+  }
+
+  fetch(what, building = this.name) {
+    return get("ensembles", this.ensemble, what, { building });
+  }
+
+  /** A booking or a band can change at any time, and from anywhere. */
+  async hasNews() {
+    return Boolean(this.wished) && JSON.stringify(await this.fetch("wishes")) !== this.wished;
   }
 
   /** Alone in its ensemble, a home leaves its power to the ensemble's chart. */
-  async show(name, currency, observing, heats, alone) {
-    const home = await get("ensembles", this.ensemble, "buildings", name);
+  async show(name, { currency, observing, heats, alone, waiting, now }) {
+    this.name = name;
+    const asked = ++this.asked;
+    const wishes = await this.fetch("wishes", name);
+    const home = waiting ? { past: await this.fetch("past", name), plan: { ...waiting, ...NO_PLAN }, problems: [], learned: [], estimate: {} } : await this.fetch("building", name);
+    if (asked !== this.asked || !this.node.isConnected) return home; // it has been overtaken
+    home.tank_only ??= home.past.tank_c.some(Boolean) && !home.past.indoor_c.some(Boolean);
+    useZone(wishes.timezone);
+    this.wished = JSON.stringify(wishes);
+    this.problems = [...home.problems, ...(home.cold ? [{ name: "cold" }] : home.warm ? [{ name: "warm" }] : [])];
+    span.bookedUntil = Math.max(0, ...wishes.bookings.map(({ end }) => Date.parse(end)));
+
     const reasons = home.tank_only ? [home.hot_water ?? home] : [home, home.hot_water].filter(Boolean);
-    this.head.replaceChildren(
-      ...home.problems.map(({ detail, remedy }) => notice("bad", detail, remedy)),
+    fill(this.notices, ...home.problems.map((each) => problemNotice(each, each.detail)), discomfort(home));
+    fill(this.head, ...(waiting ? [] : [
       card(...reasons.map(({ why }) => element("p", { className: "why" }, worded(why)))),
       element("div", { className: "tiles" }, ...tiles(home), ...moneyTiles(home.estimate, currency, observing, heats)),
-    );
-    this.learned.replaceChildren(card(element("h2", {}, "What heatflock has learned of this home"),
+    ]));
+    fill(this.learned, home.learned.length > 0 && card(element("h2", {}, "What heatflock has learned of this home"),
       ...home.learned.map((sentence) => element("p", {}, worded(sentence)))));
-    this.learned.hidden = !home.learned.length;
+    this.bookings.show(name, wishes, home, now);
+    this.comfort.show(name, wishes, home);
     this.charts.room.draw("Room", home.plan, room(home, observing), 2);
-    this.charts.tank.draw("Hot water", home.plan, tank(home), 1);
+    this.charts.tank.draw("Hot water", home.plan, tank(home, wishes, observing), 1);
     this.charts.power.draw(powerTitle(heats), home.plan, alone ? [] : power(home), 2);
     return home;
   }
 
+  /** It is no longer alone in its ensemble. */
+  forget() {
+    this.name = this.wished = this.problems = undefined;
+    span.bookedUntil = 0;
+  }
+
   close() {
+    this.forget();
     Object.values(this.charts).forEach((chart) => chart.close());
   }
 }
 
-function tiles({ reading, plan, past, ...home }) {
-  const lowest = past.comfort_min_c.at(-1) ?? home.comfort_min_c;
-  const wanted = `${home.cools ? "cooling; " : ""}band ${degrees(plan.comfort_min_c[0] ?? lowest, 1, "")} to ${degrees(home.comfort_max_c, 1)}`;
-  const silent = reading.age_s > 2 * plan.step_s && `heard ${figure(reading.age_s / 60, 0)} minutes ago`;
-  const reported = reading.setpoint_c == null ? "" : `; the thermostat said ${setpoint(reading.setpoint_c, "")}`;
-  const tankNote = home.hot_water ? `setpoint ${degrees(home.hot_water.setpoint_c, 0)}` : "not steered";
-  if (home.tank_only) return [tile("Tank", degrees(reading.tank_c, 0), silent || tankNote, silent ? "bad" : "")];
-  return [
-    tile("Room", degrees(reading.indoor_c, 1), silent || wanted, (silent || home.cold || home.warm) ? "bad" : ""),
-    tile(home.sent ? "Setpoint" : "Setpoint it would choose", setpoint(home.setpoint_c),
-      `normal is ${setpoint(home.normal_c, "")}${home.sent ? "" : reported}`),
-    reading.tank_c != null && tile("Tank", degrees(reading.tank_c, 0), tankNote),
-  ].filter(Boolean);
+/** It takes a while before that becomes a problem of the status. */
+function discomfort({ cold, warm, problems, reading, plan }) {
+  if (!(cold || warm) || problems.some(({ name }) => name === "cold" || name === "warm")) return null;
+  const [is, when] = isSilent(reading.age_s, plan.step_s) ? ["was", " when it was last heard"] : ["is", ""];
+  return notice("warn", `This home ${is} too ${cold ? "cold" : "warm"}${when}`,
+    `The room ${is} at ${degrees(reading.indoor_c, 1)}, which is ${cold ? "under" : "over"} its comfort range.`);
 }
 
-function room({ past, plan, comfort_max_c }, observing) {
-  const [before, ahead] = [pastTimes(past), planTimes(plan, plan.setpoint_c)];
-  const lows = [...past.comfort_min_c, ...plan.comfort_min_c];
-  const highs = [...past.comfort_max_c, ...plan.comfort_min_c.map(() => comfort_max_c)];
-  const reported = past.setpoint_c.some((value) => value != null);
+function tiles({ reading, plan, band: ahead, hot_water: water, ...home }) {
+  const silent = isSilent(reading.age_s, plan.step_s) && (reading.age_s == null ? "not heard yet" : `last heard ${ago(reading.age_s)}`);
+  const tankNote = water ? `${home.sent ? "set to" : "heatflock would choose"} ${degrees(water.setpoint_c, 0)}` : "not steered";
+  const tankTile = reading.tank_c != null && tile("Tank", degrees(reading.tank_c, 0), silent || tankNote, silent ? "bad" : "");
+  if (home.tank_only) return [tankTile];
+  const wanted = `${home.cools ? "cooling; " : ""}range ${degrees(ahead.comfort_min_c[0], 1, "")} to ${degrees(ahead.comfort_max_c[0], 1)}`;
+  const reported = reading.setpoint_c == null || home.sent ? "" : `; the thermostat said ${setpoint(reading.setpoint_c, "")}`;
   return [
-    band("Comfort band", "good", [...before, ...ahead], lows, highs),
-    line("Setpoint", "setpoint", before, past.setpoint_c, { shape: "vh" }),
-    line(observing ? "It would have chosen" : "Commanded", "price", before,
-      observing || !reported ? past.command_c : [], { shape: "hv" }),
-    line("Planned setpoint", "setpoint", ahead, plan.setpoint_c, { dash: "dash" }),
-    line("Room", "room", before, past.indoor_c),
-    line("Expected", "room", ahead, plan.indoor_c, { dash: "dash" }),
+    tile("Room", degrees(reading.indoor_c, 1), silent || wanted, (silent || home.cold || home.warm) ? "bad" : ""),
+    tile(home.sent ? "Setting" : "heatflock would choose", setpoint(home.setpoint_c), `usually ${setpoint(home.normal_c, "")}${reported}`),
+    tankTile,
   ];
 }
 
-function tank({ past, plan }) {
-  const [before, ahead] = [pastTimes(past), planTimes(plan, plan.tank_c)];
+const planned = (observing, times, values) =>
+  line(observing ? "It would choose" : "Planned setting", "setpoint", times, values, { shape: "hv", dash: "dash" });
+
+function room({ past, plan, band: ahead }, observing) {
+  const [before, later] = [pastTimes(past), planTimes(plan, plan.setpoint_c)];
+  const reported = past.setpoint_c.some((value) => value != null);
+  const changes = ahead ? pastTimes(ahead) : [];
+  const over = before.filter((time) => !(time >= changes[0]));
+  // The last band holds for good.
+  const times = [...over, ...changes, ...changes.slice(-1).map((time) => Math.max(time, span.bookedUntil) + 365 * DAY_MS)];
+  const end = (key) => [...past[key].slice(0, over.length), ...(ahead ? [...ahead[key], ahead[key].at(-1)] : [])];
   return [
-    line("Setpoint", "setpoint", before, past.tank_setpoint_c, { shape: "vh" }),
-    line("Planned setpoint", "setpoint", ahead, plan.tank_setpoint_c, { dash: "dash" }),
+    band("Comfort range", "good", times, end("comfort_min_c"), end("comfort_max_c")),
+    line("Thermostat", "setpoint", before, past.setpoint_c, { shape: "vh" }),
+    line(observing ? "It would have chosen" : "Setting", observing ? "price" : "setpoint", before, observing || !reported ? past.command_c : [], { shape: "hv" }),
+    planned(observing, later, plan.setpoint_c),
+    line("Room", "room", before, past.indoor_c),
+    line("Expected", "room", later, plan.indoor_c, { dash: "dash" }),
+  ];
+}
+
+function tank({ past, plan }, { bookings, opt_out: out }, observing) {
+  const [before, later] = [pastTimes(past), planTimes(plan, plan.tank_c)];
+  const baths = bookings.filter((each) => each.tank_min_c != null && !out);
+  const edges = [...new Set(baths.flatMap(({ start, end }) => [start, end].map(Date.parse)))].sort((one, other) => one - other);
+  const bookedAt = (time) => Math.max(0, ...baths.filter(({ start, end }) => Date.parse(start) <= time && time < Date.parse(end)).map((each) => each.tank_min_c)) || null;
+  return [
+    line("Thermostat", "setpoint", before, past.tank_setpoint_c, { shape: "vh" }),
+    planned(observing, later, plan.tank_setpoint_c),
     line("Tank's sensor", "room", before, past.tank_c),
-    line("Expected", "room", ahead, plan.tank_c, { dash: "dash" }),
+    line("Expected", "room", later, plan.tank_c, { dash: "dash" }),
+    line("Booked", "good", edges, edges.map(bookedAt), { shape: "hv" }),
   ];
 }
 
 const power = ({ past, plan, estimate }) => [
   line(powerName(estimate.rough), "power", pastTimes(past), past.power_kw, { shape: "vh" }),
-  line("Planned", "power", planTimes(plan, plan.power_kw), plan.power_kw, { dash: "dash" }),
+  line("Expected", "power", planTimes(plan, plan.power_kw), plan.power_kw, { shape: "hv", dash: "dash" }),
 ];

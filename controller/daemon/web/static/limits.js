@@ -1,30 +1,37 @@
 // The evidence on the timed limits that have ended.
 import { degreeHours } from "./degrees.js";
-import { card, clock, element, figure, table, tableRow } from "./parts.js";
+import { card, element, figure, fill, table, tableRow } from "./parts.js";
+import { dated } from "./times.js";
 
-const COLUMNS = [["From"], ["Asked"], ["Highest"], ["Mean", "wide"], ["Baseline", "wide"], ["Discomfort", "wide room"], ["Result"]];
+const COLUMNS = [["From"], ["Asked"], ["Highest"], ["Mean", "wide"], ["Without steering", "wide"], ["Discomfort", "wide room"], ["Result", "wraps"]];
 
 export class LimitReports {
   constructor() {
     this.rows = element("tbody");
-    this.node = card(element("h2", {}, "Limits that have ended"),
+    this.node = card(element("h2", {}, "Power limits that have ended"),
       table(COLUMNS, this.rows),
-      element("small", {}, "The baseline is an estimate of what the homes would have drawn on their thermostats."));
+      element("small", {}, "“Without steering” is an estimate of what the homes would have drawn on their thermostats."));
     Object.assign(this.node, { id: "limits", hidden: true });
   }
 
   show(reports) {
     this.node.hidden = !reports.length;
-    this.rows.replaceChildren(...reports.map(row));
+    fill(this.rows, ...reports.map(row));
   }
+}
+
+/** What the silent homes drew is not known. */
+function result({ met, reporting_share: share }) {
+  if (!met) return element("span", { className: "bad" }, "missed");
+  return share < 1 ? element("span", { className: "warn" }, `met by the ${figure(Math.floor(100 * share), 0, "%")} that reported`) : "met";
 }
 
 function row(report) {
   const cells = [
-    element("span", { title: report.id }, clock(report.start)),
+    element("span", { title: report.id }, dated(report.start)),
     ...["max_kw", "highest_kw", "drawn_kw", "baseline_kw"].map((key) => figure(report[key], 1, "kW")),
     degreeHours(report.below_kh, 2),
-    element("span", { className: report.met ? "" : "bad" }, report.met ? "met" : "missed"),
+    result(report),
   ];
   return tableRow(COLUMNS, cells);
 }

@@ -7,18 +7,16 @@ export function element(tag, properties = {}, ...children) {
   return node;
 }
 
-export async function get(...path) {
-  const query = path.at(-1) instanceof URLSearchParams ? `?${path.pop()}` : "";
-  // An address that holds the password cannot be fetched from, so only its path is used.
-  const base = new URL("api/", location.origin + location.pathname);
-  const url = base + path.map(encodeURIComponent).join("/") + query;
-  const response = await fetch(url, { signal: AbortSignal.timeout(path.length > 1 ? 35000 : 10000) });
-  const body = await response.json();
-  if (!response.ok) throw Object.assign(new Error(body.error), { status: response.status });
-  return body;
+/** It leaves what is the same as it is, and else gives the focus back to the same link or button. */
+export function fill(parent, ...children) {
+  const fresh = element("div", {}, ...children).childNodes;
+  const folded = (node) => (node.outerHTML ?? node.data).replaceAll(' open=""', "");
+  if (fresh.length === parent.childNodes.length && [...fresh].every((node, n) => folded(node) === folded(parent.childNodes[n]))) return;
+  const identity = (node) => `${node.tagName} ${node.getAttribute("href") || node.name || node.textContent}`;
+  const focused = parent !== document.activeElement && parent.contains(document.activeElement) && identity(document.activeElement);
+  parent.replaceChildren(...fresh);
+  if (focused) [...parent.querySelectorAll("a, button, summary")].find((node) => identity(node) === focused)?.focus({ preventScroll: true });
 }
-
-export const link = (...path) => `#/${path.map(encodeURIComponent).join("/")}`;
 
 export function figure(value, digits, unit = "") {
   if (value == null) return "–";
@@ -34,8 +32,7 @@ export const roughNote = (rough) => (rough ? "; rough, for want of a meter" : ""
 
 export const counted = (count, word) => `${figure(count, 0)} ${word}${count === 1 ? "" : "s"}`;
 
-export const clock = (time) =>
-  new Date(time).toLocaleString(undefined, { weekday: "short", hour: "numeric", minute: "2-digit" });
+export const isSilent = (ageS, stepS) => ageS == null || ageS > 2 * stepS;
 
 export const card = (...children) => element("section", { className: "card" }, ...children);
 
@@ -44,7 +41,7 @@ export const tile = (label, value, note, className = "") =>
 
 export const notice = (kind, title, ...lines) =>
   element("section", { className: `card notice ${kind}` }, element("h2", {}, title),
-    ...lines.map((line) => element("p", {}, line)));
+    ...lines.filter(Boolean).map((line) => (line.tagName === "DETAILS" ? line : element("p", {}, line))));
 
 const span = (days) => (days < 2 ? `${figure(24 * days, 1)} hours` : `${figure(days, 1)} days`);
 
@@ -55,7 +52,7 @@ export function moneyTiles(estimate, currency, observing, heats) {
     ? sum("Steering would have saved", estimate.potential_saving,
       `an estimate, for ${span(estimate.observed_days)}`)
     : sum("Estimated saving", estimate.saving,
-      `${figure(estimate.saving_percent, 1, "%")} against the thermostat; ` +
+      `${estimate.saving_percent == null ? "" : `${figure(estimate.saving_percent, 1, "%")} `}against the thermostat; ` +
       `likely ${figure(estimate.saving_low, 2)} to ${figure(estimate.saving_high, 2, currency)}`);
   return [sum(heats ? "Heating has cost" : "Cost so far", estimate.cost, `in ${span(estimate.days)}`), saving];
 }

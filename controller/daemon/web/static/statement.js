@@ -1,8 +1,9 @@
 // What the units have used, cost and saved, by month and by day.
+import { get } from "./api.js";
 import { degreeHours } from "./degrees.js";
-import { amount, card, counted, element, figure, get, table, tableRow } from "./parts.js";
+import { amount, card, counted, element, figure, fill, table, tableRow } from "./parts.js";
 
-const COLUMNS = [[""], ["Energy"], ["Cost"], ["Of that, peak", "wide"], ["Saving"], ["Discomfort", "wide room"]];
+const COLUMNS = [["When"], ["Energy"], ["Cost"], ["Of that, peak charge", "wide"], ["Saving"], ["Discomfort", "wide room"]];
 const named = (period, shape) => new Date(period).toLocaleDateString(undefined, { ...shape, timeZone: "UTC" });
 
 export class Statement {
@@ -12,23 +13,21 @@ export class Statement {
     this.node = card(element("h2", {}, "Statement"), table(COLUMNS, this.months),
       element("details", {}, this.title, table(COLUMNS, this.days)),
       element("small", {}, "The saving is an estimate. ", this.rough,
-        element("span", { className: "room" }, "Discomfort adds up, hour by hour, the degrees under the band of a heated room, and over that of a cooled one.")));
+        element("span", { className: "room" }, "Discomfort adds up, hour by hour, the degrees by which a room was too cold, or too warm while it was cooled.")));
     Object.assign(this.node, { id: "statement", hidden: true });
   }
 
   /** Without a building, it is that of the whole ensemble. */
   async show(building) {
     const asked = Object.entries({ building, month: this.month }).filter(([, value]) => value);
-    const { month, months, days } = await get("ensembles", this.ensemble, "statement", new URLSearchParams(asked));
+    const { month, months, days } = await get("ensembles", this.ensemble, "statement", Object.fromEntries(asked));
     this.node.hidden = !months.length;
     if (!months.length) return;
     this.rough.hidden = !months.some((each) => each.rough);
     const monthName = (period) => named(period, { year: "numeric", month: "long" });
     const choose = (period) => element("button", { type: "button", onclick: () => this.open(building, period) }, monthName(period));
-    const focused = [...this.months.querySelectorAll("button")].indexOf(document.activeElement);
-    this.months.replaceChildren(...months.map((each) =>
+    fill(this.months, ...months.map((each) =>
       row(each, choose(each.period), each.incomplete_days && `data is missing on ${counted(each.incomplete_days, "day")}`)));
-    this.months.querySelectorAll("button")[focused]?.focus();
     this.title.textContent = `The days of ${monthName(month)}`;
     this.days.replaceChildren(...days.map((each) =>
       row(each, named(each.period, { weekday: "short", day: "numeric" }), each.incomplete_days && `${figure(each.missing_h, 1)} hours are missing`)));

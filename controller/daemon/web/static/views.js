@@ -1,79 +1,56 @@
-// The two views. Each is built once, and shown again for every new slot.
-import { band, Chart, drawPrice, line, pastTimes, planTimes, powerName, powerTitle } from "./charts.js";
+// The views. Each is built once, and shown again for every new slot.
+import { get, link } from "./api.js";
+import { Chart, drawPrice, powerName, powerTitle } from "./charts.js";
 import { HomePanel } from "./home.js";
 import { HomeList } from "./homes.js";
 import { LimitReports } from "./limits.js";
-import { amount, card, clock, counted, element, figure, get, link, moneyTiles, roughNote, tile } from "./parts.js";
+import { amount, card, counted, element, figure, fill, moneyTiles, roughNote, tile } from "./parts.js";
+import { band, line, pastTimes, planTimes } from "./series.js";
 import { Statement } from "./statement.js";
+import { clock, useZone } from "./times.js";
 
 const PRICE_SPAN = 0.05;
-const planAndPast = (name) => Promise.all([get("ensembles", name), get("ensembles", name, "past")]);
-const stamp = () => element("p", { className: "faint", id: "slot" });
 const onlyHeats = (report) => report.cooling == null && !report.water_heaters;
+const heading = (text) => element("h1", { tabIndex: -1 }, text);
+const links = (names, path) => names.flatMap((name, n) => [n && ", ", element("a", { href: link(...path, name) }, name)]);
 
-export class EnsembleView {
-  constructor(name, onError) {
-    Object.assign(this, { name, power: new Chart(), price: new Chart(PRICE_SPAN) });
-    Object.assign(this, { home: new HomePanel(name), list: new HomeList(name, onError), stamp: stamp() });
-    this.tiles = element("div", { className: "tiles" });
-    Object.assign(this, { limits: new LimitReports(), statement: new Statement(name) });
-    this.empty = card();
-    this.title = element("h1", {}, name);
-    this.node = element("div", {}, this.title, this.stamp, this.empty, this.home.node,
-      this.tiles, this.power.node, this.price.node, this.limits.node, this.list.node, this.statement.node);
-    this.empty.hidden = this.list.node.hidden = true;
+class View {
+  constructor(ensemble, refresh) {
+    Object.assign(this, { ensemble, home: new HomePanel(ensemble, refresh), price: new Chart(PRICE_SPAN), statement: new Statement(ensemble) });
+    this.stamp = element("p", { className: "faint", id: "slot" });
+    this.waiting = card();
+    this.waiting.hidden = true;
   }
 
-  async show(report, observing, status) {
-    const group = report.ensembles;
-    const alone = !group && report.buildings === 1 && Object.keys(report.homes)[0];
-    const listed = !group && report.buildings > 1;
-    this.empty.hidden = Boolean(report.buildings);
-    this.empty.textContent = report.time
-      ? "No home has reported yet."
-      : `Waiting for the first plan${firstSlot(status)}. The homes and the prices appear with it.`;
-    this.home.node.hidden = !alone;
-    this.list.node.hidden = !listed;
-    if (!report.time) return;
-
-    const [plan, past] = await planAndPast(this.name);
-    const heats = (group?.map((name) => status.ensembles[name]) ?? [report]).every(onlyHeats);
-    this.node.classList.toggle("roomless", report.buildings > 0 && report.water_heaters === report.buildings);
-    if (alone) await this.home.show(alone, plan.currency, observing, heats, true);
-    if (listed) await this.list.show(plan.currency, observing);
-    this.title.textContent = alone || this.name;
-    this.stamp.textContent = `${alone ? `In ${this.name}` : counted(report.buildings, "home")}${group ? ` in ${group.join(", ")}` : ""}, as of ${clock(plan.time)}`;
-    this.stamp.dataset.time = plan.time;
-    this.tiles.replaceChildren(...(report.buildings ? tiles(plan, observing, heats, alone) : []));
-    this.power.draw(powerTitle(heats), plan, power(plan, past), 1);
-    drawPrice(this.price, plan, past);
-    this.limits.show(plan.limit_reports ?? []);
-    if (!group) await this.statement.show(alone);
+  get about() {
+    return this.home.about;
   }
 
-  close() {
-    [this.power, this.price, this.home].forEach((each) => each.close());
-  }
-}
-
-export class HomeView {
-  constructor(ensemble, name) {
-    Object.assign(this, { ensemble, name, home: new HomePanel(ensemble), price: new Chart(PRICE_SPAN), stamp: stamp() });
-    this.statement = new Statement(ensemble);
-    this.node = element("div", {}, element("a", { href: link(ensemble) }, `← ${ensemble}`),
-      element("h1", {}, name), this.stamp, this.home.node, this.price.node, this.statement.node);
+  hasNews(status) {
+    this.status = status;
+    return this.home.hasNews();
   }
 
-  async show(report, observing) {
-    this.stamp.textContent ||= "Waiting for the first plan.";
-    if (!report.time) return;
-    const [plan, past] = await planAndPast(this.ensemble);
-    const home = await this.home.show(this.name, plan.currency, observing, onlyHeats(report), false);
-    this.node.classList.toggle("roomless", home.tank_only);
-    this.stamp.textContent = `As of ${clock(plan.time)}`;
-    this.stamp.dataset.time = plan.time;
-    drawPrice(this.price, plan, past);
-    await this.statement.show(this.name);
+  /** Until the first slot after a start there is no plan, but the last day may have been saved. */
+  async load(report, status) {
+    this.status = status;
+    const [plan, past] = await Promise.all([report.time && get("ensembles", this.ensemble), get("ensembles", this.ensemble, "past")]);
+    const stepMs = 1000 * status.slot_s;
+    const now = () => Date.parse(this.status.time ?? plan?.time ?? past.time.at(-1)) || Date.now();
+    const waiting = !plan && { time: new Date(Math.floor(now() / stepMs) * stepMs).toISOString(), step_s: status.slot_s };
+    if (!this.home.name) useZone(past.timezone);
+    const members = report.ensembles?.map((name) => status.ensembles[name]) ?? [report];
+    const comes = status.clock === "wall" ? `, which comes on ${clock(Math.ceil(now() / stepMs) * stepMs)}` : "";
+    this.waiting.hidden = Boolean(plan);
+    fill(this.waiting, element("p", {}, `Waiting for the first plan${comes}. Until then, the heating runs on its own thermostat.`));
+    const given = { currency: past.currency, observing: status.observe_only, heats: members.every(onlyHeats), stepS: status.slot_s, waiting, now };
+    return [plan || waiting, past, given];
+  }
+
+  /** Last of all, since a test or a script may wait for it. */
+  date(text, plan, { waiting }) {
+    this.stamp.textContent = waiting ? "" : `${text} ${clock(plan.time)}`;
+    this.stamp.dataset.time = waiting ? "" : plan.time;
   }
 
   close() {
@@ -81,30 +58,97 @@ export class HomeView {
   }
 }
 
-function firstSlot({ clock: kind, time, slot_s }) {
-  const step = 1000 * slot_s;
-  return kind === "wall" ? `, which comes on ${clock(Math.ceil(Date.parse(time) / step) * step)}` : "";
+export class EnsembleView extends View {
+  constructor(name, refresh, onError) {
+    super(name, refresh);
+    Object.assign(this, { power: new Chart(), list: new HomeList(name, onError), limits: new LimitReports(), title: heading(name) });
+    this.tiles = element("div", { className: "tiles" });
+    this.node = element("div", {}, this.title, this.stamp, this.waiting, this.home.node,
+      this.tiles, this.power.node, this.price.node, this.limits.node, this.list.node, this.statement.node);
+    this.list.node.hidden = true;
+  }
+
+  async show(report, status) {
+    const [plan, past, given] = await this.load(report, status);
+    const group = report.ensembles;
+    const names = given.waiting ? past.awaited : Object.keys(report.homes ?? {});
+    const alone = names.length === 1 && names[0];
+    const listed = !group && report.buildings > 1;
+    if (given.waiting && names.length > 1) this.waiting.append(element("p", {}, "The last day of: ", ...links(names, [this.ensemble])));
+    this.home.node.hidden = !alone;
+    this.list.node.hidden = !listed;
+    this.node.classList.toggle("roomless", report.buildings > 0 && report.water_heaters === report.buildings);
+    if (!alone) this.home.forget();
+    const home = alone && await this.home.show(alone, { ...given, alone });
+    if (listed) await this.list.show(given);
+    this.title.textContent = alone || this.ensemble;
+    fill(this.tiles, ...(report.buildings ? tiles(plan, past, given, alone) : []));
+    this.power.draw(powerTitle(given.heats), plan, power(plan, past, home), 1);
+    drawPrice(this.price, plan, past);
+    this.limits.show(plan.limit_reports ?? []);
+    if (!(this.ensemble in status.groups)) await this.statement.show(alone);
+    this.date(alone ? "As of" : `${counted(report.buildings ?? 0, "home")}${group ? ` in ${group.join(", ")}` : ""}, as of`, plan, given);
+  }
+
+  close() {
+    super.close();
+    this.power.close();
+  }
 }
 
-function tiles(plan, observing, heats, alone) {
+export class HomeView extends View {
+  constructor(ensemble, name, refresh) {
+    super(ensemble, refresh);
+    this.name = this.home.name = name;
+    this.node = element("div", {}, element("a", { href: link(ensemble) }, `← ${ensemble}`),
+      heading(name), this.stamp, this.waiting, this.home.node, this.price.node, this.statement.node);
+  }
+
+  async show(report, status) {
+    const [plan, past, given] = await this.load(report, status);
+    const home = await this.home.show(this.name, given);
+    this.node.classList.toggle("roomless", home.tank_only);
+    drawPrice(this.price, plan, past);
+    await this.statement.show(this.name);
+    this.date("As of", plan, given);
+  }
+}
+
+export class UnknownView {
+  constructor(name, names) {
+    this.node = element("div", {}, heading("Not found"), card(element("p", {}, `Nothing here is called “${name}”. There is: `, ...links(names, []))));
+  }
+
+  show() {}
+
+  hasNews() {}
+
+  close() {}
+}
+
+function tiles(plan, past, { observing, heats, stepS }, alone) {
   const { currency, savings } = plan;
   const limit = plan.limit_kw[0] == null ? "" : `; the limit is ${figure(plan.limit_kw[0], 1)}`;
+  const measuredKw = past.measured_kw.at(-1);
   return [
     currency && tile("Price now", figure(plan.price[0] && plan.price[0] / 1000, 3), `${currency}/kWh, under the tariff`),
-    tile("Power", amount(plan.measured_kw, 1, "kW", plan.estimate?.rough), `in the last slot${limit}`),
+    tile("Power", amount(measuredKw, 1, "kW", plan.estimate?.rough), `${measuredKw == null ? "no reading " : ""}in the last ${counted(stepS / 60, "minute")}${limit}`),
     ...(alone || !currency ? [] : moneyTiles(plan.estimate, currency, observing, heats)),
     savings && tile("Measured saving", amount(savings.saving, 2, currency, savings.rough),
-      `95 %: ${figure(savings.saving_low, 2)} to ${figure(savings.saving_high, 2)}${roughNote(savings.rough)}`),
-  ].filter(Boolean);
+      `almost surely ${figure(savings.saving_low, 2)} to ${figure(savings.saving_high, 2)}${roughNote(savings.rough)}`),
+  ];
 }
 
-function power(plan, past) {
+/** The forecast knows of no booking ahead, so for a lone home it ends where one begins. */
+function power(plan, past, home) {
   const [before, ahead] = [pastTimes(past), planTimes(plan, plan.power_kw)];
+  const known = (values = []) => values.map((value, n) => (home && home.plan.power_kw[n] === null ? null : value));
+  const over = before.filter((time) => !(time >= ahead[0]));
   return [
-    band("90 % interval", "power", ahead, plan.power_low_kw, plan.power_high_kw),
+    band("Likely range", "power", ahead, known(plan.power_low_kw), known(plan.power_high_kw)),
     line(powerName(plan.estimate?.rough), "power", before, past.measured_kw, { shape: "vh" }),
-    line("Planned", "power", ahead, plan.power_kw, { dash: "dash" }),
-    line("Without steering", "faint", ahead, plan.baseline_kw, { dash: "dot" }),
-    line("Limit", "bad", [...before, ...ahead], [...past.limit_kw, ...plan.limit_kw], { shape: "hv" }),
+    line("Planned", "power", ahead, known(plan.power_kw), { shape: "hv", dash: "dash" }),
+    line("Without steering", "faint", ahead, known(plan.baseline_kw), { shape: "hv", dash: "dot" }),
+    line("Limit", "bad", [...over, ...ahead], [...past.limit_kw.slice(0, over.length), ...(plan.limit_kw ?? [])], { shape: "hv" }),
   ];
 }

@@ -30,6 +30,7 @@ from controller.ensemble.loads.rooms.sensors import Sensors
 from controller.ensemble.loads.rooms.setpoints import Setpoints
 from controller.ensemble.loads.rooms.watch import RoomWatch
 from controller.ensemble.planning.load import Taken
+from controller.ensemble.planning.sendable import Sendable
 from controller.ensemble.state import Stateful, by_home
 from controller.markov.rationing import Target
 from controller.settings import EnsembleSettings
@@ -115,6 +116,10 @@ class Dispatcher(Stateful):
     def highest_without_heater_c(self, slot: Slot) -> Floats:
         given = self._coolest_c(slot), self._learner.full_curve_c(slot)
         return self.setpoints.highest_without_heater_c(slot, *given)
+
+    def sendable(self, slot: Slot) -> Sendable:
+        given = self._coolest_c(slot), self._learner.full_curve_c(slot)
+        return self.setpoints.sendable(slot, *given)
 
     def reopen(self) -> None:
         """The next draw is a second one in this slot."""

@@ -24,6 +24,7 @@ from controller.ensemble.loads.rooms.physical_policy import PhysicalPolicy
 from controller.ensemble.loads.rooms.policy import Policy
 from controller.ensemble.loads.rooms.portraits import Portraits
 from controller.ensemble.loads.rooms.programmed import Programmed
+from controller.ensemble.loads.rooms.preview import RoomPreview
 from controller.ensemble.loads.rooms.twins import Twins
 from controller.ensemble.loads.rooms.warming import Warming
 from controller.ensemble.planning.home_plans import HomePlan
@@ -185,10 +186,20 @@ class Rooms(MainLoad):
         """The paper's policy has no plan for a single home."""
         if not isinstance(self.policy, PhysicalPolicy):
             return None
-        standing_c, now = self.standing_c(now.slot), self.facing.conditions(now)
-        sent = Standing(standing_c, now.steered & ~self._nothing_to_gain(now))
-        plan = self.policy.by_home(now, sent, self.dispatcher.setpoints.harmless_range_c(now.slot))
-        return HomePlan(plan, "setpoint_c", "indoor_c", mirrored=now.slot.cools)
+        slot, now = now.slot, self.facing.conditions(now)
+        sent = Standing(self.standing_c(slot), now.steered & ~self._nothing_to_gain(now))
+        sendable = self.dispatcher.sendable(now.slot)
+        preview = RoomPreview(
+            slot,
+            self.facing.mirrored(slot),
+            sendable,
+            self.learner.warming(now.slot, self._fresh(slot)),
+            self.learner.thermostats.reach,
+            self.booked.warms,
+            now.withheld == Reason.MANUAL,
+        )
+        plan = self.policy.by_home(now, sent, sendable)
+        return HomePlan(plan, "setpoint_c", "indoor_c", mirrored=slot.cools, preview=preview)
 
     def findings(self, slot: Slot, reasons: Ints) -> Findings:
         checks = self.checks

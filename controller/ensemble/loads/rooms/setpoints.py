@@ -10,6 +10,7 @@ from controller.base import HOUR_S, Floats
 from controller.ensemble.dispatch.rules import SAME_OPTION
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, mode_of
+from controller.ensemble.planning.sendable import Sendable
 from controller.ensemble.state import Stateful, by_home, by_mode
 from controller.settings import EnsembleSettings
 
@@ -89,6 +90,23 @@ class Setpoints(Stateful):
         # Outside a setback, a home may always have its own setpoint, back-up heat or not.
         own = (slot.indoor_c < lower_c) | (lower_c == roster.comfort_min_c)
         return np.where(own, np.fmax(lead_c, slot.resting_c), lead_c)
+
+    def sendable(self, slot: Slot, coolest_c: Floats, full_curve_c: Floats) -> Sendable:
+        """The limits of `options`, for the slots ahead."""
+        roster, (low_c, high_c) = slot.roster, self.harmless_range_c(slot)
+        by_flow = ~np.isnan(full_curve_c) & (self._limit_k >= self._settings.max_lead_k)
+        lead_k = self._limit_k - np.nan_to_num(slot.indoor_c - coolest_c).clip(0)
+        most_c = np.where(slot.cools, np.inf, np.maximum(full_curve_c, roster.resting_c))
+        return Sendable(
+            normal_c=roster.resting_c,
+            low_c=low_c,
+            high_c=np.fmin(high_c, most_c),
+            lead_k=np.where(by_flow | slot.cools, np.inf, lead_k),
+            reading_c=slot.indoor_c,
+            writes_per_day=roster.devices.writes_per_day,
+            devices=roster.devices,
+            held_s=self._settings.min_mode_s,
+        )
 
     def _note_backup(self, slot: Slot, scale_kw: Floats) -> None:
         """Where a boost still calls the heater in, the lead shrinks."""

@@ -22,6 +22,7 @@ from controller.ensemble.loads.tanks.hygiene import HEATER_KW, Hygiene
 from controller.ensemble.loads.tanks.learner import TankLearner
 from controller.ensemble.loads.tanks.watch import TankWatch
 from controller.ensemble.planning.load import Taken
+from controller.ensemble.planning.sendable import Sendable
 from controller.ensemble.state import Stateful, by_home, kept
 from controller.settings import EnsembleSettings, HotWaterSettings
 from controller.settings.ensembles import MOST_TANK_WRITES
@@ -83,6 +84,17 @@ class TankDispatcher(Stateful):
         )
         options_c = np.vstack([np.full(standing_c.size, settings.normal_c), standing_c, ladder_c])
         return np.asarray(options_c.clip(settings.min_c, top_c))
+
+    def sendable(self) -> Sendable:
+        settings, each = self._settings, np.ones(self.sent_c.size)
+        return Sendable(
+            normal_c=settings.normal_c * each,
+            low_c=np.where(self.hygiene.must_stay_warm, settings.normal_c, settings.min_c * each),
+            high_c=self.options_c().max(axis=0),
+            lead_k=np.inf * each,
+            reading_c=np.nan * each,
+            writes_per_day=settings.writes_per_day * each,
+        )
 
     def steer(self, slot: Slot, wanted: Preferences, withheld: Ints) -> tuple[Commands, Taken]:
         options = self._options(slot, self.options_c(), withheld)

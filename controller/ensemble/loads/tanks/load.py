@@ -20,6 +20,7 @@ from controller.ensemble.loads.tanks.dispatcher import TankDispatcher
 from controller.ensemble.loads.tanks.hygiene import WRITES_FOR_A_RUN
 from controller.ensemble.loads.tanks.learner import TankLearner
 from controller.ensemble.loads.tanks.policy import TankPolicy
+from controller.ensemble.loads.tanks.preview import TankPreview
 from controller.ensemble.loads.tanks.twins import TankTwins
 from controller.ensemble.loads.tanks.usual import UsualHotWater
 from controller.ensemble.planning.home_plans import HomePlan
@@ -183,11 +184,10 @@ class Tanks(Load):
         usual_kw, plan = self.usual.power_kw(now.start_s[now.step :]), None
         if self._has_plan:
             sent = Standing(self.dispatcher.standing_c, now.steered)
-            low_c, high_c = (
-                np.full(now.steered.size, c) for c in (self._tank.min_c, self._tank.max_c)
-            )
-            plan = self.policy.by_home(now, sent, (low_c, high_c))
-        return HomePlan(plan, "tank_setpoint_c", "tank_c", usual_kw)
+            plan = self.policy.by_home(now, sent, self.dispatcher.sendable())
+        is_booked = now.withheld == Reason.BOOKING
+        preview = TankPreview(now.slot, self._tank, self.learner.chain.rise_k_h, is_booked)
+        return HomePlan(plan, "tank_setpoint_c", "tank_c", usual_kw, preview=preview)
 
     def findings(self, slot: Slot, reasons: Ints) -> Findings:
         if not self._configured:
