@@ -122,11 +122,11 @@ def test_a_holiday_is_booked_changed_and_cancelled_by_keyboard_on_a_phone(
             assert tab.barriers() == []
 
 
-def test_the_band_and_opting_out_go_through_their_topics_in_a_frame_behind_a_proxy(
+def test_the_band_and_opting_out_go_through_their_topics_behind_a_proxy(
     mosquitto, probe, browser, tmp_path
 ):
-    top, web = 'clock = "mqtt"\ntemperature_unit = "F"', f'controls = true\nproxy = "{LOOPBACK}"'
-    site = Site(tmp_path, mosquitto.port, web, top=top)
+    top = 'clock = "mqtt"\ntemperature_unit = "F"'
+    site = Site(tmp_path, mosquitto.port, "controls = true", top=top)
 
     def retained():
         with Probe(mosquitto.port, topics=("band/#", "opt_out/#", "status/#")) as late:
@@ -135,9 +135,8 @@ def test_the_band_and_opting_out_go_through_their_topics_in_a_frame_behind_a_pro
                 m.topic.split("/", 1)[1]: m.payload for m in late.seen if "status" not in m.topic
             }
 
-    frame = f'<iframe src="{PREFIX}/" width="900" height="700"></iframe>'
-    with lone_home(site, probe), second_site(frame, site.port) as url:
-        page = Tab(browser, url).page.frame_locator("iframe")
+    with lone_home(site, probe), second_site("", site.port) as url:
+        page = Tab(browser, f"{url}{PREFIX}/").page
         page.get_by_label("Lowest, °F").fill("66.2")
         page.get_by_label("Highest, °F").fill("66.5")
         page.get_by_role("button", name="Save the range").click()
@@ -167,6 +166,29 @@ def test_the_band_and_opting_out_go_through_their_topics_in_a_frame_behind_a_pro
         page.get_by_label("Let heatflock steer").click()
         page.get_by_text("cannot reach its broker").wait_for()
         assert not page.get_by_label("Let heatflock steer").is_checked()
+
+
+def test_the_programme_is_corrected_and_the_rest_of_the_profile_kept(mosquitto, browser, tmp_path):
+    site = Site(tmp_path, mosquitto.port, "controls = true")
+    with (
+        Probe(mosquitto.port, topics=("plan/#", "status/#", "profile/#")) as probe,
+        lone_home(site, probe),
+    ):
+        probe.send("profile/homes/a", {"rated_kw": 2, "cooling": {"normal_c": 24}}, retain=True)
+        tab = Tab(browser, site.url, 360)
+        tab.page.get_by_role("button", name="Correct the programme").click()
+        tab.page.get_by_label("Sun").first.uncheck()
+        assert (tab.fits(), tab.barriers()) == (True, [])
+        tab.page.get_by_role("button", name="Save the programme").click()
+        tab.page.get_by_text("Mon, Tue, Wed, Thu, Fri, Sat from 06:00").wait_for()
+        kept = probe.wait("profile/homes/a", lambda body: "programme" in body)
+        assert (kept["rated_kw"], kept["cooling"]["normal_c"]) == (2, 24)
+        assert (kept["timezone"], kept["programme"][1]["setpoint_c"]) == ("Europe/Brussels", 17)
+        probe.slot(1, "a")
+        tab.shows_slot(rfc3339(T0 + 900))
+        assert drawn(tab, "Comfort range, from", T0 + HOUR_S) == 16.8
+        assert post(site, "programme", {"programme": None})[0] == 200
+        tab.page.get_by_text("heatflock has seen none.").wait_for()
 
 
 def test_another_site_changes_nothing(mosquitto, probe, browser, tmp_path):

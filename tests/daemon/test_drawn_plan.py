@@ -7,11 +7,13 @@ from controller.base import HOUR_S
 from controller.daemon.report import worst_shortfall
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.homes.bookings import Booking
+from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.hardware import Hardware
 from controller.ensemble.homes.modes import COAST
 from controller.ensemble.homes.wishes import Wishes
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.formats.messages.explanations import Circumstances, explanation
+from controller.settings.periods import Step
 from tests.bench import hourly
 from tests.daemon.test_view import Homes, detail
 from tests.wire import T0
@@ -23,7 +25,7 @@ def booked(homes, view, start_h, end_h, **wanted):
     """The plan, before any slot has seen the booking."""
     buildings = homes.runner.intake.buildings
     buildings.book("a", "x", Booking(T0 + start_h * HOUR_S, T0 + end_h * HOUR_S, **wanted))
-    wishes = Wishes.newest(buildings, "a", bool(view.slot.cools[0]))
+    wishes = Wishes.newest(buildings, view.slot, 0)
     plan = view.details(np.array([0]), [wishes])[0]["plan"]
     return {key: np.array(each, dtype=float) for key, each in plan.items() if key != "time"}
 
@@ -67,6 +69,18 @@ def test_it_follows_a_booking_at_once_and_is_warm_in_time():
     back = booked(homes, view, 0, 0.5, comfort_min_c=14)
     assert back["setpoint_c"][1:].min() == pytest.approx(20.2)
     assert homes.runner.past.of_home(view.slot.roster, 0)["comfort_min_c"] == [20, 14]
+
+
+def test_it_keeps_to_a_thermostats_programme():
+    homes = Homes(timezone="UTC")
+    steps = Step(start="06:00", setpoint_c=21), Step(start="22:00", setpoint_c=17)
+    homes.runner.intake.buildings.set_profile("a", Profile(programme=steps, opt_out=True))
+    view = homes.slot({"a": 19.0}, setpoint_c=17)
+    wishes = Wishes.newest(homes.runner.intake.buildings, view.slot, 0)
+    assert wishes == Wishes.in_slot(view.slot, 0)
+    assert detail(view, "a")["plan"]["setpoint_c"][:96] == [17] * 24 + [21] * 64 + [17] * 8
+    lows_c = view.band(0, wishes)["comfort_min_c"]
+    assert (min(lows_c), max(lows_c)) == (16.8, 20.8)
 
 
 def test_a_cooled_home_is_let_go_upwards():

@@ -1,11 +1,14 @@
-"""Sets a home's band and its opting out through their retained topics, which so stay the truth."""
+"""Sets a home's band, opting out and programme on their retained topics, the one truth."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from controller.base import InputError
 from controller.daemon.mqtt.broker import Link
 from controller.ensemble.homes.intake import Intake
+from controller.formats.messages.inputs import profile_payload
+from controller.settings.periods import Step
 
 ECHO_WITHIN_S, LOOK_EVERY_S = 5.0, 0.02
 
@@ -29,12 +32,27 @@ class WishSender:
         if opt_out is not None:
             messages[f"{self._prefix}/opt_out/{ensemble}/{name}"] = "ON" if opt_out else "OFF"
         wanted = low_c, high_c, intake.buildings.wishes(name)[2] if opt_out is None else opt_out
+        await self._retain(messages, lambda: intake.buildings.wishes(name) == wanted)
+
+    async def state_programme(
+        self, ensemble: str, name: str, steps: tuple[Step, ...] | None, zone: str | None
+    ) -> None:
+        """The rest of the home's profile stays as it is. None has the programme learned."""
+        intake = self._intakes[ensemble]
+        profile = replace(intake.buildings.profile(name), programme=steps)
+        if steps and not (profile.timezone or intake.buildings.settings.timezone):
+            profile = replace(profile, timezone=zone)
+        intake.buildings.check_profile(name, profile)
+        messages = {f"{self._prefix}/profile/{ensemble}/{name}": profile_payload(profile)}
+        await self._retain(messages, lambda: intake.buildings.profile(name).programme == steps)
+
+    async def _retain(self, messages: dict[str, str], in_force: Callable[[], bool]) -> None:
         if await self._link.publish(messages.items(), retain=True) < len(messages):
             raise ConnectionError("heatflock cannot reach its broker just now, so try again later")
         # A broker acknowledges even what its access rules make it drop.
         try:
             async with asyncio.timeout(ECHO_WITHIN_S):
-                while intake.buildings.wishes(name) != wanted:  # noqa: ASYNC110
+                while not in_force():  # noqa: ASYNC110
                     await asyncio.sleep(LOOK_EVERY_S)
         except TimeoutError:
             raise ConnectionError(

@@ -155,7 +155,7 @@ class HomesView:
         per_kwh = self.power_forecast.price[ahead] / 1000
         now, later = (per_kwh[0], per_kwh.mean()) if per_kwh.size else (np.nan, np.nan)
         cools, (low_c, _, normal_c) = bool(slot.cools[row]), slot.band_c[:, row]
-        ahead_k = (slot.indoor_c[row] - normal_c) * (-1 if cools else 1)
+        ahead_k = (slot.indoor_c[row] - normal_c + slot.set_back_k[row]) * (-1 if cools else 1)
         return Circumstances(
             float(now),
             float(later),

@@ -122,7 +122,7 @@ class Api:
             view, name = _view(runner), building_of(request, runner)[0]
             if (row := view.row(name)) is None:
                 raise unknown_building()
-            wishes = Wishes.newest(runner.intake.buildings, name, bool(view.slot.cools[row]))
+            wishes = Wishes.newest(runner.intake.buildings, view.slot, row)
             return view.details(np.array([row]), [wishes])[0] | {
                 "band": None if view.slot.tank_only[row] else view.band(row, wishes),
                 "past": runner.past.of_home(view.slot.roster, row),

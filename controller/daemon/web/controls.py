@@ -1,4 +1,4 @@
-"""The part of the API that changes something: a home's bookings, its band and its opting out."""
+"""The part of the API that changes something: a home's bookings, band, opting out and programme."""
 
 import asyncio
 from collections.abc import Callable, Coroutine, Mapping
@@ -14,7 +14,7 @@ from controller.daemon.view.wishes import wishes_body
 from controller.daemon.web.answers import ENSEMBLE, building_of, error, runner_of
 from controller.daemon.web.origins import require_our_page
 from controller.formats.messages.bookings import parse_booking
-from controller.formats.messages.inputs import parse_wishes
+from controller.formats.messages.inputs import ProgrammeMessage, parse_wishes, validated
 from controller.settings.connections import WebSettings
 
 Result = TypeVar("Result")
@@ -39,9 +39,9 @@ class Controls:
     def routes(self) -> list[web.RouteDef]:
         """Call it on the server's loop, since a lock serves only one."""
         self._turn = asyncio.Lock()
-        handlers = {"booking": self._book, "wishes": self._wish} if self._settings.controls else {}
+        handlers = {"booking": self._book, "wishes": self._wish, "programme": self._programme}
         posts = [web.post(f"{ENSEMBLE}/{path}", each) for path, each in handlers.items()]
-        return [web.get(f"{ENSEMBLE}/wishes", self._wishes), *posts]
+        return [web.get(f"{ENSEMBLE}/wishes", self._wishes), *posts * self._settings.controls]
 
     async def _wishes(self, request: web.Request) -> web.Response:
         runner = runner_of(request, self._runners)
@@ -62,9 +62,24 @@ class Controls:
 
     async def _wish(self, request: web.Request) -> web.Response:
         runner, name, payload = await self._asked(request)
+        return await self._sent(
+            request, lambda: self._sender.send(runner.name, name, *parse_wishes(payload))
+        )
+
+    async def _programme(self, request: web.Request) -> web.Response:
+        runner, name, payload = await self._asked(request)
+
+        async def state() -> None:
+            given = validated(ProgrammeMessage, payload)
+            await self._sender.state_programme(runner.name, name, given.programme, given.timezone)
+
+        return await self._sent(request, state)
+
+    async def _sent(
+        self, request: web.Request, send: Callable[[], Coroutine[Any, Any, None]]
+    ) -> web.Response:
         try:
-            wished = parse_wishes(payload)
-            await self._in_the_daemon(lambda: self._sender.send(runner.name, name, *wished))
+            await self._in_the_daemon(send)
         except InputError as cause:
             raise error(web.HTTPBadRequest, str(cause)) from None
         except ConnectionError as cause:

@@ -22,6 +22,7 @@ RETRY_S = 5.0  # after a taken port or a crash
 LOOK_EVERY_S = 0.2  # for a stop, and for visitors who have stalled
 STOP_WITHIN_S = 2.0  # the daemon ends without the thread after this
 LONGEST_LINE_BYTES = 8190  # as in other servers
+LONGEST_BODY_BYTES = 16_384  # a programme with all the steps that a profile takes
 MOST_HEADERS = 64  # a browser behind a proxy sends about 25
 BACKLOG = 32  # as many are accepted at once, before older ones make room
 
@@ -60,7 +61,7 @@ class WebServer:
     async def _serve(self) -> None:
         self._access.join_this_loop()
         self.api.join_this_loop()
-        app = web.Application(middlewares=[self._access.guard], client_max_size=1024)
+        app = web.Application(middlewares=[self._access.guard], client_max_size=LONGEST_BODY_BYTES)
         app.add_routes([*self.api.routes(), *file_routes()])
         app.add_routes(self._controls.routes() if self._controls else [])
         app.on_response_prepare.extend([add_headers, note_answer])

@@ -267,6 +267,9 @@ class Buildings:
         given_c = {key: each for key, each in (was_c | bounds_c).items() if each is not None}
         return bands.Band(*self._resolve(profile, given_c)[0][:3])
 
+    def check_profile(self, name: str, profile: Profile) -> None:
+        self._resolve(profile, self._wished(name)[1])
+
     def profile(self, name: str) -> Profile:
         return self._wished(name)[0]
 

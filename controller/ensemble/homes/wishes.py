@@ -19,15 +19,20 @@ class Wishes(NamedTuple):
 
     @classmethod
     def in_slot(cls, slot: Slot, row: int) -> "Wishes":
-        own, roster = Band(*slot.own_band_c[:, row].tolist()), slot.roster
+        own, roster = Band(*slot.own_band_c[:, row].round(6).tolist()), slot.roster
         bookings = roster.bookings.by_row.get(row, ())
         return cls(own, bool(slot.cools[row]), bool(roster.opt_out[row]), bookings)
 
     @classmethod
-    def newest(cls, buildings: Buildings, name: str, cools: bool) -> "Wishes":
+    def newest(cls, buildings: Buildings, slot: Slot, row: int) -> "Wishes":
         """Any thread may ask, since all that this reads is replaced and never changed."""
+        name, cools = slot.roster.names[row], bool(slot.cools[row])
+        own = Band(*np.round(buildings.band(name, cools), 6).tolist())
+        if programme := slot.roster.programmes.get(row):
+            moved_k = programme.highest_c - buildings.resting_and_lowest_c(name)[0]
+            own = Band(*np.add(own, moved_k).round(6).tolist())
         bookings = tuple(sorted(buildings.bookings(name).values(), key=lambda each: each.start_s))
-        return cls(buildings.band(name, cools), cools, buildings.wishes(name)[2], bookings)
+        return cls(own, cools, buildings.wishes(name)[2], bookings)
 
     @property
     def edges_s(self) -> list[float]:

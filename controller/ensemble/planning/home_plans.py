@@ -70,7 +70,9 @@ class LoadPlan:
             np.empty((3, rows.size, slots)),
             (self.anchors.of(rows), self.sendable.of(rows)),
         )
-        course = Course(problem, policy, *own, self.reading_k)
+        risen = self.sendable.risen_k
+        risen_k = risen(rows, slots) if risen else np.zeros((2, rows.size, slots))
+        course = Course(problem, policy, *own, self.reading_k, risen_k)
         found[:2] = course.follow(steps, mass.sum(axis=1), self.commanded_c[rows], steered)
         for ahead, step in enumerate(steps):
             if ahead:

@@ -1,5 +1,6 @@
 """One course of setpoints that a plan may take, each of which a home can really be sent."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,10 +29,16 @@ class Sendable:
     writes_per_day: Floats
     devices: DeviceLimits | None = None
     held_s: float = 0.0  # between two changes
+    # For some rows and slots, how far the normal setpoint and the top will have risen from now.
+    risen_k: Callable[[Ints, int], Floats] | None = None
 
     def of(self, rows: Ints) -> "Sendable":
         own = {key: each[rows] for key, each in vars(self).items() if isinstance(each, np.ndarray)}
         return replace(self, devices=self.devices and self.devices.of(rows), **own)  # type: ignore[arg-type]
+
+    def risen(self, normal_k: Floats, top_k: Floats) -> "Sendable":
+        low_c, high_c = self.low_c + normal_k, self.high_c + top_k
+        return replace(self, normal_c=self.normal_c + normal_k, low_c=low_c, high_c=high_c)
 
     def nearest_c(self, wanted_c: Floats, temperature_c: Floats) -> Floats:
         top_c = np.fmin(self.high_c, np.fmax(temperature_c + self.lead_k, self.normal_c))
@@ -49,6 +56,7 @@ class Course:
     anchors: Anchors
     sendable: Sendable
     reading_k: Floats  # what the sensor shows in each state, above the anchor
+    risen_k: Floats  # as from `Sendable`, (2, homes, slots)
 
     def follow(self, steps: range, mass: Floats, sent_c: Floats, steered: Bools) -> Floats:
         """The setpoints and the temperatures, (2, homes, slots). `mass` is (homes, states)."""
@@ -62,10 +70,16 @@ class Course:
         for ahead, step in enumerate(steps):
             now_c = self.anchors.anchor_c + mass @ self.reading_k
             now_c += swing_k * np.exp(-ahead * problem.slot_h / SWING_FADES_H)
+            later = sendable.risen(*self.risen_k[:, :, ahead])
+            # A thermostat's own step overwrites whatever it holds.
+            stepped = self.risen_k[0, :, ahead] != self.risen_k[0, :, max(ahead - 1, 0)]
+            sent_c = np.where(stepped, later.normal_c, sent_c)
             if ahead >= max(held, 1):
                 left = sendable.writes_per_day - changed[:, max(ahead - day, 0) :].sum(axis=1)
                 free = steered & (left >= 1) & ~changed[:, ahead + 1 - held : ahead].any(axis=1)
-                next_c = np.where(free, self._likeliest_c(step, mass, now_c, sent_c, left), sent_c)
+                next_c = np.where(
+                    free, self._likeliest_c(later, step, mass, now_c, sent_c, left), sent_c
+                )
                 changed[:, ahead], sent_c = np.abs(next_c - sent_c) > SAME_K, next_c
             found[:, :, ahead] = sent_c, now_c
             rung, up = between(problem.aims_k, self.anchors.aim_k(sent_c))
@@ -76,9 +90,15 @@ class Course:
         return found
 
     def _likeliest_c(
-        self, step: int, mass: Floats, now_c: Floats, standing_c: Floats, writes_left: Floats
+        self,
+        sendable: Sendable,
+        step: int,
+        mass: Floats,
+        now_c: Floats,
+        standing_c: Floats,
+        writes_left: Floats,
     ) -> Floats:
-        problem, sendable, homes = self.problem, self.sendable, np.arange(now_c.size)
+        problem, homes = self.problem, np.arange(now_c.size)
         wanted_c = [standing_c, sendable.normal_c, self.anchors.setpoint_c(problem.aims_k[:, None])]
         options_c = sendable.nearest_c(np.vstack(wanted_c), now_c)
         aims_k, q = self.anchors.aim_k(options_c), self.policy.q[step] @ mass.T

@@ -246,6 +246,20 @@ def parse_wishes(payload: bytes) -> tuple[dict[str, float | None], bool | None]:
     return message.model_dump(exclude_unset=True, exclude={"opt_out"}), message.opt_out
 
 
+class ProgrammeMessage(Message):
+    programme: Annotated[tuple[StepMessage, ...], Field(max_length=100)] | None
+    timezone: Zone | None = None  # for a home that has none
+
+
+def profile_payload(profile: Profile) -> str:
+    """What `parse_profile` turns back into it."""
+    body = {key: getattr(profile, key) for key in ProfileMessage.model_fields}
+    body |= {"cooling": profile.cooling and profile.cooling._asdict()}
+    body |= {"opt_out": profile.opt_out or None}
+    given = {key: each for key, each in body.items() if each is not None}
+    return json.dumps(given, default=lambda each: each.model_dump(mode="json")) if given else ""
+
+
 def parse_clock(payload: bytes) -> float:
     return validated(ClockMessage, payload).time.timestamp()
 

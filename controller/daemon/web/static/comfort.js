@@ -13,8 +13,9 @@ export class Comfort {
     Object.assign(this, { ensemble, onChange, reply: new Reply() });
     this.fields = element("div", { className: "fields" });
     this.legend = element("legend");
+    this.moves = element("span", {}, " The thermostat's own programme moves the range up and down with it.");
     this.band = form(() => this.save(), element("fieldset", {}, this.legend, this.fields,
-      element("small", {}, "heatflock keeps the room between these two. A wider range saves more."),
+      element("small", {}, "heatflock keeps the room between these two. A wider range saves more.", this.moves),
       element("div", { className: "buttons" }, element("button", { className: "main" }, "Save the range"),
         button("Back to the first range", () => this.send({ comfort_min_c: null, comfort_max_c: null })))));
     this.steers = element("input", { type: "checkbox", onchange: () => this.send({ opt_out: !this.steers.checked }) });
@@ -29,6 +30,7 @@ export class Comfort {
     this.node.hidden = !wishes.controls;
     this.band.hidden = Boolean(home.tank_only);
     this.legend.textContent = wishes.cooling_max_c == null ? "Comfort range" : "Comfort range while heating";
+    this.moves.hidden = !home.programme;
     this.steers.checked = !wishes.opt_out;
     // A new slot must not undo what is being typed.
     if (isNews) this.reset();

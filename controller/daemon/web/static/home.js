@@ -6,6 +6,7 @@ import { Comfort } from "./comfort.js";
 import { degrees, setpoint, worded } from "./degrees.js";
 import { problemNotice } from "./notices.js";
 import { card, element, fill, isSilent, moneyTiles, notice, tile } from "./parts.js";
+import { Programme } from "./programme.js";
 import { band, line, pastTimes, planTimes } from "./series.js";
 import { span } from "./spans.js";
 import { ago, DAY_MS, useZone } from "./times.js";
@@ -19,10 +20,11 @@ export class HomePanel {
       if (until > Math.max(...Object.values(this.charts).map((chart) => chart.times?.[1] ?? 0))) span.choose("booked");
     };
     Object.assign(this, { ensemble, asked: 0, bookings: new Bookings(ensemble, onChange), comfort: new Comfort(ensemble, onChange) });
+    this.programme = new Programme(ensemble, onChange);
     [this.notices, this.head, this.learned] = [element("div"), element("div"), element("div")];
     this.charts = { room: new TemperatureChart(2), tank: new TemperatureChart(10), power: new Chart() };
     this.node = element("div", {}, this.notices, this.head, this.bookings.node,
-      ...Object.values(this.charts).map((chart) => chart.node), this.comfort.node, this.learned);
+      ...Object.values(this.charts).map((chart) => chart.node), this.comfort.node, this.programme.node, this.learned);
   }
 
   /** For the notices. */
@@ -62,6 +64,7 @@ export class HomePanel {
       ...home.learned.map((sentence) => element("p", {}, worded(sentence)))));
     this.bookings.show(name, wishes, home, now);
     this.comfort.show(name, wishes, home);
+    this.programme.show(name, wishes, home);
     this.charts.room.draw("Room", home.plan, room(home, observing), 2);
     this.charts.tank.draw("Hot water", home.plan, tank(home, wishes, observing), 1);
     this.charts.power.draw(powerTitle(heats), home.plan, alone ? [] : power(home), 2);

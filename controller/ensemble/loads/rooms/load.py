@@ -23,8 +23,8 @@ from controller.ensemble.loads.rooms.paper_policy import PaperPolicy
 from controller.ensemble.loads.rooms.physical_policy import PhysicalPolicy
 from controller.ensemble.loads.rooms.policy import Policy
 from controller.ensemble.loads.rooms.portraits import Portraits
-from controller.ensemble.loads.rooms.programmed import Programmed
 from controller.ensemble.loads.rooms.preview import RoomPreview
+from controller.ensemble.loads.rooms.programmed import Programmed
 from controller.ensemble.loads.rooms.twins import Twins
 from controller.ensemble.loads.rooms.warming import Warming
 from controller.ensemble.planning.home_plans import HomePlan

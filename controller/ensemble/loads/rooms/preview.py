@@ -11,6 +11,7 @@ from controller.ensemble.homes.mirror import faced_c, faced_drivers
 from controller.ensemble.homes.wishes import Wishes
 from controller.ensemble.loads.rooms import booked
 from controller.ensemble.loads.rooms.comfort import SLOW_RECOVERY_K_H
+from controller.ensemble.loads.rooms.programmed import depths_k
 from controller.ensemble.loads.rooms.warming import LONGEST_S, STEP_H, Warming
 from controller.ensemble.planning.sendable import Sendable
 
@@ -60,6 +61,10 @@ class _Home:
         self._of, self._row, self._wishes = of, row, wishes
         self._time_s, self._planned, self._moved = time_s, planned, moved
         self._normal_c = self._normals_c(time_s)
+        if programme := of.slot.roster.programmes.get(row):
+            self._normal_c -= depths_k(programme, time_s)[0] * (
+                self._normal_c == wishes.own.normal_c
+            )
         self._aim_c, self._left_h = np.full((2, time_s.size), np.nan)  # of a warm-up
         self._sendable = of.sendable.of(np.array([row]))
 

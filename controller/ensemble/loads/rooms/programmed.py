@@ -27,6 +27,15 @@ WARM_UP_QUARTERS = 24  # before a rise, in which a setpoint may go up to the ban
 NONE = Programmes({})
 
 
+def depths_k(programme: Programme | None, time_s: Floats) -> Floats:
+    """How far it lowers the normal setpoint, and the top of the band: (2, times)."""
+    if not (programme and time_s.size):
+        return np.zeros((2, time_s.size))
+    quarters = week.quarters_at(time_s, programme.zone) + np.arange(WARM_UP_QUARTERS)[:, None]
+    levels_c = week.held(programme.steps).astype(float)[quarters % week.QUARTERS]
+    return np.asarray(programme.highest_c - np.stack([levels_c[0], levels_c.max(axis=0)])).round(2)
+
+
 class Programmed(Stateful):
     key = "rooms.programmed"
     _held_c: Floats = by_home("held_c", np.nan, dtype=np.float32)  # when it last reported

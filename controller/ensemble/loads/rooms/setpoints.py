@@ -6,10 +6,11 @@ it does not report. So no setpoint leads the room by more than a limit.
 
 import numpy as np
 
-from controller.base import HOUR_S, Floats
+from controller.base import HOUR_S, Floats, Ints
 from controller.ensemble.dispatch.rules import SAME_OPTION
 from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, mode_of
+from controller.ensemble.loads.rooms.programmed import depths_k
 from controller.ensemble.planning.sendable import Sendable
 from controller.ensemble.state import Stateful, by_home, by_mode
 from controller.settings import EnsembleSettings
@@ -97,8 +98,19 @@ class Setpoints(Stateful):
         by_flow = ~np.isnan(full_curve_c) & (self._limit_k >= self._settings.max_lead_k)
         lead_k = self._limit_k - np.nan_to_num(slot.indoor_c - coolest_c).clip(0)
         most_c = np.where(slot.cools, np.inf, np.maximum(full_curve_c, roster.resting_c))
+        slot_s = self._slot_h * HOUR_S
+
+        def risen_k(rows: Ints, slots: int) -> Floats:
+            found = np.zeros((2, rows.size, slots))
+            follows = ~np.broadcast_to(slot.programme.overruled, len(roster))
+            for number, row in enumerate(rows.tolist()):
+                if follows[row] and (programme := roster.programmes.get(row)):
+                    depth_k = depths_k(programme, slot.time_s + slot_s * np.arange(slots))
+                    found[:, number] = np.c_[[slot.set_back_k[row], depth_k[1, 0]]] - depth_k
+            return found
+
         return Sendable(
-            normal_c=roster.resting_c,
+            normal_c=slot.resting_c,
             low_c=low_c,
             high_c=np.fmin(high_c, most_c),
             lead_k=np.where(by_flow | slot.cools, np.inf, lead_k),
@@ -106,6 +118,7 @@ class Setpoints(Stateful):
             writes_per_day=roster.devices.writes_per_day,
             devices=roster.devices,
             held_s=self._settings.min_mode_s,
+            risen_k=risen_k,
         )
 
     def _note_backup(self, slot: Slot, scale_kw: Floats) -> None:
