@@ -40,38 +40,31 @@ def _case(name: str, start: str, tariff: dict | None, **fleet: object) -> Case:
 
 COOLED = {"cooling": True, "emitter": "air"}
 TANKS = {"water_heaters": True, "whole_home": True}
+PEAK = _case("Cooling, evening peak", JULY, EVENING_PEAK, **COOLED)
 PANELS = _case("Cooling, panels", JULY, FLAT_RATE, **COOLED, panels_kw=6.0)
+NIGHT = _case("Element tanks, night rate", STARTS[0], NIGHT_RATE, **TANKS)
+AIR = _case("Air-to-air heating, three rates", STARTS[0], THREE_RATES, emitter="air")
+
+
+def _without_a_meter(case: Case) -> Case:
+    return replace(case, name=f"{case.name}, no meter", fleet=replace(case.fleet, metered=False))
+
+
 ALSO_ALONE = [
-    _case("Cooling, evening peak", JULY, EVENING_PEAK, **COOLED),
+    PEAK,
+    _without_a_meter(PEAK),
     replace(PANELS, export_per_kwh=0.05),
-    _case("Element tanks, night rate", STARTS[0], NIGHT_RATE, **TANKS),
+    NIGHT,
     _case("Element tanks, spot", STARTS[0], None, **TANKS),
-    _case("Cooling, evening peak, no meter", JULY, EVENING_PEAK, **COOLED, metered=False),
-    _case("Air-to-air heating, three rates", STARTS[0], THREE_RATES, emitter="air"),
-    _case(
-        "Air-to-air heating, three rates, no meter",
-        STARTS[0],
-        THREE_RATES,
-        emitter="air",
-        metered=False,
-    ),
-    _case("Element tanks, night rate, no meter", STARTS[0], NIGHT_RATE, **TANKS, metered=False),
 ]
 CASES = [
     *ALSO_ALONE,
-    _case("Cooling, evening peak, timber", JULY, EVENING_PEAK, **COOLED, house="timber"),
-    _case("Cooling, evening peak, floors", JULY, EVENING_PEAK, cooling=True),
-    _case("Cooling, spot", JULY, None, **COOLED),
+    _without_a_meter(NIGHT),
+    replace(PEAK, name=f"{PEAK.name}, 28 days", days=28),
+    _case("Cooled floors, evening peak", JULY, EVENING_PEAK, cooling=True),
+    AIR,
+    _without_a_meter(AIR),
     _case("Direct heating, three rates", STARTS[0], THREE_RATES, emitter="direct"),
-    _case(
-        "Direct heating, three rates, no meter",
-        STARTS[0],
-        THREE_RATES,
-        emitter="direct",
-        metered=False,
-    ),
-    _case("Floor heating, three rates", STARTS[0], THREE_RATES),
-    _case("Floor heating, three rates, no meter", STARTS[0], THREE_RATES, metered=False),
 ]
 
 

@@ -28,7 +28,7 @@ CASES = [
     Case(
         name, STARTS[0], FleetSpec(HOMES, **TANKS), 0.0, DAYS, 0, hot_water=True, by_the_clock=keys
     )
-    for name, keys in {"Night rate": NIGHT_RATE, CAPPED: NIGHT_RATE, "Spot": None}.items()
+    for name, keys in {"Night rate": NIGHT_RATE, CAPPED: NIGHT_RATE}.items()
 ]
 
 

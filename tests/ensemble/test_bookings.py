@@ -59,14 +59,22 @@ def test_a_home_that_falls_back_on_its_own_setpoint_on_holiday_has_not_been_take
 
 
 @pytest.mark.parametrize(
-    ("outdoor_c", "hours", "warms"), [(3, 110, False), (3, 60, True), (14, 60, False)]
+    ("room_c", "hours", "setpoints_c"),
+    [(18.0, 110, (12.2, 12.2)), (13.0, 110, (13.0, 13.4)), (13.0, 40, (13.6, 14.2))],
+    ids=["not yet", "gently", "flat out"],
 )
-def test_a_heavy_house_begins_to_warm_days_ahead_and_calls_no_heater_in(outdoor_c, hours, warms):
+def test_a_heavy_house_warms_days_ahead_and_calls_no_heater_in(room_c, hours, setpoints_c):
     bench = booked(Booking(0, T0 + hours * HOUR_S, 12))
-    for room_c in 13.1, 13.2, 13.1:
-        commands = bench.step([room_c], outdoor_c=outdoor_c)
-    assert (reasons(commands) == ["booking"]) == warms
-    assert (13.6 < commands.setpoint_c[0] <= 14.1) if warms else commands.setpoint_c == [12.2]
+    for more_k in 0.1, 0.2, 0.1:
+        commands = bench.step([room_c + more_k], 2.5)
+    assert setpoints_c[0] <= commands.setpoint_c[0] <= setpoints_c[1]
+
+
+def test_a_unit_that_idles_in_a_warm_up_is_asked_for_more_until_it_runs():
+    bench = booked(Booking(0, T0 + 40 * HOUR_S, 12))
+    for slot in range(36):
+        commands = bench.step([13.0 + 0.1 * (slot % 2)], 0.3)
+    assert commands.setpoint_c[0] > 17
 
 
 def test_a_silent_home_is_sent_its_whole_setpoint_in_time():

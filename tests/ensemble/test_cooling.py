@@ -177,3 +177,12 @@ def test_a_profile_moves_the_band_for_cooling_with_its_normal_setpoint():
     assert buildings.roster().cooling_c[:, 0] == pytest.approx([20, 23, 22.8])
     with pytest.raises(InputError, match=r"cooling: normal_c \(26\) must lie between"):
         buildings.set_profile("a", Profile(cooling=CoolingProfile(22, 25, 26)))
+
+
+def test_a_unit_that_is_needed_only_on_hot_afternoons_is_neither_idle_nor_dead():
+    bench = cooled(hourly([100] * 48))
+    bench.step([24.0], 0.0, **HOT)
+    bench.restart({"learner.recent_duty": [0.0], "watchdog.rooms.standby_h": [-8.0]})
+    for slot, power_kw in enumerate([0.1] * 20 + [0.0] * 6):
+        commands = bench.step([24.6 + 0.1 * (slot % 2)], power_kw, **HOT)
+    assert (reasons(commands)[0] in ("plan", "no_gain"), bench.ailments()) == (True, {})

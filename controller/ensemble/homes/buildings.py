@@ -96,6 +96,11 @@ class Roster:
         return {row: stated[name] for row, name in rows if name in stated}
 
     @property
+    def booked(self) -> Bools:
+        """In the rooms' view of a roster, the homes whose normal setpoint a booking has moved."""
+        return np.asarray(self.resting_c != self.own_c)
+
+    @property
     def may_cool(self) -> Bools:
         return np.asarray(~np.isnan(self.cooling_c[0]))
 

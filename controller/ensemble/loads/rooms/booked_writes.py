@@ -23,12 +23,6 @@ def with_writes_kept(seen: Slot, rows: Ints, by_s: Floats, normal_c: Floats, war
     return replace(seen, writes_left=left)
 
 
-def may_go_down(slot: Slot, rows: Ints, rise_k: Floats) -> Bools:
-    """Whether a warm-up could go back to the booked setpoint, and still make this rise later."""
-    left = np.broadcast_to(slot.writes_left, len(slot.roster))[rows]
-    return np.asarray(left - 2 >= KEPT_WRITES + np.nan_to_num(rise_k).clip(0) / STEP_K)
-
-
 def in_few_steps(
     seen: Slot, step_c: Floats, standing_c: Floats, due_c: Floats, last_c: Floats, top_c: Floats
 ) -> Floats:

@@ -49,7 +49,9 @@ class RoomChecks(Stateful):
         self._check_the_band(slot, fresh, theirs, hidden_k)
 
         heats, duty = fresh & slot.serves_rooms, np.sum(slot.rooms_kw, axis=0) / roster.rated_kw
-        asking = heats & (setpoint_c - slot.indoor_c > ASKING_K + hidden_k)
+        # A curve's setpoint is no room temperature, and least of all on a holiday.
+        asked_c = np.where(roster.booked, np.minimum(setpoint_c, roster.normal_c), setpoint_c)
+        asking = heats & (asked_c - slot.indoor_c > ASKING_K + hidden_k)
         idle = slot.power_kw < IDLE_DUTY * roster.rated_kw
         self.unanswered.count(asking & idle, (fresh & (duty >= IDLE_DUTY)) | ~slot.serves_rooms)
         self._check_the_standby(slot, fresh, idle)
@@ -66,7 +68,7 @@ class RoomChecks(Stateful):
         dead = nothing & slot.serves_rooms & (standby_h >= STANDBY_KNOWN_H)
         self.dead.count(dead, (fresh & ~nothing) | ~slot.serves_rooms)
         change_h = self._slot_h * np.select([nothing, fresh & idle], [-1, 1], 0)
-        self._standby_h = (standby_h + change_h).clip(0, STANDBY_MEMORY_H)
+        self._standby_h = (standby_h + change_h).clip(-STANDBY_MEMORY_H, STANDBY_MEMORY_H)
 
     def _check_the_band(self, slot: Slot, fresh: Bools, theirs: Bools, hidden_k: Floats) -> None:
         """Occupants may ask for less than the band, and a room then gets time to come back."""

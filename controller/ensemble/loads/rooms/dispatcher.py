@@ -89,7 +89,8 @@ class Dispatcher(Stateful):
         self.pacing.review(slot, mode_of(sent_c, slot.own_c) == BOOST, scale_kw)
         setpoint_c = np.where(np.isnan(slot.setpoint_c), sent_c, slot.setpoint_c)
         aim_c = self._learner.thermostats.aim_c(setpoint_c, normal_c)
-        self.sensors.update(slot, setpoint_c, aim_c)
+        # Under a booking a room may well stand still far from its setpoint.
+        self.sensors.update(slot, setpoint_c, np.where(slot.roster.booked, slot.indoor_c, aim_c))
         coolest_c = slot.indoor_c - self.sensors.hidden_k
         self.watch.update(slot, self.setpoints.standing_c(slot), coolest_c, scale_kw)
         # Steering resumes from what the home holds, not from our echo of the occupant's setting.

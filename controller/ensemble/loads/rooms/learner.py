@@ -35,6 +35,7 @@ STEP_TELLS_H = 3.0
 CURVE_MOST_OUTPUT = 0.9
 HINT_K = np.array([0.25, 0.6, np.inf])  # how well each kind's output tells the room
 # There is nothing to heat on a day this warm, or in a home that has drawn this little for a day.
+# Cooling may be needed only on some afternoons, so it rests only in cooler weather than this.
 HEATING_LIMIT_C = 16.0
 IDLE_DUTY = 0.03
 IDLE_MEMORY_H = 24.0
@@ -115,8 +116,10 @@ class Learner(Stateful):
 
     def idle(self, slot: Slot) -> Bools:
         """The homes in which there is nothing to heat, or to cool."""
-        summer = (self._weather.daily_mean_c >= HEATING_LIMIT_C) & ~slot.cools
-        content = (self.unused | summer) & (slot.indoor_c >= slot.roster.comfort_min_c)
+        mean_c = self._weather.daily_mean_c
+        needless = self.unused | (mean_c >= HEATING_LIMIT_C)
+        needless = np.where(slot.cools, self.unused & (mean_c < HEATING_LIMIT_C), needless)
+        content = needless & (slot.indoor_c >= slot.roster.comfort_min_c)
         return np.asarray(content | ~slot.has_room)
 
     def full_curve_c(self, slot: Slot) -> Floats:
@@ -152,7 +155,7 @@ class Learner(Stateful):
         # A unit that rests for a holiday is not out of use.
         recent, counts = (
             self._recent_duty,
-            slot.measured & (slot.roster.resting_c >= slot.roster.own_c),
+            slot.measured & ~slot.roster.booked,
         )
         change = slot.rooms_kw[0] / slot.roster.rated_kw - recent
         self._recent_duty = recent + counts * change * self._slot_h / IDLE_MEMORY_H
@@ -180,9 +183,7 @@ class Learner(Stateful):
 
     def _learn_sizes(self, slot: Slot, output: Floats, sound: Bools, drivers: Floats) -> None:
         roster, plants = slot.roster, self.classes.plant
-        needed = (
-            sound & (slot.indoor_c <= roster.comfort_max_c) & (roster.resting_c == roster.own_c)
-        )
+        needed = sound & (slot.indoor_c <= roster.comfort_max_c) & ~roster.booked
         for plant in np.unique(plants).tolist():
             chain = self.classes.chains[self.classes.largest_of(plant)]
             weather = chain.prior.weather(faced_drivers(drivers, chain.cools))

@@ -51,7 +51,7 @@ class Rooms(MainLoad):
         physical = PhysicalPolicy(self.learner, slot_s)
         self.policy: Policy = self.paper if settings.policy == "paper" else physical
         self.facing, self.anchoring = Facing(), Anchoring(slot_s / HOUR_S)
-        self.booked, self.checks = Booked(), RoomChecks(slot_s)
+        self.booked, self.checks = Booked(self.learner, slot_s / HOUR_S), RoomChecks(slot_s)
         self.programmed = Programmed(slot_s, settings.timezone)
         self.frozen = Timer("watchdog.rooms.frozen", slot_s / HOUR_S)
         self.no_setpoint = Missing("setpoint_c", settings, slot_s)
@@ -270,18 +270,18 @@ class Rooms(MainLoad):
         return self._fresh(slot) & self.believed & ~self.dispatcher.sensors.frozen
 
     def _as_booked(self, slot: Slot) -> Slot:
-        seen, thermostats = self.facing.mirrored(slot), self.learner.thermostats
+        seen = self.facing.mirrored(slot)
         if not slot.roster.bookings.by_row:
-            self.booked.take_up(slot, None, thermostats)
+            self.booked.take_up(slot, None)
             return seen
-        booked = self.booked.shown(seen, slot.band_c, thermostats)
+        booked = self.booked.shown(seen, slot.band_c)
         sure = self._sure(slot)
-        self.booked.take_up(slot, self.learner.warming(booked, sure), thermostats)
+        self.booked.take_up(slot, self.learner.warming(booked, sure))
         most_c = np.where(sure, self.dispatcher.highest_without_heater_c(booked), np.nan)
         standing_c = self.dispatcher.setpoints.standing_c(seen)
         overruled = slot.programme.overruled | self.booked.warms
         booked = replace(booked, programme=slot.programme._replace(overruled=overruled))
-        return self.booked.warmed(booked, seen, thermostats, standing_c, most_c)
+        return self.booked.warmed(booked, seen, standing_c, most_c)
 
     def _sent(self, commands: Commands, slot: Slot) -> Commands:
         commands = self.programmed.told(commands, slot)

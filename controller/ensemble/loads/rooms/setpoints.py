@@ -17,6 +17,7 @@ from controller.settings import EnsembleSettings
 
 BELOW_BAND_K = 3.0  # the furthest that a setpoint goes under the band
 ABOVE_BAND_K = 0.5  # and over it
+OFF_LADDER_K = 0.5
 NARROWEST_LEAD_K = 0.5  # of a setpoint over its room, however often the heater comes in
 NARROWING_K = 0.1  # for each slot in which it does
 WIDENING_K_H = 0.002  # so that the limit is tried again
@@ -57,6 +58,8 @@ class Setpoints(Stateful):
         """(options, homes), each one that the home's device takes and that calls in no heater."""
         roster, standing_c = slot.roster, self.standing_c(slot)
         low_c, high_c = self.harmless_range_c(slot)
+        # The plan cannot value a setpoint far above its ladder, as when a holiday has just begun.
+        high_c = np.minimum(high_c, np.maximum(candidates_c[-1], roster.resting_c) + OFF_LADDER_K)
         lead_c = self.highest_without_heater_c(slot, coolest_c, full_curve_c)
         top_c = roster.devices.snapped(np.fmin(high_c, lead_c), low_c, high_c, up=0)
         wanted_c = np.vstack([slot.resting_c, standing_c, candidates_c])
