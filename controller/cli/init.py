@@ -160,7 +160,7 @@ def init(
         rated_kw=home.rated_kw,
         devices=home.entries,
         bill=billing.ask_the_bill(questions, flags, heard.prices_heard),
-        place=_ask_the_place(questions, place),
+        place=ask_the_place(questions, place),
         tank=water or comfort.heat_pumps_tank(degrees, tank_c, of_the_tank),
         cooling=comfort.cooling(degrees, of_cooling) if home.may_cool else None,
         fahrenheit=degrees.fahrenheit,
@@ -231,7 +231,7 @@ def _listen(mqtt: "MqttSettings", seconds: float) -> "Recogniser":
     return heard
 
 
-def _ask_the_place(questions: Questions, place: str | None) -> tuple[float, float] | None:
+def ask_the_place(questions: Questions, place: str | None) -> tuple[float, float] | None:
     from controller.settings.licences import FREE_WEATHER
 
     question = "Latitude and longitude for the forecast, such as 50.85, 4.35"

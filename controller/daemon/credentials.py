@@ -32,7 +32,7 @@ def feed_token(key: str, whose: str | None, feed: PriceSettings | WeatherSetting
 
 def web_password(settings: WebSettings) -> str | None:
     found = _secret("web.password_file", settings.password, settings.password_file, "web-password")
-    if not (found or settings.on_loopback):
+    if not (found or settings.on_loopback or settings.proxy):
         raise InputError(
             f"web.password: is required with web.host = {settings.host!r}, since other machines "
             "could then see when people are at home"

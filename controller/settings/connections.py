@@ -4,7 +4,7 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AnyHttpUrl, Field, SecretStr, model_validator
+from pydantic import AnyHttpUrl, Field, IPvAnyAddress, SecretStr, model_validator
 
 from controller.settings.fields import Address, Name, Number, Section, Topic, Whole, Zone
 
@@ -67,6 +67,7 @@ class WebSettings(Section):
     password_file: Path | None = None
     hostnames: tuple[str, ...] = ()
     controls: bool = False
+    proxy: IPvAnyAddress | None = None  # signs people in, and is the only one that is answered
 
     @property
     def on_loopback(self) -> bool:

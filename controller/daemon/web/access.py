@@ -27,6 +27,11 @@ HEADERS = {
     "Cache-Control": "private, no-cache",
     "Server": "heatflock",
 }
+# Home Assistant shows the page in a frame, under its own origin.
+HEADERS_IN_A_FRAME = {
+    name: value.replace("frame-ancestors 'none'", "frame-ancestors 'self'")
+    for name, value in HEADERS.items()
+}
 
 
 class Access:
@@ -35,6 +40,7 @@ class Access:
         self._password, machine = web_password(settings), socket.gethostname()
         own = () if settings.on_loopback else (machine, f"{machine}.local")
         self._names = {n.lower() for n in ("localhost", settings.host, *own, *settings.hostnames)}
+        self._proxy = settings.proxy
         self._guessing, self._next_guess_s = asyncio.Lock(), 0.0
 
     def join_this_loop(self) -> None:
@@ -43,7 +49,11 @@ class Access:
 
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if not self._is_for_us(request):
+        if self._proxy:
+            # It passes on whatever name it was reached by, and has signed the visitor in.
+            if request.remote != str(self._proxy):
+                raise web.HTTPForbidden(text="Only the address in web.proxy is answered.")
+        elif not self._is_for_us(request):
             raise web.HTTPForbidden(text="This host name is not in web.hostnames.")
         if not await self._has_the_password(request):
             challenge = {hdrs.WWW_AUTHENTICATE: 'Basic realm="heatflock", charset="UTF-8"'}
@@ -79,6 +89,5 @@ class Access:
                 await asyncio.sleep(WRONG_PASSWORD_S)
         return right
 
-
-async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(HEADERS)
+    async def add_headers(self, _: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(HEADERS_IN_A_FRAME if self._proxy else HEADERS)

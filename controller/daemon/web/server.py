@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from aiohttp import web
 
-from controller.daemon.web.access import Access, add_headers
+from controller.daemon.web.access import Access
 from controller.daemon.web.apart import PageLog, PageLoop
 from controller.daemon.web.api import Api
 from controller.daemon.web.controls import Controls
@@ -64,7 +64,7 @@ class WebServer:
         app = web.Application(middlewares=[self._access.guard], client_max_size=LONGEST_BODY_BYTES)
         app.add_routes([*self.api.routes(), *file_routes()])
         app.add_routes(self._controls.routes() if self._controls else [])
-        app.on_response_prepare.extend([add_headers, note_answer])
+        app.on_response_prepare.extend([self._access.add_headers, note_answer])
         runner = web.AppRunner(
             app,
             access_log=None,

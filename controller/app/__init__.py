@@ -1,0 +1,1 @@
+"""The entry point of the Home Assistant app. It is not a command."""

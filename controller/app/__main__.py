@@ -1,0 +1,3 @@
+from controller.app.start import main
+
+main()
