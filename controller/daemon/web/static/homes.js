@@ -70,8 +70,8 @@ export class HomeList {
     const told = [main, home.hot_water].find((each) => each?.fault) ?? main;
     const [problem] = home.problems;
     const silent = isSilent(home.age_s, stepS);
-    const state = problem ? problemName(problem.name) : home.cold || home.warm ? problemName(home.cold ? "cold" : "warm")
-      : `${told !== main ? "tank: " : home.cools ? "cooling, " : ""}${doing(told)}`;
+    const now = home.cold || home.warm ? problemName(home.cold ? "cold" : "warm") : `${told === main ? "" : "tank: "}${doing(told)}`;
+    const state = problem ? problemName(problem.name) : `${home.cools ? "cooling, " : ""}${now}`;
     const reading = (valueC, digits, className = "") => element("span", { className: silent ? "faint" : className }, degrees(valueC, digits),
       silent && valueC != null && element("small", {}, ago(home.age_s)));
     const cells = [
