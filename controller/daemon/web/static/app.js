@@ -3,6 +3,7 @@ import { address, get, link } from "./api.js";
 import { useUnit } from "./degrees.js";
 import { showNotices, showUnanswered } from "./notices.js";
 import { element, fill } from "./parts.js";
+import { span } from "./spans.js";
 import { zone } from "./times.js";
 import { EnsembleView, HomeView, UnknownView } from "./views.js";
 import { failure } from "./words.js";
@@ -89,6 +90,7 @@ function stored(theme) {
 
 function applyTheme(theme) {
   document.documentElement.dataset.theme = theme ?? (darkWanted.matches ? "dark" : "light");
+  span.choose(span.chosen);
   if (status) refresh();
 }
 

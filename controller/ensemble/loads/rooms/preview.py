@@ -82,7 +82,7 @@ class _Home:
         return [(edge_s, later_c) for edge_s, last_c, later_c in steps if later_c > last_c]
 
     def warm_up(self, edge_s: float, aim_c: float) -> None:
-        """It begins when `Booked` would begin it."""
+        """It begins about when `Booked` would begin it, which may then go more gently."""
         warming, time_s, state_c = self._of.warming, self._time_s, self.course()[1:]
         before = int((time_s < edge_s).sum())
         by_s, aims_c = np.array([edge_s - booked.IN_HAND_S]), np.array([aim_c])
@@ -94,9 +94,12 @@ class _Home:
                 state_c=np.broadcast_to(state_c[:, slot, None], warming.state_c.shape),
                 drivers=warming.drivers[self._hour(slot) :],
             )
-            doubts = booked.TRUSTED_SHARE, booked.WORSE_K
-            reached_c = then.reached_c(np.array([self._row]), by_s, aims_c, *doubts)
-            return bool(time_s[slot] >= by_s[0] or reached_c[0] <= aim_c)
+            given = np.array([self._row]), by_s, aims_c, booked.TRUSTED_SHARE
+            flat_out_c = then.course_c(*given)[0, 0]
+            if time_s[slot] >= by_s[0] or flat_out_c <= aim_c:
+                return True
+            room_c, structure_c = then.course_c(*given, booked.THRIFTY_OVER_LOAD)[:, 0]
+            return bool(min(room_c, structure_c + booked.STRUCTURE_BEHIND_K) < aim_c)
 
         goes_on = self._of.warms[self._row] and np.isnan(self._aim_c[1])
         span = slice(1 if goes_on else bisect_left(range(before), True, 1, key=is_due), before)
@@ -137,7 +140,7 @@ class _Home:
         step_c = min(room_c + self._sendable.lead_k[0], last_c)
         step_c = max(step_c, last_c - SLOW_RECOVERY_K_H * self._left_h[slot])
         step_c = float(self._snapped_c(np.array([step_c]), up=0)[0])
-        enough_c = step_c - (1 - booked.KEPT_LEAD_SHARE) * (step_c < last_c)
+        enough_c = step_c - booked.LEAST_STEP_K * (step_c < last_c)
         return standing_c if enough_c <= standing_c <= last_c else step_c
 
     def _normals_c(self, time_s: Floats) -> Floats:
