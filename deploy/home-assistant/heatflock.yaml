@@ -593,9 +593,11 @@ actions:
                   shown: "{{ dial.shown }}"
                   # A daemon that knows the thermostat's programme says what that holds. A change to
                   # that value which the daemon has seen, and does not call manual, was a step.
+                  # A release only replaces a value of ours, since a person's may be a holiday.
                   seen: >-
                     {% set was = records[dial.key] %}
                     {% if dial.key == climate and is_number(command.get('programme_c')) and command.get('reason') != 'manual'
+                          and (command.get('reason') not in ['released', 'opt_out'] or was.written != was.own)
                           and as_timestamp(command.get('valid_until'), 0) > time %}
                       {% set value = command.programme_c | float * 1.8 + 32 if fahrenheit else command.programme_c | float %}
                       {% set own = ((value / step + 0.5) // 1 * step) | round(2) %}

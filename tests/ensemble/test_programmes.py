@@ -2,7 +2,7 @@
 
 import json
 from datetime import datetime
-from math import nan
+from math import inf, nan
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,6 +11,8 @@ import pytest
 from controller.base import DAY_S, InputError
 from controller.ensemble.homes.bookings import Booking
 from controller.ensemble.homes.intake import HVAC_MODES, Intake, Reading
+from controller.ensemble.homes.programmes import Programme
+from controller.ensemble.loads.rooms.lags import Lags
 from controller.ensemble.loads.rooms.programmed import Programmed
 from controller.ensemble.outside.prices import Prices
 from controller.formats.messages.inputs import parse_profile
@@ -162,6 +164,23 @@ def test_a_booking_outranks_the_programme(low_c, setpoint_c):
     assert home.released_c() == 17
 
 
+@pytest.mark.parametrize(("shown_c", "noted"), [(20.0, 0), (17.0, 1)])
+def test_a_command_that_is_rounded_to_a_degree_is_no_step(shown_c, noted):
+    home = Home("12:00", normal_c=20.4)
+    home.slot(21.0)
+    home.slot(shown_c)
+    assert len(home.controller.loads[-1].programmed.recurrences) == noted
+
+
+def test_a_lag_lowers_the_band_after_a_rise_and_by_a_bounded_amount():
+    lags = Lags(900)
+    for time_s, hour, short_k in (900, 0, 3.0), (1800, 1, 0.5), (DAY_S, 2, -0.2):
+        assert not lags.allowed_k.any()
+        lags.learn(time_s, np.array([hour]), np.array([short_k]))
+    lower_c = Programme.of(ZONE, profile(programme=STATED).programme).lower_c(20, lags.allowed_k[0])
+    assert lower_c[:4] == ((24, 18.5), (28, 19.3), (32, inf), (88, 16))
+
+
 def test_a_home_that_cools_has_no_programme():
     home = Home("23:00", programme=STATED)
     assert home.slot(24.8, hvac_mode=HVAC_MODES["cool"], outdoor_c=30.0)[1] == 24.8
@@ -183,6 +202,7 @@ def test_a_programme_that_cannot_be_followed_is_refused(settings, words):
         Bench(**settings).intake.buildings.set_profile("h0", profile(programme=STATED))
 
 
+@pytest.mark.slow
 def test_a_programme_is_learned_in_the_loop_outlasts_a_restart_and_is_told_of():
     home, manual = Home("21:45"), []
     home.slot(21.0)

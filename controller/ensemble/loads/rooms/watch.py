@@ -38,6 +38,8 @@ class RoomWatch(Stateful):
         self._note_unasked_heat(slot, standing_c, coolest_c, scale_kw)
         # A device's own record knows better what is a turn.
         self.turned = self.dials.changed & (~roster.devices.mapped | slot.manual | self._held)
+        # By a fixed tariff our commands recur too, and a thermostat may round them to degrees.
+        self.turned &= (reported_c % 1 > 0) | (np.abs(reported_c - standing_c) > 0.5)
         self._held = slot.manual | np.zeros_like(self.turned)
         # As on the thermostat itself, and since it may be a step that is yet to be learned.
         warmer = (slot.set_back_k > 0) & (reported_c > slot.own_c + THERMOSTAT.same_k)
