@@ -122,11 +122,11 @@ def test_a_holiday_is_booked_changed_and_cancelled_by_keyboard_on_a_phone(
             assert tab.barriers() == []
 
 
-def test_the_band_and_opting_out_go_through_their_topics_behind_a_proxy(
+def test_the_band_and_opting_out_go_through_their_topics_in_a_frame_behind_a_proxy(
     mosquitto, probe, browser, tmp_path
 ):
     top = 'clock = "mqtt"\ntemperature_unit = "F"'
-    site = Site(tmp_path, mosquitto.port, "controls = true", top=top)
+    site = Site(tmp_path, mosquitto.port, f'controls = true\nproxy = "{LOOPBACK}"', top=top)
 
     def retained():
         with Probe(mosquitto.port, topics=("band/#", "opt_out/#", "status/#")) as late:
@@ -135,8 +135,9 @@ def test_the_band_and_opting_out_go_through_their_topics_behind_a_proxy(
                 m.topic.split("/", 1)[1]: m.payload for m in late.seen if "status" not in m.topic
             }
 
-    with lone_home(site, probe), second_site("", site.port) as url:
-        page = Tab(browser, f"{url}{PREFIX}/").page
+    frame = f'<iframe src="{PREFIX}/" width="900" height="700"></iframe>'
+    with lone_home(site, probe), second_site(frame, site.port) as url:
+        page = Tab(browser, url).page.frame_locator("iframe")
         page.get_by_label("Lowest, °F").fill("66.2")
         page.get_by_label("Highest, °F").fill("66.5")
         page.get_by_role("button", name="Save the range").click()
