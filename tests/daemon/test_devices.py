@@ -343,6 +343,7 @@ def test_what_is_left_on_a_device_is_harmless_even_in_a_setback():
     assert locked.commands.probabilities[0, 0] == 0
 
 
+@pytest.mark.slow
 @hypothesis_settings(max_examples=4)
 @given(st.integers(0, 1000), st.integers(2, 9))
 def test_the_budget_holds_in_any_day_and_leaves_the_way_back(seed, budget):

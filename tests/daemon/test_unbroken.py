@@ -104,7 +104,7 @@ def run(folder, breaks, *fleet):
 @pytest.mark.parametrize(
     "fleet",
     [
-        pytest.param((3, {"homes": TANKS | METERS}), id="whole homes"),
+        pytest.param((3, {"homes": TANKS | METERS}), id="whole homes", marks=pytest.mark.slow),
         pytest.param((3, {"homes": {"policy": "paper"}}), id="paper"),
         pytest.param((120, {"homes": TANKS}), id="held to a forecast", marks=pytest.mark.slow),
         pytest.param(

@@ -1,5 +1,6 @@
 """One chance constraint keeps each home from the edge of its band."""
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from controller.ensemble.loads.rooms.anchoring import Anchoring
 from controller.ensemble.loads.rooms.response import CURVE, MODULATING
+from controller.ensemble.loads.rooms.thermostats import Thermostats
 from tests.bench import DEAR_NOW, Bench, reasons
 
 
@@ -19,6 +21,7 @@ def settled(spread_k, normal_c=21.5, hidden_k=0.0, offset_k=0.0, may_cycle=False
     thermostats = SimpleNamespace(
         offset_k=offset_k * ones, kind=kind * ones, may_cycle=may_cycle, reach=ones, swing_k=0
     )
+    thermostats.aim_c = partial(Thermostats.aim_c, thermostats)
     response = SimpleNamespace(physics=SimpleNamespace(drift_k=0.15))
     rng, cold = np.random.default_rng(0), []
     for _ in range(1500):

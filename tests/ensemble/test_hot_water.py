@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.dispatch.draw import Preferences
+from controller.ensemble.homes.bookings import Booking
 from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.intake import Intake, Reading, TankDevices
 from controller.ensemble.homes.modes import COAST
@@ -209,6 +210,7 @@ CAUSES = {
     Reason.FROZEN: _stuck,
     Reason.FAULT: _stays_cold,
     Reason.HYGIENE: _falls_due,
+    Reason.BOOKING: lambda b, _: b.intake.buildings.book("h0", "", Booking(0, T0 + 9e5, 12)),
     Reason.SOLVER: _broken,
     Reason.NO_PRICES: lambda bench, _: setattr(bench, "prices", Prices()),
     Reason.SUSPECT: lambda bench, _: bench.restart({"tanks.health.sums_k": [[50.0, 50, 0]]}),
@@ -227,7 +229,8 @@ def test_every_rule_that_hands_back_has_its_cause_here_in_order():
 def test_each_doubt_takes_a_tank_from_the_plan_and_says_why(monkeypatch, reason):
     bench = coasting(**{"holdout_share": 1e-9} if reason == Reason.HOLDOUT else {})
     CAUSES[reason](bench, monkeypatch)
-    assert said(tank(bench, 45.9)) == (60 if reason == Reason.HYGIENE else 50, reason.name.lower())
+    setpoint_c = {Reason.HYGIENE: 60, Reason.BOOKING: 42}.get(reason, 50)
+    assert said(tank(bench, 45.9)) == (setpoint_c, reason.name.lower())
 
 
 @given(st.integers(0, 2**32), st.integers(2, 8), st.sampled_from([np.inf, 10, 0]))
