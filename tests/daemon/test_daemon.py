@@ -37,6 +37,7 @@ def test_it_speaks_the_contract(mosquitto, probe, tmp_path):
             "mode": "boost",
             "setpoint_c": pytest.approx(21.2, abs=0.3),
             "reason": "plan",
+            "hvac_mode": "heat",
         }
         assert probe.wait("command/homes/b")["reason"] == "opt_out"
         assert probe.wait("command/flats/a")["mode"] == "boost"

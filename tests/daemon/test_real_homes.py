@@ -218,6 +218,8 @@ def test_home_assistant_finds_entities_whose_templates_work(mosquitto, tmp_path,
         found = {}
         for message in heard(probe, r"homeassistant/(sensor|switch|number)/[\w-]+/\w+/config"):
             entity = json.loads(message.payload)
+            if entity["state_topic"].startswith("heatflock/booking"):
+                continue  # a real Home Assistant tries these, once something is booked
             body = json.loads(heard(probe, re.escape(entity["state_topic"]))[-1].payload)
             template = jinja2.Template(entity["value_template"], undefined=jinja2.StrictUndefined)
             found[entity["name"]] = template.render(value_json=body)
@@ -259,12 +261,12 @@ def test_home_assistant_finds_entities_whose_templates_work(mosquitto, tmp_path,
             "Opt out": "OFF",
         }
         announced = heard(probe, "homeassistant/.*")
-        assert len({json.loads(each.payload)["unique_id"] for each in announced}) == 20
+        assert len({json.loads(each.payload)["unique_id"] for each in announced}) == 24
         probe.client.publish(entities["Opt out"]["command_topic"], "ON", 1, retain=True)
         eventually(lambda: states()["Opt out"] == "ON", 5)
         probe.slot(1, ["Küche 1"])
         assert (states()["Opt out"], states()["Mode"]) == ("ON", "normal")
-        assert len(heard(probe, "homeassistant/.*")) == 20
+        assert len(heard(probe, "homeassistant/.*")) == 24
         assert bool(probe.bodies("command/homes/Küche 1")) == (observing == "false")
 
 
