@@ -59,7 +59,10 @@ def by_its_entities(home, wire):
         eventually(lambda: home.state(switch)["state"] == "on")
         assert eventually(lambda: booked(wire))[0].items() >= wish.items()
         if "tank_min_c" in wish:
-            wire.wait(f"command/{HOUSE}", lambda body: body["hot_water"]["reason"] == "booking")
+            wire.wait(
+                f"command/{HOUSE}",
+                lambda body: body.get("hot_water", {}).get("reason") == "booking",
+            )
         home.call("switch.turn_off", switch)
         eventually(lambda: home.state(switch)["state"] == "off" and not booked(wire))
 
