@@ -114,7 +114,7 @@ class TankLearner(Stateful):
         self._learn_sizes(np.where(sound, rated_kw, np.nan), sensor_c, ended)
         self._sensor_c = sensor_c
         self._days = np.minimum(self._days + sound * self._slot_s / DAY_S, HABIT_DAYS)
-        self._learn_habits(hour, draws, sound, self.charging | ended)
+        self._learn_habits(hour, draws, sound, (self.charging | ended) & heater.charges_for_hours)
         counted = sound & ~self.health.suspect
         idle = counted & ~was_charging & ~np.isnan(lead_k)
         self.chain.count(lead_k[idle], power_kw[idle] > 0, habit[counted], draws[counted])
@@ -135,8 +135,10 @@ class TankLearner(Stateful):
         unheated_c = tank.cooled_c(self.hot_c, self._slot_h)
         hot_c, drawn = tank.heated(unheated_c, self.drawn, rise_k)
         paid_for_c = tank.mean_c(hot_c, drawn)
-        # A charge warms the water from below, so the sensor sees it before the top does.
-        hot_c = np.maximum(np.where(ended, np.fmin(paid_for_c, setpoint_c), unheated_c), sensor_c)
+        # A long charge warms the water from below, so the sensor sees it before the top does.
+        watched = self.charging & self.chain.heater.charges_for_hours
+        hot_c = np.select([ended, watched], [np.fmin(paid_for_c, setpoint_c), unheated_c], hot_c)
+        hot_c = np.maximum(hot_c, sensor_c)
         least, most = (tank.drawn_at(hot_c, sensor_c + k * SENSOR_ERROR_K) for k in (1, -1))
         volume = tank.volume_per_draw(hot_c)
         between = (drawn + habit * volume).clip(least, most)
@@ -144,11 +146,13 @@ class TankLearner(Stateful):
         paid_for = (hot_c - paid_for_c) / span_k
         in_a_charge = np.maximum(paid_for, tank.SENSOR_HEIGHT * (hot_c - sensor_c) / span_k)
         self.hot_c = hot_c
-        self.drawn = np.select([self.charging, ended], [in_a_charge, least], between)
-        return np.asarray((self.drawn - np.where(self.charging | ended, paid_for, drawn)) / volume)
+        self.drawn = np.select(
+            [watched, self.charging, ended], [in_a_charge, drawn, least], between
+        )
+        return np.asarray((self.drawn - np.where(watched | ended, paid_for, drawn)) / volume)
 
     def _learn_habits(self, hour: int, draws: Floats, sound: Bools, charged: Bools) -> None:
-        """What a charge reveals was drawn at any time since the last one."""
+        """What a long charge reveals was drawn at any time since the last one."""
         seen = np.where(charged, 0.0, draws) - self.habit[:, hour] * self._slot_h
         self.habit[:, hour] += np.where(sound, seen, 0) / self._days
         rows = np.flatnonzero(sound & charged)

@@ -37,6 +37,11 @@ class Heater:
     at_once_share: float  # of the tanks that may be charged together, where no limit says less
     slowness: float = 1.0  # times a heat pump's, that a charge may take to reach the sensor
 
+    @property
+    def charges_for_hours(self) -> bool:
+        """Then the draws that a charge overlaps cannot wait for its end to be counted."""
+        return self.slowness > 1
+
     def relative_power(self, hot_c: Floats, drawn: Floats, rise_k: Floats) -> Floats:
         """What this rise costs for each K, as a share of its cost with the coil at RATING_C."""
         hot_c, drawn = heated(hot_c, drawn, rise_k / 2)
