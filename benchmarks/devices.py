@@ -19,7 +19,7 @@ from benchmarks.belgium import STARTS, Case, arguments
 from benchmarks.tables import ROOT, print_header, print_row
 from controller.daemon.problems import BY_REASON
 from controller.daemon.service import Daemon
-from controller.ensemble.homes.buildings import Profile
+from controller.ensemble.homes.roster import Profile
 from controller.settings import Settings
 from simulator import thermostat
 from simulator.dialects import DIALECTS, Dialect

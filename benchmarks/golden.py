@@ -17,7 +17,7 @@ from controller.base import DAY_S, HOUR_S
 from controller.daemon.group_runner import GroupRunner, in_turns
 from controller.daemon.runner import Runner
 from controller.daemon.storage.market import Market
-from controller.ensemble.homes.intake import Reading
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.outside.limits import Limit, Limits
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast

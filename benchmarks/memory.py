@@ -18,7 +18,7 @@ from controller.base import DAY_S, rfc3339
 from controller.daemon.mqtt.inbox import Inbox
 from controller.daemon.runner import Runner
 from controller.daemon.storage.store import Store
-from controller.ensemble.homes.intake import Reading
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.loads.rooms.emitters import cold_start
 from controller.formats.messages import outputs
 from controller.settings import Settings

@@ -13,7 +13,8 @@ from benchmarks.tables import print_header, print_row
 from controller.base import DAY_S, HOUR_S
 from controller.ensemble.controller import Controller, Outside
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.ensemble.recorded.identify import HELD_OUT_SHARE, JUDGED_LEAD, identify

@@ -12,8 +12,9 @@ from controller.ensemble.controller import Committed, Controller, Outside, Plann
 from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.group import Group, commit_together
 from controller.ensemble.homes.bookings import Booking
-from controller.ensemble.homes.intake import HVAC_MODES, Intake, Reading
+from controller.ensemble.homes.intake import Intake
 from controller.ensemble.homes.modes import NORMAL
+from controller.ensemble.homes.slot import HVAC_MODES, Reading
 from controller.ensemble.learning.health import Health
 from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.loads.rooms.physics import Physics

@@ -5,8 +5,9 @@ import numpy as np
 from controller.daemon.group_runner import Together
 from controller.ensemble.controller import Controller, Outside
 from controller.ensemble.dispatch.commands import REASONS
-from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.homes.intake import Intake
 from controller.ensemble.homes.modes import MODES
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.outside.limits import Limits
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast

@@ -9,7 +9,7 @@ from controller.cli import terminal
 from controller.cli.questions import number, or_none
 from controller.cli.temperatures import Temperatures
 from controller.daemon.devices.recognition import CONTRACT, Heard
-from controller.ensemble.homes.intake import HVAC_MODES
+from controller.ensemble.homes.slot import HVAC_MODES
 from controller.formats.first_config import Entry
 from controller.settings.devices import PRESETS
 from controller.settings.fields import MOST_RATED_KW

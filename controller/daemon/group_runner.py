@@ -15,7 +15,7 @@ from controller.daemon.view.past_day import PastDay
 from controller.ensemble.controller import Committed
 from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.group import Group, commit_together, is_limited, share_out
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.outside.limits import NO_LIMITS
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.savings.estimate import Estimate

@@ -9,7 +9,7 @@ from controller.base import Bools, rfc3339
 from controller.daemon.view.homes import HomesView
 from controller.ensemble.controller import Controller
 from controller.ensemble.dispatch.commands import REASONS, Commands
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.tariff import usable
 from controller.ensemble.planning.load import Load

@@ -22,8 +22,10 @@ from controller.daemon.view.past_day import PastDay
 from controller.daemon.view.prospects import Prospects
 from controller.ensemble.controller import Committed, Controller, Outside, Planned, Report
 from controller.ensemble.dispatch.commands import Commands
-from controller.ensemble.homes.buildings import Buildings, Roster
-from controller.ensemble.homes.intake import Intake, Slot
+from controller.ensemble.homes.buildings import Buildings
+from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.roster import Roster
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.standard import rooms_of, tanks_and_rooms, tanks_of
 from controller.ensemble.outside.limits import NO_LIMITS, Limits
 from controller.ensemble.planning.load import Loads

@@ -19,7 +19,7 @@ from controller.daemon.runner import Runner
 from controller.daemon.status import Status
 from controller.daemon.storage.market import Market
 from controller.ensemble.dispatch.commands import Commands
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.formats.messages import lines
 from controller.settings import Settings
 

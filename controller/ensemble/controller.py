@@ -15,8 +15,8 @@ import numpy as np
 from controller.base import Ints
 from controller.ensemble.dispatch.commands import VALID_SLOTS, Commands, Reason
 from controller.ensemble.dispatch.hand_back import Doubts
-from controller.ensemble.homes.buildings import Roster
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.roster import Roster
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.health import Health
 from controller.ensemble.learning.surroundings import Surroundings
 from controller.ensemble.loads.standard import tanks_and_rooms

@@ -7,9 +7,9 @@ from controller.base import HOUR_S
 from controller.daemon.report import worst_shortfall
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.homes.bookings import Booking
-from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.hardware import Hardware
 from controller.ensemble.homes.modes import COAST
+from controller.ensemble.homes.roster import Profile
 from controller.ensemble.homes.wishes import Wishes
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.formats.messages.explanations import Circumstances, explanation

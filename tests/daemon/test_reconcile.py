@@ -3,7 +3,7 @@
 import pytest
 
 from controller.base import DAY_S
-from controller.ensemble.homes.buildings import Profile
+from controller.ensemble.homes.roster import Profile
 from tests.daemon.site import LOOP, NORMAL_C, Site, Thermostat, mapping
 
 SHIFT = {"kind": "offset", "step": 1, "min": -5, "max": 5}

@@ -13,7 +13,7 @@ from controller.daemon.runner import Runner
 from controller.daemon.service import Daemon
 from controller.daemon.storage.market import StoredMarket
 from controller.daemon.storage.store import Store
-from controller.ensemble.homes.intake import Reading
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.outside.limits import NO_LIMITS
 from controller.ensemble.savings.limit_records import Usage
 from controller.formats.stored.model_file import read_model

@@ -15,7 +15,8 @@ from controller.daemon.mqtt.inbox import Inbox
 from controller.daemon.mqtt.peers import Peers
 from controller.daemon.status import Status
 from controller.ensemble.homes import intake as intake_module
-from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.slot import Reading
 from controller.settings import EnsembleSettings, MqttSettings, Settings
 from studies.embedded_broker import LOOPBACK, free_port
 from tests.formats.test_messages import new_inbox, telemetry, tick

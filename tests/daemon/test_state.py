@@ -13,8 +13,8 @@ from controller.daemon.runner import Runner
 from controller.daemon.storage.market import StoredMarket
 from controller.daemon.storage.store import LockedError, Store
 from controller.ensemble.dispatch.commands import STEERED, Reason
-from controller.ensemble.homes.buildings import Profile
-from controller.ensemble.homes.intake import Reading
+from controller.ensemble.homes.roster import Profile
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.loads.rooms.model import Model
 from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP, Physics
 from controller.ensemble.outside.limits import Limit, Limits

@@ -18,7 +18,7 @@ from controller.daemon.storage.ledger import Sheet
 from controller.daemon.storage.market import Market
 from controller.daemon.storage.store import Store
 from controller.daemon.view.statement import by_month_and_day
-from controller.ensemble.homes.intake import Reading
+from controller.ensemble.homes.slot import Reading
 from controller.formats.config_file import load_settings
 from controller.formats.stored.ledger_file import KEPT_DAYS, UNITS
 from tests.bench import hourly, step_alone

@@ -10,7 +10,7 @@ from controller.daemon.group_runner import GroupRunner, in_turns
 from controller.daemon.runner import Runner
 from controller.daemon.storage.market import Market, StoredMarket
 from controller.daemon.storage.store import Store
-from controller.ensemble.homes.intake import Reading
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.outside.limits import Limit, Limits
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.formats.messages.inputs import parse_profile

@@ -13,9 +13,9 @@ from controller.daemon.storage.store import Store
 from controller.daemon.view import past_day
 from controller.daemon.web.api import Api
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.homes.buildings import Profile
-from controller.ensemble.homes.intake import Reading
 from controller.ensemble.homes.modes import BOOST, COAST
+from controller.ensemble.homes.roster import Profile
+from controller.ensemble.homes.slot import Reading
 from controller.formats.messages.explanations import CAUSES, Circumstances, explanation
 from controller.settings import Settings
 from tests.bench import CHEAP_NOW, DEAR_NOW, hourly, step_alone

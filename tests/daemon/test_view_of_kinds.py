@@ -12,8 +12,8 @@ from controller.cli.status import _described
 from controller.daemon import problems
 from controller.daemon.group_runner import GroupRunner
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.homes.intake import HVAC_MODES, Reading
 from controller.ensemble.homes.modes import MODES
+from controller.ensemble.homes.slot import HVAC_MODES, Reading
 from controller.formats.messages.explanations import Circumstances, explanation
 from controller.formats.messages.home_assistant import discovery
 from controller.settings import Settings

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from controller.ensemble.homes.buildings import Profile
+from controller.ensemble.homes.roster import Profile
 from controller.formats.messages.inputs import parse_profile, parse_telemetry
 from simulator.battery import Batteries
 from studies.battery import run_with_batteries

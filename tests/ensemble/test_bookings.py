@@ -7,7 +7,7 @@ import pytest
 from controller.base import DAY_S, HOUR_S, InputError
 from controller.ensemble.homes.bands import Band
 from controller.ensemble.homes.bookings import Booking, band_at
-from controller.ensemble.homes.intake import HVAC_MODES
+from controller.ensemble.homes.slot import HVAC_MODES
 from controller.ensemble.outside.prices import Prices
 from tests.bench import Bench, reasons
 from tests.wire import T0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller.ensemble.controller import Controller
-from controller.ensemble.homes.buildings import Profile
+from controller.ensemble.homes.roster import Profile
 from controller.ensemble.loads.rooms.emitters import SEEDS, emitter_of
 from controller.ensemble.loads.rooms.history import HOMES, LEAST_OF_A_CLASS
 from controller.ensemble.loads.rooms.portraits import HEATING

@@ -7,8 +7,9 @@ from scipy.stats import chisquare
 from controller.daemon.problems import of_ensemble
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.dispatch.draw import Preferences
-from controller.ensemble.homes.buildings import Profile
-from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.roster import Profile
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.learning.surroundings import Surroundings
 from controller.ensemble.loads.rooms.dispatcher import Dispatcher
 from controller.ensemble.loads.rooms.learner import Learner

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from controller.base import InputError
 from controller.ensemble.homes.bands import CoolingProfile
-from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.hardware import Hardware
-from controller.ensemble.homes.intake import HVAC_MODES
+from controller.ensemble.homes.roster import Profile
+from controller.ensemble.homes.slot import HVAC_MODES
 from controller.ensemble.loads.rooms.comfort import dew_point_c
 from controller.ensemble.outside.limits import Limit, Limits
 from controller.formats.messages.inputs import parse_profile

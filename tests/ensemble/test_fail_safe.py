@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from controller.ensemble.controller import Controller, Outside
-from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.loads.rooms import horizon as room_horizon
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.ensemble.planning import horizon

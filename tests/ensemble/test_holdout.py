@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from controller.ensemble.controller import Controller
-from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.savings.holdout import Holdout
 from controller.settings import EnsembleSettings
 from tests.bench import Bench, reasons

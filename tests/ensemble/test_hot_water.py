@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.dispatch.draw import Preferences
 from controller.ensemble.homes.bookings import Booking
-from controller.ensemble.homes.buildings import Profile
-from controller.ensemble.homes.intake import Intake, Reading, TankDevices
+from controller.ensemble.homes.intake import Intake
 from controller.ensemble.homes.modes import COAST
+from controller.ensemble.homes.roster import Profile
+from controller.ensemble.homes.slot import Reading, TankDevices
 from controller.ensemble.loads.tanks.dispatcher import TankDispatcher
 from controller.ensemble.loads.tanks.learner import TankLearner
 from controller.ensemble.outside.prices import Prices

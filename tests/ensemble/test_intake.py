@@ -4,8 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.base import InputError
-from controller.ensemble.homes.buildings import Buildings, Profile
-from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.homes.buildings import Buildings
+from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.roster import Profile
+from controller.ensemble.homes.slot import Reading
 from controller.settings import EnsembleSettings
 
 

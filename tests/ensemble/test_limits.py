@@ -8,8 +8,8 @@ import pytest
 
 from controller.base import InputError, rfc3339
 from controller.ensemble.controller import Controller
-from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.modes import BOOST
+from controller.ensemble.homes.roster import Profile
 from controller.ensemble.outside.limits import MOST_LIMITS, Limit, Limits
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.planning.intervals import Intervals

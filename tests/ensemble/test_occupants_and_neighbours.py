@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller.daemon.problems import of_ensemble
-from controller.ensemble.homes.buildings import Profile
+from controller.ensemble.homes.roster import Profile
 from controller.ensemble.learning.health import ModelScore
 from controller.ensemble.outside.weather import OUTDOOR, WeatherForecast
 from controller.formats.messages.inputs import parse_telemetry

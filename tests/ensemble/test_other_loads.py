@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller.base import InputError
-from controller.ensemble.homes.buildings import Profile
+from controller.ensemble.homes.roster import Profile
 from controller.ensemble.loads.standard import rooms_of
 from controller.formats.messages.inputs import parse_telemetry
 from tests.bench import DEAR_NOW, Bench, hourly, modes, reasons

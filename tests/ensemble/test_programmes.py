@@ -10,8 +10,9 @@ import pytest
 
 from controller.base import DAY_S, InputError
 from controller.ensemble.homes.bookings import Booking
-from controller.ensemble.homes.intake import HVAC_MODES, Intake, Reading
+from controller.ensemble.homes.intake import Intake
 from controller.ensemble.homes.programmes import Programme
+from controller.ensemble.homes.slot import HVAC_MODES, Reading
 from controller.ensemble.loads.rooms.lags import Lags
 from controller.ensemble.loads.rooms.programmed import Programmed
 from controller.ensemble.outside.prices import Prices

@@ -12,10 +12,11 @@ from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.dispatch.draw import Preferences, draw
 from controller.ensemble.dispatch.rules import Options
 from controller.ensemble.homes.bookings import Booking
-from controller.ensemble.homes.buildings import Profile
 from controller.ensemble.homes.hardware import Hardware
-from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.homes.intake import Intake
 from controller.ensemble.homes.modes import BOOST, COAST
+from controller.ensemble.homes.roster import Profile
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.learning.surroundings import Surroundings
 from controller.ensemble.loads.rooms.dispatcher import Dispatcher
 from controller.ensemble.loads.rooms.learner import Learner

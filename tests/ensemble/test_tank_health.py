@@ -5,7 +5,8 @@ import pytest
 
 from controller.ensemble.controller import Controller, Outside
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.loads.tanks import ailments
 from controller.ensemble.loads.tanks.health import TankHealth
 from controller.ensemble.outside.weather import WeatherForecast

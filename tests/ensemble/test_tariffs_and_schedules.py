@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from controller.base import InputError
-from controller.ensemble.homes.buildings import Buildings, Profile
+from controller.ensemble.homes.buildings import Buildings
+from controller.ensemble.homes.roster import Profile
 from controller.ensemble.loads.rooms.grouping import MOST_GROUPS, group_homes
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.tariff import billed_per_mwh

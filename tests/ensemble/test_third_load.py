@@ -10,7 +10,7 @@ from controller.daemon.problems import of_ensemble
 from controller.daemon.runner import Runner
 from controller.daemon.storage.market import Market
 from controller.daemon.storage.store import Store
-from controller.ensemble.homes.intake import Reading
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.loads.standard import tanks_and_rooms
 from controller.ensemble.outside.prices import Prices
 from controller.formats.messages.outputs import command_payloads

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from controller.daemon.problems import REMEDIES
-from controller.ensemble.homes.buildings import Profile
-from controller.ensemble.homes.intake import HVAC_MODES
+from controller.ensemble.homes.roster import Profile
+from controller.ensemble.homes.slot import HVAC_MODES
 from tests.bench import Bench, hourly, reasons
 
 FLAT = hourly([100] * 240)

@@ -19,7 +19,8 @@ from controller.ensemble.dispatch.commands import STEERED, Commands, Reason
 from controller.ensemble.homes.bands import Band
 from controller.ensemble.homes.bookings import band_at
 from controller.ensemble.homes.hardware import Hardware
-from controller.ensemble.homes.intake import Intake, Slot
+from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.tanks.load import Tanks
 from controller.formats.messages import device_values
 from controller.formats.stored.schema import DEVICE, Meta, by_attribute, by_key

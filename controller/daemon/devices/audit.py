@@ -13,7 +13,8 @@ from controller.daemon.devices.gateway import Gateway
 from controller.daemon.devices.readers import Key, Rule, counting, joined, missing
 from controller.daemon.devices.room_actuator import RoomActuator
 from controller.daemon.devices.sides import Side
-from controller.ensemble.homes.intake import HVAC_MODES, QUANTITIES, Intake, check_power
+from controller.ensemble.homes.intake import Intake, check_power
+from controller.ensemble.homes.slot import HVAC_MODES, QUANTITIES
 from controller.formats.messages.device_words import AUTO
 from controller.formats.messages.inputs import parse_profile, parse_telemetry
 from controller.settings import Settings

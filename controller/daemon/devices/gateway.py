@@ -16,15 +16,8 @@ from controller.daemon.devices.readers import Key, Readers, Rule, Rules, missing
 from controller.daemon.devices.room_actuator import RoomActuator
 from controller.daemon.problems import Problem
 from controller.ensemble.homes.buildings import check_name
-from controller.ensemble.homes.intake import (
-    LEAST_PLAUSIBLE_GRID_LIMIT_KW,
-    QUANTITIES,
-    SIGNED,
-    Intake,
-    Slot,
-    TankDevices,
-    check_power,
-)
+from controller.ensemble.homes.intake import LEAST_PLAUSIBLE_GRID_LIMIT_KW, Intake, check_power
+from controller.ensemble.homes.slot import QUANTITIES, SIGNED, Slot, TankDevices
 from controller.formats.messages import device_values, zigbee2mqtt
 from controller.formats.stored.schema import Meta
 from controller.settings import Settings

@@ -7,7 +7,7 @@ from controller.daemon.devices.actuators import Actuators
 from controller.daemon.devices.readers import Key, Readers
 from controller.daemon.devices.sides import COOL, HEAT, Side
 from controller.ensemble.homes.buildings import Buildings
-from controller.ensemble.homes.intake import HVAC_MODES, Reading
+from controller.ensemble.homes.slot import HVAC_MODES, Reading
 
 
 def reading_of(

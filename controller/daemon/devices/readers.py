@@ -8,7 +8,7 @@ from math import inf, isnan, nan
 from statistics import fmean
 
 from controller.daemon.devices.channels import Channel, Meter, ValveShare
-from controller.ensemble.homes.intake import HVAC_MODES, QUANTITIES, SIGNED, Reading
+from controller.ensemble.homes.slot import HVAC_MODES, QUANTITIES, SIGNED, Reading
 from controller.formats.messages import device_values
 from controller.formats.messages.device_words import AUTO
 from controller.settings import EnsembleSettings, Settings

@@ -4,8 +4,8 @@ from math import inf, isnan, nan
 
 from controller.daemon.devices.actuator import Actuator
 from controller.ensemble.homes.hardware import Hardware
-from controller.ensemble.homes.intake import HVAC_MODES
 from controller.ensemble.homes.modes import BOOST, COAST, NORMAL
+from controller.ensemble.homes.slot import HVAC_MODES
 from controller.formats.messages import device_values
 from controller.formats.messages.zigbee2mqtt import Thermostat
 

@@ -6,7 +6,7 @@ from math import ceil, floor, inf
 from controller.base import DAY_S
 from controller.daemon.devices.room_actuator import RoomActuator
 from controller.ensemble.homes.hardware import Hardware
-from controller.ensemble.homes.intake import HVAC_MODES
+from controller.ensemble.homes.slot import HVAC_MODES
 from controller.formats.messages import device_values, zigbee2mqtt
 from controller.formats.messages.device_words import AUTO
 

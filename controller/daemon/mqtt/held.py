@@ -4,7 +4,7 @@ import sys
 from array import array
 from collections.abc import Iterator
 
-from controller.ensemble.homes.intake import WIDTH, Reading
+from controller.ensemble.homes.slot import WIDTH, Reading
 
 MOST_HELD = 2_000_000
 

@@ -18,7 +18,8 @@ from controller.daemon.mqtt.refusals import Refusals
 from controller.daemon.storage.market import Market
 from controller.ensemble.homes.bands import BOUNDS
 from controller.ensemble.homes.buildings import check_name
-from controller.ensemble.homes.intake import Intake, Reading, Slot
+from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.slot import Reading, Slot
 from controller.ensemble.outside.limits import NO_LIMITS, Limit
 from controller.ensemble.outside.prices import KEEP_DAYS, Prices
 from controller.ensemble.outside.weather import WeatherForecast

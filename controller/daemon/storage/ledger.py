@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.base import Floats, InputError, Ints, grown
 from controller.daemon.storage.store import Store
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.savings.entry import Entry
 from controller.formats.messages import lines
 from controller.formats.stored import ledger_file, statements

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.base import Bools, Floats, rfc3339
-from controller.ensemble.homes.buildings import Roster
+from controller.ensemble.homes.roster import Roster
 from controller.ensemble.homes.wishes import Wishes
 from controller.ensemble.loads.rooms.programmed import depths_k
 from controller.formats.messages import outputs

@@ -12,8 +12,8 @@ from controller.base import HOUR_S, Bools, Floats, Ints, rfc3339
 from controller.daemon.problems import of_home, urgency
 from controller.daemon.view import bands
 from controller.ensemble.dispatch.commands import FAULTS, REASONS, Commands, Reason
-from controller.ensemble.homes.intake import HVAC_MODES, QUANTITIES, Slot
 from controller.ensemble.homes.modes import MODES
+from controller.ensemble.homes.slot import HVAC_MODES, QUANTITIES, Slot
 from controller.ensemble.homes.wishes import Wishes
 from controller.ensemble.planning.home_plans import HomePlans
 from controller.ensemble.planning.load import Learned

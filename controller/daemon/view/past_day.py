@@ -9,7 +9,7 @@ import numpy as np
 from controller.base import DAY_S, Floats, rfc3339
 from controller.daemon.view import bands
 from controller.daemon.view.homes import Body, HomesView
-from controller.ensemble.homes.buildings import Roster
+from controller.ensemble.homes.roster import Roster
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.formats.messages import outputs
 from controller.formats.stored import schema

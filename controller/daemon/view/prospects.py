@@ -10,8 +10,8 @@ from controller.base import HOUR_S
 from controller.ensemble.dispatch.commands import REASONS, Commands, Reason
 from controller.ensemble.homes.bands import Band
 from controller.ensemble.homes.bookings import Booking, band_at
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.mirror import faced_c
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.rooms import booked as rooms
 from controller.ensemble.loads.rooms.warming import LONGEST_S, Warming
 from controller.ensemble.loads.tanks import booked as tanks

@@ -7,8 +7,8 @@ from itertools import compress
 import numpy as np
 
 from controller.base import Bools, Floats, Ints, grown
-from controller.ensemble.homes.buildings import Roster
 from controller.ensemble.homes.modes import MODES, NORMAL
+from controller.ensemble.homes.roster import Roster
 
 VALID_SLOTS = 2
 

@@ -16,8 +16,8 @@ from controller.ensemble.dispatch.rules import (
     apply_rules,
     of_each,
 )
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import MODES, NORMAL, SAME_K
+from controller.ensemble.homes.slot import Slot
 from controller.markov.modal import LOWEST_LOG_ODDS
 from controller.markov.rationing import Target, softmax
 

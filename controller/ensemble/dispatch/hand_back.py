@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.base import Bools, Ints
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 
 Rules = dict[Reason, Bools | bool]
 

@@ -1,162 +1,26 @@
-"""Which buildings an ensemble has, and what each one's occupants want."""
+"""Keeps an ensemble's buildings and their wishes as they change, and makes rosters of them."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from hashlib import blake2b
 from math import inf, nan
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.base import Bools, Floats, InputError, grown
 from controller.ensemble.homes import bands, bookings
 from controller.ensemble.homes.bookings import Booking, Bookings
 from controller.ensemble.homes.hardware import DeviceLimits, Hardware, with_step
-from controller.ensemble.homes.mirror import faced_c, faced_range_c
-from controller.ensemble.homes.programmes import Programme, Programmes
+from controller.ensemble.homes.roster import Profile, Roster, nearest_resting_c
 from controller.ensemble.homes.schedules import Schedule, Schedules
-from controller.ensemble.state import digest
 from controller.settings import EnsembleSettings
-from controller.settings.ensembles import Setback, check_setbacks
-from controller.settings.periods import Step
+from controller.settings.ensembles import check_setbacks
 
 LONGEST_NAME = 128
 # A stated size is doubted while it is this many times both the ensemble's and what was drawn.
 TIMES_USUAL_SIZE = 4.0  # the ensemble's rated_kw
 TIMES_PEAK = 8.0  # the most that the home has drawn
-
-
-@dataclass(frozen=True, slots=True)
-class Profile:
-    """A building's own values. None stands for the ensemble's."""
-
-    comfort_min_c: float | None = None
-    comfort_max_c: float | None = None
-    normal_c: float | None = None
-    rated_kw: float | None = None
-    opt_out: bool = False
-    timezone: str | None = None
-    schedule: tuple[Setback, ...] | None = None
-    setpoint_step_k: float | None = None
-    home_max_kw: float | None = None
-    emitter: str | None = None
-    battery_kwh: float | None = None
-    cooling: bands.CoolingProfile | None = None
-    programme: tuple[Step, ...] | None = None  # None has it learned, and no steps mean "none"
-
-
-@dataclass(frozen=True)
-class Roster:
-    """The buildings as rows of arrays. A building keeps its row."""
-
-    names: tuple[str, ...]
-    keys: NDArray[np.uint64]  # from the name, so that draws do not depend on the order of joining
-    comfort_min_c: Floats
-    comfort_max_c: Floats
-    normal_c: Floats
-    resting_c: Floats  # the same, as the home's device can be set
-    own_c: Floats  # what its thermostat holds without us, which differs only under a booking
-    cooling_c: Floats  # the first three of these for cooling, (3, homes); NaN if that is not served
-    settable_c: Floats  # the lowest and the highest setpoint of any command, (2, homes)
-    rated_kw: Floats  # the ensemble's, where a home's own is doubted
-    doubted_size: Bools
-    home_max_kw: Floats  # infinite for a home without a cap
-    battery_kwh: Floats  # NaN where the profile does not say
-    opt_out: Bools
-    schedules: Schedules
-    bookings: Bookings
-    devices: DeviceLimits
-    switched_off: frozenset[str]  # opted out by a switch, whatever their profiles say
-    profiles: dict[str, Profile]  # as they were given, also by buildings that have yet to report
-    bounds_c: dict[str, dict[str, float]]  # of the bands, that were set over the profiles
-    programmes: Mapping[int, Programme] = field(default_factory=dict)  # by row; see `programmed`
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    @cached_property
-    def digest(self) -> int:
-        """Of all that a plan rests on."""
-        bands_c = self.comfort_min_c, self.comfort_max_c, self.normal_c, self.resting_c
-        plant = self.rated_kw, self.home_max_kw, self.battery_kwh, self.cooling_c
-        return digest(self.keys, *bands_c, *plant, self.schedules.digest)
-
-    @cached_property
-    def deepest_setback_k(self) -> float:
-        lowest_c = self.schedules.lowest_c[self.schedules.number]
-        return float((self.comfort_min_c - lowest_c).max(initial=0))
-
-    @cached_property
-    def stated_programmes(self) -> dict[int, tuple[Step, ...]]:
-        """By row."""
-        stated = {n: p.programme for n, p in self.profiles.items() if p.programme is not None}
-        rows = enumerate(self.names if stated else ())
-        return {row: stated[name] for row, name in rows if name in stated}
-
-    @property
-    def booked(self) -> Bools:
-        """In the rooms' view of a roster, the homes whose normal setpoint a booking has moved."""
-        return np.asarray(self.resting_c != self.own_c)
-
-    @property
-    def may_cool(self) -> Bools:
-        return np.asarray(~np.isnan(self.cooling_c[0]))
-
-    def lower_c(self, time_s: float) -> Floats:
-        """Each home's lower bound at this time."""
-        setback_c = self.schedules.setback_c(np.array([time_s]))[self.schedules.number, 0]
-        return np.asarray(np.minimum(self.comfort_min_c, setback_c))
-
-    def programmed(
-        self, programmes: Programmes, lags_k: Floats, booked: Collection[int]
-    ) -> "Roster":
-        """Each one's highest level is the normal setpoint, and the band is moved alike.
-
-        Its lower levels, and the `lags_k` after a rise, are setbacks, except in `booked` rows.
-        """
-        rows, moved_k, resting_c = programmes.rows, np.zeros(len(self)), self.resting_c.copy()
-        moved_k[rows] = programmes.highest_c - resting_c[rows]
-        resting_c[rows] = programmes.highest_c
-        low_c = (self.comfort_min_c + moved_k).round(6)
-        lower_c = {
-            row: (each.zone, each.lower_c(low_c[row], lags_k[row]))
-            for row, each in programmes.by_row.items()
-            if row not in booked
-        }
-        return replace(
-            self,
-            comfort_min_c=low_c,
-            comfort_max_c=(self.comfort_max_c + moved_k).round(6),
-            normal_c=(self.normal_c + moved_k).round(6),
-            resting_c=resting_c,
-            own_c=resting_c,
-            schedules=self.schedules.with_programmes(lower_c),
-            programmes=programmes.by_row,
-        )
-
-    def faced(self, cools: Bools) -> "Roster":
-        """With these homes' bands for cooling, in the mirror. A schedule is for heating alone."""
-        if not cools.any():
-            return self
-        heating_c = self.comfort_min_c, self.comfort_max_c, self.normal_c
-        low_c, high_c, own_c = np.where(cools, self.cooling_c, heating_c)
-        low_c, high_c = faced_range_c(low_c, high_c, cools)
-        devices, normal_c = self.devices.faced(cools, own_c - self.normal_c), faced_c(own_c, cools)
-        settable_c = faced_range_c(self.settable_c[0], self.settable_c[1], cools)
-        resting_c = _resting_c(devices, normal_c, settable_c[1])
-        return replace(
-            self,
-            comfort_min_c=low_c,
-            comfort_max_c=high_c,
-            normal_c=normal_c,
-            resting_c=resting_c,
-            own_c=resting_c,
-            settable_c=settable_c,
-            schedules=self.schedules.without(cools),
-            devices=devices,
-        )
 
 
 class Buildings:
@@ -283,7 +147,7 @@ class Buildings:
         low_c, _, normal_c, *_ = self._own.get(name, self._default)[0]
         device = DeviceLimits([self._hardware_of(name)], np.array([normal_c]))
         return float(
-            _resting_c(device, np.array([normal_c]), self.settings.setpoint_max_c)[0]
+            nearest_resting_c(device, np.array([normal_c]), self.settings.setpoint_max_c)[0]
         ), low_c
 
     def opt_out(self, name: str) -> None:
@@ -331,7 +195,7 @@ class Buildings:
             schedules = Schedules([row[1] for row in rows])
             devices = DeviceLimits([self._hardware_of(name) for name in self._rows], normal)
             switched_off = np.array([name in self._switched_off for name in self._rows], dtype=bool)
-            resting = _resting_c(devices, normal, settable[1])
+            resting = nearest_resting_c(devices, normal, settable[1])
             self._roster = Roster(
                 tuple(self._rows),
                 keys,
@@ -421,11 +285,6 @@ class Buildings:
         plant = rated_kw, most_kw, battery_kwh, *bands.for_cooling(shared, profile.cooling)
         numbers = *bands.adjusted(shared, band, bounds_c), *plant, float(profile.opt_out)
         return numbers, Schedule(zone, setbacks) if zone and setbacks else Schedule()
-
-
-def _resting_c(devices: DeviceLimits, normal_c: Floats, highest_c: Floats | float) -> Floats:
-    """Rounded down, the normal setpoint could lie below the band."""
-    return devices.snapped(normal_c, -np.inf, highest_c, up=1)
 
 
 def check_name(building: str) -> str:

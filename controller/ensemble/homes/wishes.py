@@ -8,7 +8,7 @@ from controller.base import Floats
 from controller.ensemble.homes.bands import Band
 from controller.ensemble.homes.bookings import Booking, band_at
 from controller.ensemble.homes.buildings import Buildings
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 
 
 class Wishes(NamedTuple):

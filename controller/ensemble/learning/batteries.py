@@ -7,7 +7,7 @@ meter next moves: at the dear rate if the battery has run out, and else at the p
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats, Ints
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.outside.tariff import Rates
 from controller.ensemble.state import Stateful, by_home
 

@@ -7,7 +7,7 @@ their yield is what it then gives for each unit of the forecast's sunshine, hour
 import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats, Ints
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.peaks import Peaks
 from controller.ensemble.outside.week import hours_of_day
 from controller.ensemble.state import Stateful, by_home

@@ -3,8 +3,8 @@
 import numpy as np
 
 from controller.base import DAY_S, Floats
-from controller.ensemble.homes.buildings import Roster
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.roster import Roster
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.batteries import Batteries
 from controller.ensemble.learning.meters import Meters
 from controller.ensemble.outside.weather import (

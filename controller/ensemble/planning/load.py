@@ -15,8 +15,8 @@ from controller.ensemble.dispatch.allocation import Demand
 from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.dispatch.draw import Preferences
 from controller.ensemble.dispatch.hand_back import Doubts
-from controller.ensemble.homes.buildings import Roster
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.roster import Roster
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.health import Health
 from controller.ensemble.learning.surroundings import Surroundings
 from controller.ensemble.planning.home_plans import HomePlan

@@ -9,8 +9,8 @@ import numpy as np
 from controller.base import Bools, Floats, Ints
 from controller.ensemble.dispatch.draw import Preferences
 from controller.ensemble.dispatch.rules import NORMAL_OPTION, SAME_OPTION
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import SAME_K
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.planning import flexibility, rollout
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.home_plans import LoadPlan

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.base import HOUR_S, Floats, Ints
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.batteries import Batteries
 from controller.ensemble.learning.meters import LEAST_EXPORT_KW, Meters
 from controller.ensemble.outside.tariff import Rates

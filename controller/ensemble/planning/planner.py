@@ -7,7 +7,7 @@ import numpy as np
 from controller.base import HOUR_S, Floats
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.dispatch.hand_back import Doubts
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.surroundings import Surroundings
 from controller.ensemble.outside.limits import NO_LIMITS, Limits
 from controller.ensemble.outside.prices import Prices

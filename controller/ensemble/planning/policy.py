@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.base import Bools, Floats, Ints
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.planning.flexibility import Extremes
 from controller.markov.rationing import Target
 

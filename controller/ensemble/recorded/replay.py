@@ -3,8 +3,9 @@
 import numpy as np
 
 from controller.base import HOUR_S
-from controller.ensemble.homes.buildings import Profile
-from controller.ensemble.homes.intake import Intake, Reading
+from controller.ensemble.homes.intake import Intake
+from controller.ensemble.homes.roster import Profile
+from controller.ensemble.homes.slot import Reading
 from controller.ensemble.learning.surroundings import Surroundings
 from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.loads.rooms.model import Model

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.base import HOUR_S, Floats
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.peaks import Peaks
 from controller.ensemble.savings.estimate import Money
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats, grown
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.batteries import Batteries
 from controller.ensemble.outside.tariff import Rates
 from controller.ensemble.savings.other_bill import OtherBill

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats, grown
 from controller.ensemble.homes.draws import uniform_draws
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.state import Stateful, by_home, kept
 from controller.settings import EnsembleSettings
 from controller.settings.ensembles import SETTLING_DAYS

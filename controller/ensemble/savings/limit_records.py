@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from controller.base import HOUR_S
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.outside.limits import Limits
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.base import Floats
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.batteries import MOST_KWH, Batteries
 from controller.ensemble.outside.tariff import Rates
 from controller.ensemble.state import Stateful, by_home

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.base import HOUR_S, Bools
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.batteries import Batteries
 from controller.ensemble.state import Stateful
 from controller.ensemble.watchdog.ailments import Ailment, Findings

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.state import Stateful, by_home
 from controller.ensemble.watchdog.timer import PATIENCE_H
 from controller.settings import EnsembleSettings

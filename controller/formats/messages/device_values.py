@@ -7,8 +7,8 @@ from pydantic_core import from_json
 
 from controller.base import InputError
 from controller.ensemble.homes.hardware import Hardware
-from controller.ensemble.homes.intake import SIGNED
 from controller.ensemble.homes.modes import MODES
+from controller.ensemble.homes.slot import SIGNED
 from controller.formats.messages.device_words import means_on, side_of
 from controller.formats.messages.inputs import METER_OFFSET_KW, NO_VALUE_BELOW_C, RANGES_C
 from controller.formats.text import NO_VALUE

@@ -1,6 +1,6 @@
 """The words by which devices say that something is on. Any other word is taken for off."""
 
-from controller.ensemble.homes.intake import HVAC_MODES
+from controller.ensemble.homes.slot import HVAC_MODES
 
 ON = ("on", "true", "yes", "active", "1", "1.0")
 # `auto` is not among them: it may cool, or follow a programme with setpoints of its own.

@@ -14,8 +14,8 @@ from pydantic_core import from_json
 
 from controller.base import InputError
 from controller.ensemble.homes.bands import CoolingProfile
-from controller.ensemble.homes.buildings import Profile
-from controller.ensemble.homes.intake import HVAC_MODES, Reading
+from controller.ensemble.homes.roster import Profile
+from controller.ensemble.homes.slot import HVAC_MODES, Reading
 from controller.ensemble.outside.limits import Limit
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.formats.price_sources import Quote, parse_quote

@@ -10,8 +10,8 @@ import numpy as np
 
 from controller.base import Floats
 from controller.ensemble.dispatch.commands import REASONS, Commands
-from controller.ensemble.homes.intake import QUANTITIES, Slot
 from controller.ensemble.homes.modes import MODES
+from controller.ensemble.homes.slot import QUANTITIES, Slot
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.formats.messages.outputs import command_texts, mark, rounded

@@ -11,9 +11,9 @@ import numpy as np
 
 from controller.base import Floats, rfc3339
 from controller.ensemble.dispatch.commands import REASONS, Commands
-from controller.ensemble.homes.intake import HVAC_MODES
 from controller.ensemble.homes.modes import MODES
 from controller.ensemble.homes.programmes import Programme
+from controller.ensemble.homes.slot import HVAC_MODES
 from controller.ensemble.outside.limits import Limit
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.planning.flexibility import Offer

@@ -7,8 +7,9 @@ import numpy as np
 
 from controller.ensemble.homes.bands import CoolingProfile
 from controller.ensemble.homes.bookings import Booking
-from controller.ensemble.homes.buildings import Profile, Roster
-from controller.ensemble.homes.intake import Intake, Reading, Slot, worth_keeping
+from controller.ensemble.homes.intake import Intake, worth_keeping
+from controller.ensemble.homes.roster import Profile, Roster
+from controller.ensemble.homes.slot import Reading, Slot
 from controller.formats.stored import schema
 from controller.formats.stored.schema import Meta, State
 from controller.settings.ensembles import Setback

@@ -9,8 +9,8 @@ caution alone cannot raise a bill.
 import numpy as np
 
 from controller.base import Bools, Floats
-from controller.ensemble.homes.buildings import Roster
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.roster import Roster
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.rooms.ladder import EDGE_K
 from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.loads.rooms.response import CURVE

@@ -10,8 +10,8 @@ import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats, Ints
 from controller.ensemble.homes.bookings import band_at
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.mirror import faced_c, faced_range_c
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.rooms.booked_writes import in_few_steps, with_writes_kept
 from controller.ensemble.loads.rooms.comfort import SLOW_RECOVERY_K_H
 from controller.ensemble.loads.rooms.learner import Learner

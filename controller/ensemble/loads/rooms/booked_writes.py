@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats, Ints
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 
 KEPT_WRITES = 2  # to leave a booked value for the next, and for the way back from that
 STEP_K = 0.75  # of a warm-up, for which a write is kept

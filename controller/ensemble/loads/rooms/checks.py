@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.state import Stateful, by_home, by_mode
 from controller.ensemble.watchdog.following import Asked, Following
 from controller.ensemble.watchdog.timer import Timer

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.base import Bools, Floats, Ints
-from controller.ensemble.homes.buildings import Profile, Roster
+from controller.ensemble.homes.roster import Profile, Roster
 from controller.ensemble.loads.rooms import plants
 from controller.ensemble.loads.rooms.chain import RoomChain
 from controller.ensemble.loads.rooms.emitters import SEEDS, cold_start, first_guess

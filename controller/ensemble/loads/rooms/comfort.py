@@ -3,8 +3,8 @@
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.mirror import faced_c
+from controller.ensemble.homes.slot import Slot
 
 # No home is assumed to warm faster than this, whatever the model says.
 SLOW_RECOVERY_K_H = 1.0

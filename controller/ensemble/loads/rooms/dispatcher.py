@@ -18,8 +18,8 @@ from controller.ensemble.dispatch.draw import (
 )
 from controller.ensemble.dispatch.rules import NORMAL_OPTION, Options
 from controller.ensemble.homes.draws import uniform_draws
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, mode_of
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.rooms import shedding
 from controller.ensemble.loads.rooms.comfort import may_condense, too_cold_to_coast
 from controller.ensemble.loads.rooms.learner import Learner

@@ -6,9 +6,9 @@ import numpy as np
 
 from controller.base import Bools, Floats, Ints, grown
 from controller.ensemble.dispatch.commands import Commands
-from controller.ensemble.homes.buildings import Roster
-from controller.ensemble.homes.intake import HVAC_MODES, Slot
 from controller.ensemble.homes.mirror import faced_c
+from controller.ensemble.homes.roster import Roster
+from controller.ensemble.homes.slot import HVAC_MODES, Slot
 from controller.ensemble.planning.policy import Conditions
 from controller.ensemble.state import Stateful, by_home
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.base import Floats, Ints
-from controller.ensemble.homes.buildings import Roster
+from controller.ensemble.homes.roster import Roster
 from controller.ensemble.loads.rooms.emitters import SEEDS
 from controller.ensemble.loads.rooms.plants import PLANTS
 from controller.ensemble.loads.rooms.response import KINDS

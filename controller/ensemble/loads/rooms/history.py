@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from controller.base import Bools, Floats, Ints, grown
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.outside.weather import DRIVERS
 from controller.ensemble.state import Stateful, kept
 

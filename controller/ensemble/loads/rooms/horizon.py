@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.base import Floats, Ints
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.mirror import faced_drivers
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.rooms.chain import STATES, RoomChain
 from controller.ensemble.loads.rooms.efficiency import duty_of, marginal_duty
 from controller.ensemble.loads.rooms.grouping import Group, booked_steps

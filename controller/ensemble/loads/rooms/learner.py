@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats
-from controller.ensemble.homes.buildings import Roster
-from controller.ensemble.homes.intake import CHARGING_KW, Slot
 from controller.ensemble.homes.mirror import faced_drivers
 from controller.ensemble.homes.modes import SAME_K
+from controller.ensemble.homes.roster import Roster
+from controller.ensemble.homes.slot import CHARGING_KW, Slot
 from controller.ensemble.loads.rooms.balance import believable
 from controller.ensemble.loads.rooms.chain import RoomChain
 from controller.ensemble.loads.rooms.classes import Classes

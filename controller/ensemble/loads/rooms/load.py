@@ -8,8 +8,8 @@ import numpy as np
 from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.dispatch.commands import Commands, Reason, release
 from controller.ensemble.dispatch.hand_back import Doubts, Rules, first_reason
-from controller.ensemble.homes.buildings import Roster
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.roster import Roster
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.health import Health
 from controller.ensemble.loads.rooms import ailments
 from controller.ensemble.loads.rooms.anchoring import Anchoring

@@ -11,8 +11,8 @@ import numpy as np
 
 from controller.base import DAY_S, Bools, Floats, Ints
 from controller.ensemble.dispatch.rules import of_each
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, MODES, mode_of
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.state import Stateful, by_home, kept
 
 FEATURES = (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from controller.base import Bools, Floats
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.rooms.physics import Physics, Weather
 from controller.ensemble.loads.rooms.sensors import Suspects
 from controller.ensemble.state import Stateful, by_home

@@ -14,8 +14,8 @@ from scipy.sparse import coo_array
 from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.dispatch.draw import Preferences
 from controller.ensemble.dispatch.rules import SAME_OPTION
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, COAST, MODES, NORMAL, mode_of
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.chain import MEMORY_H
 from controller.ensemble.learning.health import PRIOR_WEIGHTS, Health, ModelScore
 from controller.ensemble.planning.anchors import Anchors

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from controller.base import Bools, Floats, Ints
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import SAME_K
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.health import Health
 from controller.ensemble.loads.rooms.chain import STATES
 from controller.ensemble.loads.rooms.fit import at_limits

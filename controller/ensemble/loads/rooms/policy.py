@@ -5,7 +5,7 @@ from typing import Protocol
 
 from controller.base import Bools, Floats
 from controller.ensemble.dispatch.draw import Preferences
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.health import Health
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.meter_costs import Billing

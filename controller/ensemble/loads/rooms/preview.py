@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.mirror import faced_c, faced_drivers
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.homes.wishes import Wishes
 from controller.ensemble.loads.rooms import booked
 from controller.ensemble.loads.rooms.comfort import SLOW_RECOVERY_K_H

@@ -14,9 +14,9 @@ import numpy as np
 from controller.base import Bools, Floats, Ints, grown
 from controller.ensemble.dispatch.commands import STEERED, Commands
 from controller.ensemble.dispatch.dials import THERMOSTAT
-from controller.ensemble.homes.buildings import Roster
-from controller.ensemble.homes.intake import OnProgramme, Slot
 from controller.ensemble.homes.programmes import Programme, Programmes
+from controller.ensemble.homes.roster import Roster
+from controller.ensemble.homes.slot import OnProgramme, Slot
 from controller.ensemble.loads.rooms.lags import Lags
 from controller.ensemble.loads.rooms.recurrences import Look, Recurrences
 from controller.ensemble.outside import week

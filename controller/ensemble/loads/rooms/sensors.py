@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.base import Bools, Floats
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.state import Stateful, by_home, by_mode
 
 FINE_STEP_K = 0.1  # the finest step that a sensor is taken to have

@@ -8,8 +8,8 @@ import numpy as np
 
 from controller.base import HOUR_S, Floats, Ints
 from controller.ensemble.dispatch.rules import SAME_OPTION
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, mode_of
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.rooms.programmed import depths_k
 from controller.ensemble.planning.sendable import Sendable
 from controller.ensemble.state import Stateful, by_home, by_mode

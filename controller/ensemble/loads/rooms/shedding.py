@@ -6,8 +6,8 @@ Their thermostats then guard them, so a wrong choice here cannot make a home col
 import numpy as np
 
 from controller.base import Bools, Floats
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import SAME_K
+from controller.ensemble.homes.slot import Slot
 
 ABOVE_THE_EDGE_K = 0.1  # of the band, to which a home is shed
 LEAST_IN_HAND_K = 0.2  # a room with less warmth to spare is not shed

@@ -4,8 +4,8 @@ import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.dispatch.dials import THERMOSTAT, Dials, Usual
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import COAST, mode_of
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.rooms.setpoints import BELOW_BAND_K
 from controller.ensemble.state import Stateful, by_home
 

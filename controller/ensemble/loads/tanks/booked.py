@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats
-from controller.ensemble.homes.intake import CHARGING_KW, Slot
+from controller.ensemble.homes.slot import CHARGING_KW, Slot
 from controller.ensemble.loads.tanks import physics as tank
 from controller.ensemble.loads.tanks.hygiene import BEFORE_A_RETURN_S
 from controller.ensemble.loads.tanks.learner import TankLearner

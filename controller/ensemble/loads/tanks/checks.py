@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.base import Bools, Floats
-from controller.ensemble.homes.intake import CHARGING_KW, Slot
+from controller.ensemble.homes.slot import CHARGING_KW, Slot
 from controller.ensemble.loads.tanks.physics import Heater
 from controller.ensemble.state import Stateful, by_home
 from controller.ensemble.watchdog.following import Asked, Following

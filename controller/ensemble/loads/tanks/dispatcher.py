@@ -15,8 +15,8 @@ from controller.ensemble.dispatch.draw import (
 )
 from controller.ensemble.dispatch.rules import NORMAL_OPTION, Options
 from controller.ensemble.homes.draws import uniform_draws
-from controller.ensemble.homes.intake import Slot
 from controller.ensemble.homes.modes import BOOST, MODES
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.tanks.booked import BookedTanks
 from controller.ensemble.loads.tanks.hygiene import HEATER_KW, Hygiene
 from controller.ensemble.loads.tanks.learner import TankLearner

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats, Ints
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.planning.load import Ahead
 from controller.ensemble.state import Stateful, by_home
 from controller.settings import HotWaterSettings

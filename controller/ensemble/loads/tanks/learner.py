@@ -7,7 +7,7 @@ those are found at its end, from the energy that the rise in temperature does no
 import numpy as np
 
 from controller.base import DAY_S, HOUR_S, Bools, Floats
-from controller.ensemble.homes.intake import CHARGING_KW, Slot
+from controller.ensemble.homes.slot import CHARGING_KW, Slot
 from controller.ensemble.loads.tanks import physics as tank
 from controller.ensemble.loads.tanks.chain import TankChain
 from controller.ensemble.loads.tanks.health import TankHealth

@@ -12,8 +12,8 @@ import numpy as np
 from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.dispatch.commands import Commands, Reason
 from controller.ensemble.dispatch.hand_back import Doubts, Rules, first_reason
-from controller.ensemble.homes.buildings import Roster
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.roster import Roster
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.tanks import ailments
 from controller.ensemble.loads.tanks.checks import TankChecks
 from controller.ensemble.loads.tanks.dispatcher import TankDispatcher

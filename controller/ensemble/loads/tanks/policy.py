@@ -6,7 +6,7 @@ A tank is turned over within a day, so far ahead all habits share the plan of th
 import numpy as np
 
 from controller.base import Bools, Floats, Ints
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.tanks import physics as tank
 from controller.ensemble.loads.tanks.learner import TankLearner
 from controller.ensemble.outside.week import hours_of_day

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.homes.wishes import Wishes
 from controller.ensemble.loads.tanks.booked import IN_HAND_S, TIMES_NEEDED
 from controller.ensemble.loads.tanks.hygiene import BEFORE_A_RETURN_S

@@ -7,7 +7,7 @@ drawn. A tank that has not been steered for a day and its twin run alike.
 import numpy as np
 
 from controller.base import HOUR_S, Floats
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.tanks.learner import TankLearner
 from controller.ensemble.loads.tanks.physics import COOLS_IN_H
 from controller.ensemble.outside.week import hours_of_day

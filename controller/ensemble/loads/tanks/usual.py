@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.base import DAY_S, Bools, Floats
-from controller.ensemble.homes.intake import Slot
+from controller.ensemble.homes.slot import Slot
 from controller.ensemble.outside.week import hours_of_day
 from controller.ensemble.state import Stateful, kept
 

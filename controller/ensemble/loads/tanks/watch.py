@@ -4,7 +4,7 @@ import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats
 from controller.ensemble.dispatch.dials import TANK, Dials, Usual
-from controller.ensemble.homes.intake import CHARGING_KW, Slot
+from controller.ensemble.homes.slot import CHARGING_KW, Slot
 from controller.ensemble.loads.tanks.physics import HEATERS, above_the_guard_k
 from controller.ensemble.state import Stateful, by_home
 from controller.settings import EnsembleSettings, HotWaterSettings
