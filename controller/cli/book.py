@@ -5,19 +5,17 @@ import json
 import time
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 from typer import Argument, Option
 
 from controller.base import InputError
 from controller.cli import options, terminal
+from controller.cli.addressee import Addressee, Ensemble
 from controller.cli.local_times import LocalTimes
 from controller.cli.questions import Questions
 from controller.cli.temperatures import Temperatures
-
-if TYPE_CHECKING:
-    from controller.settings import MqttSettings
 
 ANSWER_S, LIST_S = 15.0, 1.0
 ROOM_C, TANK_C = (5.0, 30.0), (30.0, 80.0)
@@ -48,17 +46,13 @@ def book(
     ] = None,
     host: options.Host = None,
     port: options.Port = None,
-    ensemble: Annotated[str | None, Option(show_default="the first")] = None,
+    ensemble: Ensemble = None,
 ) -> None:
     """Book a holiday, a warmer room or hot water. Without options, list the bookings."""
-    from controller.daemon.probes import retained
     from controller.ensemble.homes.bookings import Booking
     from controller.formats.messages.bookings import booking_body
 
-    settings = options.settings_for(config, host, port)
-    name = options.pick_ensemble(settings.ensembles if config else [ensemble or "homes"], ensemble)
-    home = options.topic_level("BUILDING", building) if building else "+"
-    whose, mqtt = f"{options.topic_level('--ensemble', name)}/{home}", settings.mqtt
+    to = Addressee(config, host, port, ensemble, building or None)
     books = any(each is not None for each in (start, until, lowest, highest, tank, key))
     if books and cancel is not None:
         raise InputError("--cancel: takes nothing but the booking's id")
@@ -66,26 +60,24 @@ def book(
         raise InputError("BUILDING: is required, except for a list")
     if books and not (until and (lowest or highest or tank)):
         raise InputError("a booking needs --until, and --min, --max or --tank")
-    zone = settings.ensembles[name].timezone if config else None
+    zone = to.settings.ensembles[to.ensemble].timezone if config else None
     try:
-        status = asyncio.run(retained(mqtt, settings.status_topic)) or {}
-        if not status.get("online") and (books or cancel is not None):
-            raise ConnectionError(f"heatflock {settings.instance} is offline; nothing has changed")
+        status = to.status(must_be_online=books or cancel is not None)
         times = LocalTimes(ZoneInfo(zone) if zone else None, _now_s(status))
-        in_f = status.get("temperature_unit", settings.temperature_unit) == "F"
+        in_f = status.get("temperature_unit", to.settings.temperature_unit) == "F"
         degrees = Temperatures(Questions(take_defaults=True), in_f)
         if cancel is not None:
-            terminal.say(_ask(mqtt, whose, booking_body(cancel, None)))
+            terminal.say(_ask(to, booking_body(cancel, None)))
         elif until:
             start_s = times.read("--from", start or "now", times.now_s)
             given = ("--min", lowest, ROOM_C), ("--max", highest, ROOM_C), ("--tank", tank, TANK_C)
             wishes = [_read(degrees, *each) for each in given]
             booking = Booking(start_s, times.read("--until", until, start_s), *wishes)
             key = key or f"{'tank' if tank else 'room'}-{times.local(start_s):%m%d-%H%M}"
-            why = _ask(mqtt, whose, body := booking_body(key, booking))
+            why = _ask(to, body := booking_body(key, booking))
             terminal.say(degrees.worded(f"{_described(body, times)}\n{why}"))
         else:
-            lines = [f"{home}: {_described(body, times)}" for home, body in _listed(mqtt, whose)]
+            lines = [f"{home}: {_described(body, times)}" for home, body in _listed(to)]
             terminal.say(degrees.worded("\n".join(lines)) or "Nothing is booked.")
     except ConnectionError as error:
         terminal.fail(error)
@@ -105,39 +97,39 @@ def _read(
         raise InputError(f"{flag}: {error}") from None
 
 
-def _ask(mqtt: "MqttSettings", whose: str, request: dict[str, object]) -> str:
+def _ask(to: Addressee, request: dict[str, object]) -> str:
     """Returns the answer, or raises `InputError` with a refusal."""
     from controller.daemon.probes import listen
 
-    unsent = [[(f"{mqtt.prefix}/booking/{whose}", json.dumps(request))]]
-    topic, answers = f"{mqtt.prefix}/booking_answer/{whose}", []
+    unsent = [[(to.topic("booking"), json.dumps(request))]]
+    topic, answers = to.topic("booking_answer"), []
 
     def hear(heard: str, payload: bytes, _: bool) -> bool:
         if heard == topic and (answer := json.loads(payload))["id"] in (request["id"], None):
             answers.append(answer)
         return bool(answers)
 
-    asyncio.run(listen(mqtt, [topic], hear, ANSWER_S, lambda: unsent.pop() if unsent else []))
+    asyncio.run(listen(to.mqtt, [topic], hear, ANSWER_S, lambda: unsent.pop() if unsent else []))
     if not answers:
         raise ConnectionError(
-            f"no answer came for {whose}; check --ensemble, and that the broker lets this user "
-            f"write {mqtt.prefix}/booking/ and read {mqtt.prefix}/booking_answer/"
+            f"no answer came for {to.whose}; check --ensemble, and that the broker lets this user "
+            f"write {to.mqtt.prefix}/booking/ and read {to.mqtt.prefix}/booking_answer/"
         )
     if answers[0]["result"] == "refused":
         raise InputError(answers[0]["why"])
     return str(answers[0]["why"])
 
 
-def _listed(mqtt: "MqttSettings", whose: str) -> list[tuple[str, dict[str, Any]]]:
+def _listed(to: Addressee) -> list[tuple[str, dict[str, Any]]]:
     from controller.daemon.probes import listen
 
-    topic, lists = f"{mqtt.prefix}/bookings/{whose}", {}
+    topic, lists = to.topic("bookings"), {}
 
     def hear(heard: str, payload: bytes, _: bool) -> None:
         if heard.startswith(topic.removesuffix("+")) and payload:
             lists[heard.rpartition("/")[2]] = json.loads(payload)["bookings"]
 
-    asyncio.run(listen(mqtt, [topic], hear, LIST_S))
+    asyncio.run(listen(to.mqtt, [topic], hear, LIST_S))
     return [(home, each) for home in sorted(lists) for each in lists[home]]
 
 

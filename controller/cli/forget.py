@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from controller.cli import options, terminal
+from controller.cli.addressee import Addressee, Ensemble
 
 
 def forget(
@@ -16,25 +17,19 @@ def forget(
     ] = None,
     host: options.Host = None,
     port: options.Port = None,
-    ensemble: Annotated[str | None, Option(show_default="the first")] = None,
+    ensemble: Ensemble = None,
 ) -> None:
     """Remove a building from a running daemon, with its retained profile, opt-out and band."""
-    from controller.daemon.probes import retained, send
+    from controller.daemon.probes import send
     from controller.ensemble.homes.bands import BOUNDS
 
-    settings = options.settings_for(config, host, port)
-    mqtt = settings.mqtt
-    name = options.pick_ensemble(settings.ensembles if config else [ensemble or "homes"], ensemble)
-    whose = f"{options.topic_level('--ensemble', name)}/{options.topic_level('BUILDING', building)}"
-    wishes = [f"{kind}/{whose}" for kind in ("profile", "opt_out", "booking")]
-    wishes += [f"band/{whose}/{key}" for key in BOUNDS]
-    cleared = [(f"{mqtt.prefix}/{topic}", "", True) for topic in wishes]
+    to = Addressee(config, host, port, ensemble, building)
+    wishes = [to.topic(kind) for kind in ("profile", "opt_out", "booking")]
+    wishes += [f"{to.topic('band')}/{key}" for key in BOUNDS]
+    cleared = [(topic, "", True) for topic in wishes]
     try:
-        if not (asyncio.run(retained(mqtt, settings.status_topic)) or {}).get("online"):
-            raise ConnectionError(
-                f"heatflock {settings.instance} is offline, and would not hear it"
-            )
-        asyncio.run(send(mqtt, [*cleared, (f"{mqtt.prefix}/forget/{whose}", "", False)]))
+        to.status()
+        asyncio.run(send(to.mqtt, [*cleared, (to.topic("forget"), "", False)]))
     except ConnectionError as error:
         terminal.fail(error)
-    terminal.say(f"Asked the daemon to forget {whose}. It joins anew if it reports again.")
+    terminal.say(f"Asked the daemon to forget {to.whose}. It joins anew if it reports again.")
