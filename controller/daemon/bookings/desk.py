@@ -111,12 +111,15 @@ class Desk:
         buildings.book(building, key, booking)
         if booking is None:
             return Answer(key, "cancelled", "It is cancelled." if had else "It was not booked.")
-        if (row := buildings.row(building)) is None:
+        # Before the first slot, a home that has reported has no row yet either.
+        if (row := buildings.row(building)) is None and prospects:
             return unmet(key, "no home of this name has reported yet")
         if buildings.wishes(building)[2]:
             return unmet(key, "this home has opted out")
         if self._settings().observe_only:
             return unmet(key, "heatflock only observes, and sends no command")
+        if row is None:
+            return unmet(key, "only the first plan will show whether there is a home of this name")
         if not prospects or row >= len(prospects.slot.roster):
             return Answer(
                 key, "taken", "It is booked. Whether it can be met shows with the next plan."

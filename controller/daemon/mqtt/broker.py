@@ -16,6 +16,8 @@ from controller.daemon.credentials import mqtt_password, mqtt_tls
 from controller.settings import MqttSettings
 
 log = logging.getLogger(__name__)
+# Without a handler, Python would print paho's complaints about a connection that we have closed.
+logging.getLogger("mqtt").addHandler(logging.NullHandler())
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.2, 10.0
 PUBLISHERS = 20  # more publishes in flight cost more than they gain
