@@ -18,8 +18,13 @@ if TYPE_CHECKING:
 USUAL_FEE_PER_KWH = 0.15
 FIXED = "fixed"
 KIND_QUESTION = (
-    "Which kind of tariff? Type fixed if its prices go by the clock; the bidding zone, such as BE, "
-    "NL or DE-LU, if they follow the day-ahead market; or none if you publish them yourself"
+    "Which kind of tariff? Type fixed for one price, or for prices by the clock such as day and "
+    "night; the bidding zone, such as BE, NL or DE-LU, if they follow the day-ahead market; or "
+    "none if you publish them yourself"
+)
+ONE_PRICE = (
+    "With one price at all times there are no cheap hours to use, so expect to save about 1 % "
+    "or nothing."
 )
 CURRENCY_OF_ZONE = {"Europe/London": "GBP", "Europe/Zurich": "CHF"}
 
@@ -91,7 +96,10 @@ def _fixed(questions: Questions, flags: Flags) -> "Bill":
     update: dict[str, object] = {"rates": (*tariff.rates, *_rates(questions, flags, currency))}
     if flags.export_price:
         update["export_per_kwh"] = _export(flags, currency)
-    return Bill(tariff.model_copy(update=update), None, timezone, tuple(left_out))
+    tariff = tariff.model_copy(update=update)
+    if not (tariff.windows or tariff.peak_per_kw_month or tariff.pays_for_export):
+        terminal.say(ONE_PRICE)
+    return Bill(tariff, None, timezone, tuple(left_out))
 
 
 def _rates(questions: Questions, flags: Flags, currency: str) -> list["Rate"]:
@@ -121,11 +129,12 @@ def _export(flags: Flags, currency: str) -> float | None:
 def _kind(text: str) -> str:
     from controller.formats.price_sources.zones import ZONES, code_of
 
-    if text.lower() == FIXED:
+    if text.lower() in (FIXED, "flat"):
         return FIXED
     if code_of(text) not in ZONES:
         raise InputError(
-            f"expected fixed, for a tariff by the clock in any country; none; or {', '.join(ZONES)}"
+            "expected fixed, for one price or a day and a night rate in any country; none; "
+            f"or {', '.join(ZONES)}"
         )
     return code_of(text)
 

@@ -15,6 +15,7 @@ from controller.settings.ensembles import NARROWEST_BAND_K, CoolingSettings
 
 USUAL_NORMAL_C, BELOW_NORMAL_K, ABOVE_NORMAL_K = 20.5, 0.5, 1.5
 NORMAL_WITHIN_C, ROOM_WITHIN_C = (5.5, 29.5), (5.0, 30.0)
+LIKELY_SETBACK_C = 19.0
 HOTTEST_BY_ELEMENT_C = 60.0  # as hygiene needs; more would scald
 
 
@@ -39,7 +40,10 @@ def heating(degrees: Temperatures, flags: BandFlags, seen_c: float | None) -> Ba
             usual_c = nearest(usual_c, degrees.read(given or "", *ROOM_WITHIN_C))
     # A guess that is taken by a stroke of the key would change the home's temperature.
     offered_c = usual_c if seen_c or degrees.questions.takes_defaults else None
-    question = "Where you would set the thermostat"
+    if seen_c and seen_c < LIKELY_SETBACK_C and flags.normal is None:
+        text = f"The thermostat is at {seen_c:g} °C now. If that is a setback, do not give it here."
+        terminal.say(degrees.worded(text))
+    question = "Where you would set the thermostat by day"
     normal_c = degrees.ask("--normal-c", flags.normal, question, NORMAL_WITHIN_C, offered_c)
     usual = Band(normal_c - BELOW_NORMAL_K, normal_c + ABOVE_NORMAL_K, normal_c)
     return _band(degrees, ("--comfort-min-c", "--comfort-max-c"), flags, usual)

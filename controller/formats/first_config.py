@@ -20,7 +20,7 @@ HOTTEST_STEERED_C = 55.0  # a tank that is set higher is never turned down
 TEMPLATE = """\
 {% set name = ensemble | toml if "." in ensemble else ensemble %}
 {% macro keys_of(band) %}
-{{ key("normal", band.normal_c) }}  # where you would set the thermostat
+{{ key("normal", band.normal_c) }}  # where you would set the thermostat by day
 # The room is kept between these two. A wider band saves more.
 {{ key("comfort_min", band.low_c) }}
 {{ key("comfort_max", band.high_c) }}

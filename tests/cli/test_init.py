@@ -1,6 +1,7 @@
 """`heatflock init`, against the simulator's devices."""
 
 import contextlib
+import io
 import json
 import threading
 import time
@@ -9,6 +10,9 @@ from functools import partial
 import numpy as np
 import pytest
 
+from controller.cli import billing, comfort
+from controller.cli.questions import Questions
+from controller.cli.temperatures import Temperatures
 from controller.daemon.devices.recognition import Recogniser
 from controller.formats.config_file import load_settings
 from simulator.dialects import DIALECTS
@@ -198,3 +202,18 @@ def test_it_asks_about_the_units_cycle_and_leaves_a_hot_tank_alone(
     assert done.returncode == 0, done.stderr
     tank = load_settings(tmp_path / "heatflock.toml").ensembles["homes"].hot_water
     assert (tank and tank.hygiene) == hygiene
+
+
+@pytest.mark.parametrize(("rate", "is_flat"), [("", True), ("00:30-07:30 9p\n", False)])
+def test_it_says_that_one_price_saves_little(monkeypatch, capsys, rate, is_flat):
+    monkeypatch.setattr("sys.stdin", io.StringIO(f"flat\nLondon\n\n27p\n{rate}\n"))
+    bill = billing.ask_the_bill(Questions(False), billing.Flags(*[None] * 6), prices_heard=False)
+    assert bill.tariff.price_per_kwh == 0.27
+    assert ("no cheap hours" in capsys.readouterr().out) == is_flat
+
+
+@pytest.mark.parametrize(("seen_c", "warns"), [(17, True), (20.5, False)])
+def test_a_setback_is_not_offered_as_normal_without_a_word(capsys, seen_c, warns):
+    degrees = Temperatures(Questions(True), fahrenheit=False)
+    comfort.heating(degrees, comfort.BandFlags(None, None, None), seen_c)
+    assert ("If that is a setback" in capsys.readouterr().out) == warns
