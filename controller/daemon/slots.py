@@ -93,6 +93,7 @@ class SlotServer:
                 sent = await self.outbox.commands(name, commands) if steering else 0
                 if not steering:
                     self.gateway.actuators.watch(name)
+                    self.gateway.actuators.note_programmes(name, commands)
                 await self.off_loop(runner.conclude, sent, steering)
                 await self._log(name, runner.points(commands))
                 await self.off_loop(runner.save)

@@ -74,13 +74,30 @@ def test_several_thermostats_are_not_taken_for_one_programme():
     assert site.controller.loads[-1].programmed.by_row == {}
 
 
-def test_it_is_learned_from_the_device_and_then_no_longer_named():
+def test_it_is_learned_from_the_device_and_never_named():
     site, reasons = Programmed(), []
     site.plan(22, 62)
     for _ in range(3):
         for value, minutes in (17, 120), (21, 1320 if len(reasons) < 4 else 30):
             site.turn(value)
-            reasons.append(site.run(30).reason)
+            assert site.run(1).problems("programme") == ""
+            reasons.append(site.run(29).reason)
             site.run(minutes - 30)
     assert reasons == ["manual"] * 4 + ["no_prices"] * 2
     assert site.problems("programme") == ""
+
+
+def test_a_stated_one_is_followed_without_a_write_while_the_daemon_only_observes():
+    site = Programmed(timezone="UTC", programme=STEPS)
+
+    async def observe(ensemble, commands):
+        site.inbox.gateway.actuators.watch(ensemble)
+        site.inbox.gateway.actuators.note_programmes(ensemble, commands)
+        site.controller.forget_commands()
+
+    site.outbox.commands, reasons = observe, set()
+    site.run(62)
+    for value, minutes in (17, 120), (21, 1320), (17, 120), (21, 120):
+        site.turn(value)
+        reasons.add(site.run(minutes).reason)
+    assert (reasons, site.problems("programme"), site.writes) == ({"no_prices"}, "", [])

@@ -20,6 +20,7 @@ STALE_ECHO_S = 120.0  # until then, a device may still report the value that it 
 FIRST_RETRY_S, LAST_RETRY_S = 600.0, HOUR_S
 FIRST_REST_S, LONGEST_REST_S = HOUR_S, 8 * HOUR_S  # from steering, after writes that failed
 SAME_TIME_OF_DAY_S, LEAST_REPEATS = 960.0, 2
+JUDGED_S = HOUR_S  # by then a slot has seen a turn, and may have learned it as a step
 MOST_TURNS = 16  # that are kept, to tell a programme by
 
 
@@ -226,7 +227,7 @@ class Actuator(ABC):
 
     def has_programme(self, now_s: float) -> bool:
         """Its value has lately been changed at the same times on different days."""
-        turns_s = [at_s for at_s in self.record.turns_s if at_s > now_s - 3 * DAY_S]
+        turns_s = [at_s for at_s in self.record.turns_s if JUDGED_S <= now_s - at_s < 3 * DAY_S]
         gaps_s = (later - earlier for earlier, later in combinations(turns_s, 2))
         off_s = (abs(gap - DAY_S * round(gap / DAY_S)) for gap in gaps_s if gap > DAY_S / 2)
         return sum(each <= SAME_TIME_OF_DAY_S for each in off_s) >= LEAST_REPEATS

@@ -204,12 +204,10 @@ class Actuators:
             held = commands.reason[row] in HELD_TO_THEIR_COMMAND
             booked = (ensemble, name) in self._booked
             booked &= commands.reason[row] not in NOT_EVEN_FOR_A_BOOKING
-            programme_c = nan if commands.programme_c is None else float(commands.programme_c[row])
-            judged_s = -inf if commands.reason[row] == Reason.MANUAL else now_s
             for actuator in self.rooms((ensemble, name)):
                 actuator.release()
                 if actuator.SIDE == HEAT:
-                    actuator.follow(programme_c, judged_s)
+                    _follow(actuator, commands, row, now_s)
                 if side != actuator.SIDE or normal_c is None or not (held or booked):
                     continue
                 given = int(commands.mode[row]), float(commands.setpoint_c[row]), normal_c
@@ -235,6 +233,17 @@ class Actuators:
             fitted.actuator.watching = True
             if fitted.actuator.record.turned_s is not None:
                 fitted.actuator.record.turned_s = 0.0
+
+    def note_programmes(self, ensemble: str, commands: Commands) -> None:
+        """Of commands that are not sent. A device that may hold a value of ours is left out,
+        since a new normal value would be written to it."""
+        if not self.by_building:
+            return
+        now_s = self.clock.at(commands.time_s)
+        for row, name in enumerate(commands.names):
+            for actuator in self.rooms((ensemble, name)):
+                if actuator.SIDE == HEAT and not actuator.record.ours:
+                    _follow(actuator, commands, row, now_s)
 
     def due(
         self, ensemble: str, now_s: float, stopping: bool
@@ -324,6 +333,11 @@ class Actuators:
         else:
             actuator = RoomActuator(lever.writing, record, **how)
         return Fitted(actuator, lever.entry, lever.read_back_entry)
+
+
+def _follow(actuator: RoomActuator, commands: Commands, row: int, now_s: float) -> None:
+    programme_c = nan if commands.programme_c is None else float(commands.programme_c[row])
+    actuator.follow(programme_c, -inf if commands.reason[row] == Reason.MANUAL else now_s)
 
 
 def _tell_the_side(actuator: Actuator, rule: Rule, value: float) -> None:

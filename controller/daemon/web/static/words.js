@@ -37,7 +37,7 @@ const PROBLEMS = {
   home_max: ["over its power cap", "Comfort comes first, so the cap is not kept."],
   device: ["cannot be set", `${NORMAL}. Look at the device and its connection.`],
   read_only: ["only watched", "heatflock has not been told how to set this device, so it saves nothing there."],
-  programme: ["weekly programme", "The thermostat changes its setting by itself, and heatflock gives way each time."],
+  programme: ["weekly programme", "The thermostat changes its setting by itself, and heatflock gives way each time. Enter the rooms' programme on the home's page, or switch the programme off."],
   outdoor: ["odd outdoor reading", "The weather forecast is used instead. See whether the sun is on the outdoor sensor."],
   size: ["odd size", "The unit draws far less than it is said to, so a usual size is assumed."],
   fetch: ["download failed", "Prices or the forecast could not be fetched. The last ones still hold, and it is tried again."],
