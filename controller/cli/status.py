@@ -100,7 +100,8 @@ def _buildings(report: dict[str, Any]) -> str:
     kinds = {"cool": report.get("cooling"), "have only a water heater": heaters}
     of_them = " and ".join(f"{count} {kind}" for kind, count in kinds.items() if count)
     return (
-        f"{report['buildings']} buildings ({_reasons(report)}){of_them and ', of which '}{of_them}"
+        f"{report['buildings']} building{'s' * (report['buildings'] != 1)} ({_reasons(report)})"
+        f"{of_them and ', of which '}{of_them}"
         f"; the model errs by {report['model']['error_k']:.2f} K a slot"
     )
 

@@ -160,6 +160,7 @@ def test_a_lone_home_that_is_only_observed_fits_a_dark_phone(mosquitto, probe, b
         for words in "would raise the room to", "the tank", "Steering would have saved":
             assert words in text
         assert re.search(r"Tank\s+47\s°C\s+heatflock would choose", text)
+        assert "estimated until it is published" in text
         assert tab.series("Hot water, °C")["Tank's sensor"][1] == [47]
         assert tab.fits()
 
@@ -174,6 +175,7 @@ def test_a_lone_home_that_is_only_observed_fits_a_dark_phone(mosquitto, probe, b
         r"price is 0.010 EUR/kWh\n +x+: 20.4 °C, 1.50 kW, tank 47 °C\n.*would raise", said
     )
     assert "steering would have saved an estimated" in said
+    assert ": 1 building (" in said
     assert probe.bodies("command/homes/" + "x" * 128) == []
 
 

@@ -116,3 +116,18 @@ def test_charts_and_limits_across_the_autumns_change_and_a_restart(
             room = tab.series("Room, °C")
             assert (room["Room"][1], "Planned setting" in room) == ([20.41, 20.5], False)
             page.reload()
+
+
+def test_a_fixed_tariff_shows_no_estimated_price_and_no_peak_charge(
+    mosquitto, probe, browser, tmp_path
+):
+    site = Site(tmp_path, mosquitto.port, ensemble="tariff.price_per_kwh = 0.3")
+    with site.running():
+        probe.wait_online()
+        for number in range(3):
+            probe.slot(number, "a")
+        tab = Tab(browser, site.url)
+        tab.shows_slot(rfc3339(T0 + 2 * 900))
+        assert "Ahead" in tab.series("Price, EUR/kWh")
+        statement = tab.page.locator("#statement").inner_text()
+        assert ("Energy" in statement, "peak charge" in statement) == (True, False)

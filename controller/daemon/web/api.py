@@ -68,7 +68,8 @@ class Api:
     async def _past(self, request: web.Request) -> web.Response:
         """It needs no slot, so that the page is not empty after a restart."""
         whose = self._either(request)
-        runner = whose.members[0] if isinstance(whose, GroupRunner) else whose
+        members = whose.members if isinstance(whose, GroupRunner) else [whose]
+        runner = members[0]
 
         def past() -> Body:
             roster = runner.restored if whose is runner else None
@@ -80,6 +81,7 @@ class Api:
             return whose.past.of_ensemble() | {
                 "currency": whose.currency,
                 "timezone": runner.intake.buildings.settings.timezone,
+                "market": any(each.intake.buildings.settings.tariff.has_market for each in members),
                 "awaited": roster.names[:HOMES_A_PAGE] if roster else [],
             }
 

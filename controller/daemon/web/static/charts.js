@@ -177,6 +177,6 @@ export function drawPrice(chart, plan, past) {
   const paid = plan.price?.length && past.time.at(-1) === plan.time ? past.price.slice(0, -1) : past.price;
   chart.draw(`Price, ${past.currency}/kWh`, plan, [
     line("Paid", "price", pastTimes(past), perKwh(paid), { shape: "hv" }),
-    line("Ahead (estimated until it is published)", "price", planTimes(plan, plan.price), perKwh(plan.price), { shape: "hv", dash: "dash" }),
+    line(past.market ? "Ahead (estimated until it is published)" : "Ahead", "price", planTimes(plan, plan.price), perKwh(plan.price), { shape: "hv", dash: "dash" }),
   ], 3);
 }

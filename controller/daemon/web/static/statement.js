@@ -3,7 +3,7 @@ import { get } from "./api.js";
 import { degreeHours } from "./degrees.js";
 import { amount, card, counted, element, figure, fill, table, tableRow } from "./parts.js";
 
-const COLUMNS = [["When"], ["Energy"], ["Cost"], ["Of that, peak charge", "wide"], ["Saving"], ["Discomfort", "wide room"]];
+const COLUMNS = [["When"], ["Energy"], ["Cost"], ["Of that, peak charge", "wide peak"], ["Saving"], ["Discomfort", "wide room"]];
 const named = (period, shape) => new Date(period).toLocaleDateString(undefined, { ...shape, timeZone: "UTC" });
 
 export class Statement {
@@ -24,6 +24,7 @@ export class Statement {
     this.node.hidden = !months.length;
     if (!months.length) return;
     this.rough.hidden = !months.some((each) => each.rough);
+    this.node.classList.toggle("peakless", !months.some((each) => each.peak_cost));
     const monthName = (period) => named(period, { year: "numeric", month: "long" });
     const choose = (period) => element("button", { type: "button", onclick: () => this.open(building, period) }, monthName(period));
     fill(this.months, ...months.map((each) =>
