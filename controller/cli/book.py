@@ -113,9 +113,11 @@ def _booking(
         wishes = [getattr(old, name) for name in WISHES]
     if wishes == [None] * len(wishes) or not (until or old):
         raise InputError(f"--id: there is no such booking to change, and {NEEDS}")
-    kept_s = max(old.start_s, times.now_s) if old else times.now_s
-    start_s = times.read("--from", start, times.now_s) if start else kept_s
-    end_s = old.end_s if old and not until else times.read("--until", until or "", start_s)
+    start_s = (
+        old.start_s if old and not start else times.read("--from", start or "now", times.now_s)
+    )
+    after_s = start_s if start else max(start_s, times.now_s)
+    end_s = old.end_s if old and not until else times.read("--until", until or "", after_s)
     if end_s <= max(start_s, times.now_s):
         why = "is past" if end_s <= times.now_s else f"is not after {_shown(start_s, times)}"
         raise InputError(f"--until: {_shown(end_s, times)} {why}")

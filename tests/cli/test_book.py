@@ -63,6 +63,9 @@ def test_it_makes_lists_and_cancels(mosquitto, probe, tmp_path):
         assert "2024-01-14 00:00 EST is past" in book("a", "--id", "ski", "--until", "2024-01-14")
         assert book("a", "--cancel", "skii") == "It was not booked.\nIts bookings are: ski.\n"
         assert "have reported are: a, b." in book("c", "--until", "+1h", "--min", "12")
+        book("c", "--id", "gone", "--from", "2025-01-01", "--until", "2025-01-09", "--min", "12")
+        begun = "from Wed 2025-01-01 00:00 EST until Mon 2025-01-06 19:00 EST"
+        assert begun in book("c", "--id", "gone", "--until", "+1d")
         assert "can only be at about 6" in book("b", "--until", "+1h", "--min", "78F")
         assert "hot water is not steered" in book("a", "--until", "+1h", "--tank", "50")
         assert "write 55F" in book("a", "--until", "+1h", "--min", "55")
