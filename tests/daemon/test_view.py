@@ -177,3 +177,9 @@ def test_a_bands_two_ends_give_the_same_in_any_order_and_outlast_a_profile(order
     inbox.handle("heatflock/band/homes/a/comfort_min_c", b"", False)
     assert (buildings.wishes("a"), buildings.roster().normal_c[0]) == ((20, 21, False), 20.5)
     assert buildings.reconfigured(buildings.settings).wishes("a") == (20, 21, False)
+
+
+def test_a_holidays_setpoint_is_not_said_to_raise_a_warmer_room():
+    now = Circumstances(0.3, 0.3, "EUR", limit_ahead=False, ahead=True, booked=True)
+    said = explanation("room", BOOST, 13, Reason.PLAN, now, sent=True)
+    assert said.startswith("heatflock sets the room to 13 °C, because of a booking; it is warmer")

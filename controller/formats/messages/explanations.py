@@ -121,6 +121,10 @@ def explanation(
         does, do, what = "sets", "set", "the {} to {:g} °C"
     elif mode == NORMAL and load == "room" and now.booked:
         what = what.replace("its normal", "the booked")
+    elif (mode, load, reason) == (BOOST, "room", Reason.PLAN) and now.booked and now.ahead:
+        # Early in a holiday, a boost of the booked setpoint is still far short of the room.
+        does, do, what = "sets", "set", "the {} to {:g} °C"
+        cause = f"of a booking; {(COLD if cools else HEAT).ahead}"
     if (reason, mode) == (Reason.HYGIENE, BOOST):
         cause = "it is due to be heated against legionella"
     verb = does if sent else f"would {do}"
