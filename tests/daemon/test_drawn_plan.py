@@ -48,7 +48,7 @@ def test_each_planned_setpoint_can_be_sent():
 
 @pytest.mark.slow
 def test_it_follows_a_booking_at_once_and_is_warm_in_time():
-    homes = Homes(hot_water={})
+    homes = Homes(hot_water={}, cop_droop=0.0)  # so that a late, hard warm-up costs no more
     view = homes.slot({"a": 20.4}, tank_c=47, hot_water_kw=0)
     usual = detail(view, "a")["plan"]
     away = booked(homes, view, 2, 30, comfort_min_c=14)

@@ -9,7 +9,7 @@ from controller.ensemble.homes.bands import Band
 from controller.ensemble.homes.bookings import Booking, band_at
 from controller.ensemble.homes.slot import HVAC_MODES
 from controller.ensemble.outside.prices import Prices
-from tests.bench import Bench, reasons
+from tests.bench import Bench, hourly, reasons
 from tests.wire import T0
 
 OWN = Band(20, 22, 20.2)
@@ -60,7 +60,7 @@ def test_a_home_that_falls_back_on_its_own_setpoint_on_holiday_has_not_been_take
 
 @pytest.mark.parametrize(
     ("room_c", "hours", "setpoints_c"),
-    [(18.0, 110, (12.2, 12.2)), (13.0, 110, (13.0, 13.4)), (13.0, 40, (13.6, 14.2))],
+    [(18.0, 110, (12.2, 12.2)), (18.0, 40, (18.0, 18.4)), (13.0, 40, (13.6, 14.2))],
     ids=["not yet", "gently", "flat out"],
 )
 def test_a_heavy_house_warms_days_ahead_and_calls_no_heater_in(room_c, hours, setpoints_c):
@@ -68,6 +68,27 @@ def test_a_heavy_house_warms_days_ahead_and_calls_no_heater_in(room_c, hours, se
     for more_k in 0.1, 0.2, 0.1:
         commands = bench.step([room_c + more_k], 2.5)
     assert setpoints_c[0] <= commands.setpoint_c[0] <= setpoints_c[1]
+
+
+@pytest.mark.parametrize(
+    ("prices", "begun"),
+    [([50] * 8 + [400] * 40, True), ([400] * 8 + [50] * 40, False)],
+    ids=["cheap now", "cheap later"],
+)
+def test_a_warm_up_begins_in_the_cheap_hours(prices, begun):
+    bench = Bench(hourly(prices), emitter="radiator")
+    bench.step([18.5], 0.5, outdoor_c=8.0)
+    bench.intake.buildings.book("h0", "away", Booking(0, T0 + 26 * HOUR_S, 12))
+    for more_k in 0.1, 0.2, 0.1:
+        commands = bench.step([18.5 + more_k], 0.5, outdoor_c=8.0)
+    assert (reasons(commands) == ["booking"]) == begun
+
+
+def test_a_warm_up_ends_when_its_holiday_is_extended():
+    bench = booked(Booking(0, T0 + 20 * HOUR_S, 12))
+    assert bench.step([18.0], 2.5).setpoint_c > 18
+    bench.intake.buildings.book("h0", "0", Booking(0, T0 + 110 * HOUR_S, 12))
+    assert bench.step([18.1], 2.5).setpoint_c == [12.2]
 
 
 def test_a_unit_that_idles_in_a_warm_up_is_asked_for_more_until_it_runs():

@@ -22,7 +22,7 @@ from controller.ensemble.loads.rooms.physics import TYPICAL_COP, Physics, Weathe
 from controller.ensemble.loads.rooms.response import CURVE, CYCLING
 from controller.ensemble.loads.rooms.sizes import Sizes
 from controller.ensemble.loads.rooms.thermostats import Thermostats
-from controller.ensemble.loads.rooms.warming import LONGEST_S, Warming
+from controller.ensemble.loads.rooms.warming import Warming
 from controller.ensemble.outside.weather import (
     WeatherDrivers,
 )
@@ -132,15 +132,14 @@ class Learner(Stateful):
         full_c = normal_c + spare / response.gain_per_k(CURVE) / thermostats.reach
         return np.where(thermostats.kind == CURVE, full_c, np.nan)
 
-    def warming(self, slot: Slot, sure: Bools) -> Warming:
+    def warming(self, slot: Slot, sure: Bools, hourly_prices: Floats) -> Warming:
         """A room that is not known for `sure` is taken to be at its lower bound."""
         state_c = np.where(np.isnan(self.observer.state_c), slot.indoor_c, self.observer.state_c)
         state_c = np.where(sure, state_c, np.fmin(state_c, slot.roster.comfort_min_c))
         physics = tuple(each.physics for each in self.classes.chains)
         of_homes = self.classes.number, self.thermostats.kind, slot.cools, state_c
-        return Warming(
-            slot.time_s, physics, *of_homes, self._weather.hourly(slot.time_s, LONGEST_S)
-        )
+        drivers = self._weather.hourly(slot.time_s, hourly_prices.size * HOUR_S)
+        return Warming(slot.time_s, physics, *of_homes, drivers, hourly_prices)
 
     def learn(
         self, slot: Slot, live: Bools, setpoint_c: Floats, step_k: Floats, drivers: Floats

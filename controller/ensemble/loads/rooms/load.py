@@ -113,6 +113,7 @@ class Rooms(MainLoad):
     def survey(self, slot: Slot, billing: Billing) -> None:
         for chain, _ in self.learner.classes.in_use:
             chain.settle()
+        self.booked.take_prices(billing.start_s, billing.rates.billed)
         self.policy.survey(self.facing.slot(slot), billing, self.dispatcher.pacing.change_cost)
 
     def solve(self, billing: Billing, drivers: Floats) -> None:
@@ -193,7 +194,7 @@ class Rooms(MainLoad):
             slot,
             self.facing.mirrored(slot),
             sendable,
-            self.learner.warming(now.slot, self._fresh(slot)),
+            self.booked.warming(now.slot, self._fresh(slot)),
             self.learner.thermostats.reach,
             self.booked.warms,
             now.withheld == Reason.MANUAL,
@@ -264,7 +265,7 @@ class Rooms(MainLoad):
 
     def warming(self, slot: Slot) -> Warming:
         """Of a slot that has been reviewed."""
-        return self.learner.warming(self.facing.slot(slot), self._sure(slot))
+        return self.booked.warming(self.facing.slot(slot), self._sure(slot))
 
     def _sure(self, slot: Slot) -> Bools:
         return self._fresh(slot) & self.believed & ~self.dispatcher.sensors.frozen
@@ -276,7 +277,7 @@ class Rooms(MainLoad):
             return seen
         booked = self.booked.shown(seen, slot.band_c)
         sure = self._sure(slot)
-        self.booked.take_up(slot, self.learner.warming(booked, sure))
+        self.booked.take_up(slot, self.booked.warming(booked, sure))
         most_c = np.where(sure, self.dispatcher.highest_without_heater_c(booked), np.nan)
         standing_c = self.dispatcher.setpoints.standing_c(seen)
         overruled = slot.programme.overruled | self.booked.warms

@@ -12,7 +12,7 @@ from controller.ensemble.homes.wishes import Wishes
 from controller.ensemble.loads.rooms import booked
 from controller.ensemble.loads.rooms.comfort import SLOW_RECOVERY_K_H
 from controller.ensemble.loads.rooms.programmed import depths_k
-from controller.ensemble.loads.rooms.warming import LONGEST_S, STEP_H, Warming
+from controller.ensemble.loads.rooms.warming import STEP_H, Rises, Warming
 from controller.ensemble.planning.sendable import Sendable
 
 MOST_WARM_UPS = 6  # that are worked out; each takes some milliseconds
@@ -40,8 +40,8 @@ class RoomPreview:
         moved |= wishes.opt_out and not planned.opt_out
         moved[0] = False  # that command is out
         home = _Home(self, row, wishes, time_s, course.copy(), moved)
-        for edge_s, aim_c in home.rises()[:MOST_WARM_UPS]:
-            home.warm_up(edge_s, aim_c)
+        for rise in home.rises()[:MOST_WARM_UPS]:
+            home.warm_up(rise)
         if (first := home.first) < time_s.size:
             # Nobody knows when an occupant's own setting will end.
             course[:, first:] = np.nan if self.manual[row] else home.course()[:2, first:]
@@ -73,33 +73,29 @@ class _Home:
         differs = np.append(self._moved | ~np.isnan(self._aim_c), True)
         return int(differs[1:].argmax()) + 1
 
-    def rises(self) -> list[tuple[float, float]]:
-        """When the normal setpoint goes up, and to what."""
+    def rises(self) -> list[Rises]:
         now_s = self._time_s[0]
-        edges_s = [each for each in self._wishes.edges_s if now_s < each <= now_s + LONGEST_S]
-        normals_c = self._normals_c(np.array([now_s, *edges_s])).tolist()
-        steps = zip(edges_s, normals_c, normals_c[1:], strict=False)
-        return [(edge_s, later_c) for edge_s, last_c, later_c in steps if later_c > last_c]
+        times_s = [now_s, *(each for each in self._wishes.edges_s if each > now_s)]
+        found = booked.rises_in(times_s, self._normals_c(np.array(times_s)))
+        return [Rises(np.array([self._row]), *np.array(rise)[:, None]) for _, *rise in found]
 
-    def warm_up(self, edge_s: float, aim_c: float) -> None:
+    def warm_up(self, rise: Rises) -> None:
         """It begins about when `Booked` would begin it, which may then go more gently."""
         warming, time_s, state_c = self._of.warming, self._time_s, self.course()[1:]
+        (edge_s,), (aim_c,) = rise.by_s, rise.to_c
         before = int((time_s < edge_s).sum())
-        by_s, aims_c = np.array([edge_s - booked.IN_HAND_S]), np.array([aim_c])
 
         def is_due(slot: int) -> bool:
+            if self._normal_c[slot] >= aim_c:
+                return False
             then = replace(
                 warming,
                 time_s=time_s[slot],
                 state_c=np.broadcast_to(state_c[:, slot, None], warming.state_c.shape),
                 drivers=warming.drivers[self._hour(slot) :],
+                prices=warming.prices[self._hour(slot) :],
             )
-            given = np.array([self._row]), by_s, aims_c, booked.TRUSTED_SHARE
-            flat_out_c = then.course_c(*given)[0, 0]
-            if time_s[slot] >= by_s[0] or flat_out_c <= aim_c:
-                return True
-            room_c, structure_c = then.course_c(*given, booked.THRIFTY_OVER_LOAD)[:, 0]
-            return bool(min(room_c, structure_c + booked.STRUCTURE_BEHIND_K) < aim_c)
+            return bool(then.is_pressed(rise)[0] or then.cheapest(rise)[0][0])
 
         goes_on = self._of.warms[self._row] and np.isnan(self._aim_c[1])
         span = slice(1 if goes_on else bisect_left(range(before), True, 1, key=is_due), before)
