@@ -15,12 +15,13 @@ from controller.ensemble.homes.programmes import Programme
 from controller.ensemble.homes.slot import HVAC_MODES, Reading
 from controller.ensemble.loads.rooms.lags import Lags
 from controller.ensemble.loads.rooms.programmed import Programmed
+from controller.ensemble.loads.standard import rooms_of
 from controller.ensemble.outside.prices import Prices
 from controller.formats.messages.inputs import parse_profile
 from controller.formats.messages.outputs import command_payloads, programme_body
 from controller.formats.stored.ensemble_state import roster_meta, stored_profiles
 from controller.settings import EnsembleSettings
-from tests.bench import Bench, reasons
+from tests.bench import Bench, hourly, reasons
 
 ZONE = "Europe/Brussels"
 NIGHTS = {"06:00": 21.0, "22:00": 17.0}
@@ -216,3 +217,26 @@ def test_a_programme_is_learned_in_the_loop_outlasts_a_restart_and_is_told_of():
     assert manual[1::2] == [True, True, False]
     told = home.controller.loads[-1].learned()(0)[-1]
     assert told == "Its thermostat goes every day to 21 °C at 06:00 and to 17 °C at 22:00."
+
+
+@pytest.mark.slow
+def test_steps_are_learned_while_the_daemon_only_observes():
+    bench = Bench(Prices(), timezone=ZONE, normal_c=21.0)
+    bench.time_s = at("12:00") - 900
+    for slot in range(2 * 96):
+        hour = (12 + slot / 4) % 24
+        bench.step([20.4 + 0.1 * (slot % 2)], setpoint_c=21.0 if 6 < hour <= 22 else 17.0)
+        bench.controller.forget_commands()
+    steps = programme_body(rooms_of(bench.controller.loads).programmed.by_row[0])["steps"]
+    assert [(each["start"], each["setpoint_c"]) for each in steps] == list(NIGHTS.items())
+
+
+def test_what_a_turn_of_the_dial_saves_is_not_put_down_to_us():
+    bench = Bench(hourly([200] * 48))
+    for _ in range(2):
+        bench.step([20.3], setpoint_c=20.2)
+        bench.controller.forget_commands()
+    for slot in range(32):
+        commands = bench.step([20.3 - 0.05 * slot], 0.0, setpoint_c=17.0)
+    assert reasons(commands) == ["manual"]
+    assert bench.controller.estimator.of_ensemble().saving == pytest.approx(0, abs=0.01)

@@ -92,7 +92,10 @@ class Dispatcher(Stateful):
         # Under a booking a room may well stand still far from its setpoint.
         self.sensors.update(slot, setpoint_c, np.where(slot.roster.booked, slot.indoor_c, aim_c))
         coolest_c = slot.indoor_c - self.sensors.hidden_k
-        self.watch.update(slot, self.setpoints.standing_c(slot), coolest_c, scale_kw)
+        # Without a command a home stays on its occupant's setting, so a return to normal is a turn.
+        theirs = np.isnan(sent_c) & self.watch.manual & ~np.isnan(self.watch.dial_c)
+        standing_c = np.where(theirs, self.watch.dial_c, self.setpoints.standing_c(slot))
+        self.watch.update(slot, standing_c, coolest_c, scale_kw)
         # Steering resumes from what the home holds, not from our echo of the occupant's setting.
         self.setpoints.sent_c = np.where(self.watch.dials.given_back, slot.setpoint_c, sent_c)
         fading = np.exp(-self.slot_s / HOUR_S / BURDEN_FADES_H)
