@@ -45,6 +45,7 @@ def test_the_demo_saves_money_in_comfort_and_writes_its_report(tmp_path):
         (["demo", "--out", "short.csv/x"], "--out"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_exits_with_2_and_no_traceback(tmp_path, arguments, named):
     rows = "time,EUR/MWh\n2025-01-06T00:00Z,1\n2025-01-06T01:00Z,2\n"
     (tmp_path / "short.csv").write_text(rows)

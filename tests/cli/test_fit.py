@@ -64,6 +64,7 @@ def recorded(tmp_path):
     return recorded
 
 
+@pytest.mark.slow
 def test_a_varied_history_gives_a_model_that_the_daemon_starts_from(rows, tmp_path):
     (tmp_path / "h.csv").write_text(as_csv(rows))
     run = heatflock("fit", "h.csv", "--json", cwd=tmp_path)
@@ -85,6 +86,7 @@ def test_a_varied_history_gives_a_model_that_the_daemon_starts_from(rows, tmp_pa
 
 
 @pytest.mark.parametrize("columns", [6, 4], ids=["with setpoint", "without"])
+@pytest.mark.slow
 def test_a_fixed_setpoint_does_not_identify_the_house(tmp_path, columns):
     lines = as_csv(simulated(varied=False, days=6)).split("\n")
     (tmp_path / "h.csv").write_text("\n".join(",".join(row.split(",")[:columns]) for row in lines))

@@ -1,5 +1,6 @@
 """Whatever a home's modes, valves, scenes, messages and heat pump do, no cold room goes unnamed."""
 
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
@@ -157,6 +158,6 @@ class Life(RuleBasedStateMachine):
                 assert is_named or room.valve.value in (room.own_c, *room.theirs)
 
 
-TestLife = Life.TestCase
+TestLife = pytest.mark.slow(Life.TestCase)
 # Shrinking a failure takes minutes.
 TestLife.settings = settings(max_examples=25, stateful_step_count=14, phases=[Phase.generate])

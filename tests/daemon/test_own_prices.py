@@ -68,6 +68,7 @@ def under_one_cap(currency):
     return [each.power_kw[:12].mean() for each in forecasts], group.power_forecast(forecasts, 0, T0)
 
 
+@pytest.mark.slow
 def test_a_groups_cap_goes_to_those_who_gain_the_most_money_by_it():
     (small_kw, large_kw), forecast = under_one_cap("EUR")
     assert large_kw > 1.3 * small_kw

@@ -255,6 +255,7 @@ def test_neither_a_taken_port_nor_idle_visitors_stop_a_slot(mosquitto, probe, tm
         assert descriptors() <= before + MOST_CONNECTIONS + 8
 
 
+@pytest.mark.slow
 def test_the_page_says_that_the_broker_is_away(tmp_path):
     site = Site(tmp_path, free_port())
     with site.running():

@@ -2,6 +2,7 @@
 
 from math import floor, inf
 
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
@@ -165,7 +166,7 @@ class TankWinter(Winter):
         self.site.watch(3)
 
 
-TestWinter, TestTankWinter = Winter.TestCase, TankWinter.TestCase
+TestWinter, TestTankWinter = pytest.mark.slow(Winter.TestCase), TankWinter.TestCase
 # Shrinking a failure takes minutes.
 TestWinter.settings = settings(max_examples=80, stateful_step_count=20, phases=[Phase.generate])
 TestTankWinter.settings = settings(TestWinter.settings, max_examples=25)

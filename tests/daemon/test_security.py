@@ -59,6 +59,7 @@ def broker(tmp_path, certs):
         yield server
 
 
+@pytest.mark.slow
 def test_over_tls_a_building_reaches_only_its_own_topics(broker, tmp_path):
     (tmp_path / "mqtt-password").write_text(f"{PASSWORD}\n")
     with (
@@ -92,6 +93,7 @@ def test_over_tls_a_building_reaches_only_its_own_topics(broker, tmp_path):
     ],
     ids=["authority", "name", "password"],
 )
+@pytest.mark.slow
 def test_a_wrong_certificate_or_password_gives_a_clear_error(broker, more, authority, cause):
     run = heatflock(
         "check",
@@ -105,6 +107,7 @@ def test_a_wrong_certificate_or_password_gives_a_clear_error(broker, more, autho
     assert "Traceback" not in run.stderr
 
 
+@pytest.mark.slow
 def test_a_client_certificate_logs_in(tmp_path, certs):
     with SecureMosquitto(tmp_path, certs, by_certificate=True) as broker:
         files = f"cert_file = '{certs}/heatflock.crt'\nkey_file = '{certs}/{{}}.key'"

@@ -69,6 +69,7 @@ def test_with_nothing_to_gain_the_setpoint_is_left_alone_and_the_reason_says_so(
 
 
 @pytest.mark.parametrize(("outdoor_c", "hours"), [(24.0, 0), (np.nan, 24)])
+@pytest.mark.slow
 def test_in_summer_there_is_nothing_to_heat_and_nothing_is_wrong(outdoor_c, hours):
     bench = Bench(Prices())
     rounds = [bench.step([25.0], 0.02, outdoor_c=outdoor_c) for _ in range(200)]

@@ -163,6 +163,7 @@ def test_alike_homes_take_turns_under_a_cap():
     assert shares.min() > 0.4 * shares.mean()
 
 
+@pytest.mark.slow
 def test_in_closed_loop_homes_preheat_meet_the_limit_and_do_not_rebound():
     short = scenario(days=2, learn_days=0, homes=40)
     flat = replace(short.world.market, price_per_mwh=np.full_like(short.world.market.start_s, 90))

@@ -48,6 +48,7 @@ def test_a_coast_that_a_home_applies_very_late_is_no_holiday():
 
 
 @pytest.mark.parametrize(("set_c", "slots"), [(5, 2), (12, 300), (23, 2), (23, 30)])
+@pytest.mark.slow
 def test_a_coast_that_a_window_function_or_a_scene_puts_back_is_still_ours(set_c, slots):
     bench = Bench(hourly([900] * 2 + [50] * 120))
     coast_c = follow(bench, None, None)[0][1]

@@ -122,6 +122,7 @@ def test_the_controller_cannot_see_prices_before_they_are_published():
 @pytest.mark.parametrize(
     "wrong", [{"room_lag_h": 30.0, "structure_lag_h": 100.0}, {"loss_per_k": 0.004}], ids=str
 )
+@pytest.mark.slow
 def test_a_wrong_model_that_never_learns_does_not_make_homes_cold(wrong):
     short = scenario(days=3, learn_days=0)
     prior = replace(cold_start(short.settings, 0.25), **wrong)
@@ -158,6 +159,7 @@ def test_the_command_prints_json_and_reports_both_the_bill_and_the_spot_cost(tmp
     assert "Saving on the spot cost" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_droop_is_for_the_flat_plant_only(tmp_path):
     run = heatflock("backtest", "--plant", "realistic", "--cop-droop", 0.2, "--out", tmp_path)
     assert (run.returncode, "--plant flat" in run.stderr) == (2, True)
