@@ -94,15 +94,14 @@ class Booked(Stateful):
         inside_c = np.minimum(normal_c, low_c + INSIDE_K)
         aim_c = np.where(thermostats.kind[rows] == CURVE, inside_c, aim_c)
         rises = rises._replace(to_c=aim_c)
-        pressed = warming.is_pressed(rises)
+        lower_now = faced_c(slot.band_c[2], slot.cools)[rows] < normal_c  # its holiday has begun
+        pressed = warming.is_pressed(rises) & lower_now
         # A warm-up goes on once it has begun, unless its holiday is extended.
-        due = pressed | (was[rows] & (by_s <= self._for_s[rows]))
-        if not due.all():
-            now, ramp_share = warming.cheapest(rises)
-            chosen = now & ~due
-            self._ramp_share[rows[chosen]], due = ramp_share[chosen], due | chosen
-        due &= faced_c(slot.band_c[2], slot.cools)[rows] < normal_c  # not before the holiday
-        self.warms[rows[due]], self._pressed[rows[pressed & due]] = True, True
+        due = pressed | (lower_now & was[rows] & (by_s <= self._for_s[rows]))
+        if (waiting := np.flatnonzero(lower_now & ~due)).size:
+            due[waiting], ramp_share = warming.cheapest(Rises(*(each[waiting] for each in rises)))
+            self._ramp_share[rows[waiting[due[waiting]]]] = ramp_share[due[waiting]]
+        self.warms[rows[due]], self._pressed[rows[pressed]] = True, True
         self._for_s = np.full(was.size, -np.inf)
         np.maximum.at(self._for_s, rows[due], by_s[due])
         begins = self.warms & ~was
