@@ -3,16 +3,14 @@
 They are the first twelve of each fleet, which hold every pair of thermostat and sensor.
 """
 
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.belgium import Case, arguments, references
+from benchmarks.belgium import Case, arguments, print_cases, references
 from benchmarks.cases import REALISTIC
 from benchmarks.savings import NEAR_POINTS
-from benchmarks.tables import print_header, print_row
+from benchmarks.tables import print_header
 from studies.bill import cost
 from studies.closed_loop import run_alone
 from studies.comparison import BOUND, THERMOSTATS
@@ -60,7 +58,4 @@ if __name__ == "__main__":
         ),
         *("Below band", "Worst home", "Changes a day", "Estimate's bias", "Homes within 2 points"),
     )
-    with ProcessPoolExecutor() as pool:
-        cases = [case for case in REALISTIC if given.only in case.name]
-        for row in pool.map(partial(measure, given.data), cases):
-            print_row(*row)
+    print_cases(given, measure, REALISTIC)

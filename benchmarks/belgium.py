@@ -4,14 +4,15 @@ import argparse
 import hashlib
 import os
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from benchmarks.tables import ROOT
+from benchmarks.tables import ROOT, print_row
 from controller.base import DAY_S, Floats
 from controller.formats.tables.table import Hints
 from controller.settings import EnsembleSettings, HotWaterSettings, TariffSettings
@@ -149,3 +150,13 @@ def arguments(description: str | None) -> argparse.Namespace:
     parser.add_argument("data", type=Path, help="the folder of Belgian prices and weather")
     parser.add_argument("--only", default="", help="run the rows whose names hold this text")
     return parser.parse_args()
+
+
+def print_cases(
+    given: argparse.Namespace, measure: Callable[[Path, Case], list[str]], cases: Sequence[Case]
+) -> None:
+    """A row for each case that was asked for. They are measured side by side."""
+    wanted = [case for case in cases if given.only in case.name]
+    with ProcessPoolExecutor() as pool:
+        for row in pool.map(partial(measure, given.data), wanted):
+            print_row(*row)

@@ -1,14 +1,12 @@
 """How often each home's interval for its saving holds the truth, four weeks after a cold start."""
 
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.belgium import STARTS, Case, arguments, thermostats
+from benchmarks.belgium import STARTS, Case, arguments, print_cases, thermostats
 from benchmarks.cases import FEE_PER_KWH
-from benchmarks.tables import print_header, print_row
+from benchmarks.tables import print_header
 from controller.ensemble.controller import Controller
 from controller.ensemble.savings.estimate import Estimate
 from simulator.homes import FleetSpec
@@ -53,8 +51,4 @@ if __name__ == "__main__":
         *("Scenario", "From", "Mean saving, %", "Least in a home, %", "Below band (worst home)"),
         *("Estimate's bias", "Intervals that hold the truth, %", "Mean width, points"),
     )
-    with ProcessPoolExecutor() as pool:
-        for row in pool.map(
-            partial(measure, given.data), [c for c in CASES if given.only in c.name]
-        ):
-            print_row(*row)
+    print_cases(given, measure, CASES)

@@ -5,16 +5,14 @@ that bring it within 0.3 K of its band on return. Costs run until two days after
 savings are against thermostats that stay on normal.
 """
 
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.belgium import Case, arguments, thermostats
+from benchmarks.belgium import Case, arguments, print_cases, thermostats
 from benchmarks.cases import FEE_PER_KWH
-from benchmarks.tables import print_header, print_row
+from benchmarks.tables import print_header
 from controller.base import DAY_S, HOUR_S, Floats
 from controller.ensemble.controller import Controller
 from controller.ensemble.homes.bookings import Booking
@@ -120,8 +118,4 @@ if __name__ == "__main__":
             "Problems",
         ),
     )
-    with ProcessPoolExecutor() as pool:
-        for row in pool.map(
-            partial(measure, given.data), [c for c in CASES if given.only in c.name]
-        ):
-            print_row(*row)
+    print_cases(given, measure, CASES)

@@ -3,16 +3,14 @@
 Twelve homes run the same two weeks from a cold start, once observed and once steered.
 """
 
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.belgium import STARTS, Case, arguments
+from benchmarks.belgium import STARTS, Case, arguments, print_cases
 from benchmarks.cases import FEE_PER_KWH, JANUARY
-from benchmarks.tables import print_header, print_row
+from benchmarks.tables import print_header
 from controller.ensemble.controller import Controller
 from simulator.homes import FleetSpec
 from studies.bill import cost
@@ -56,8 +54,4 @@ if __name__ == "__main__":
         *("Scenario", "From", "Potential saving, %", "True saving, %"),
         *("Error in single homes, points", "Below band"),
     )
-    with ProcessPoolExecutor() as pool:
-        for row in pool.map(
-            partial(measure, given.data), [c for c in CASES if given.only in c.name]
-        ):
-            print_row(*row)
+    print_cases(given, measure, CASES)

@@ -1,12 +1,10 @@
 """The paper's policy in closed loop, on the scenarios of `benchmarks.savings`."""
 
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 
-from benchmarks.belgium import Case, arguments, references
+from benchmarks.belgium import Case, arguments, print_cases, references
 from benchmarks.cases import REALISTIC
-from benchmarks.tables import print_header, print_row
+from benchmarks.tables import print_header
 from controller.ensemble.controller import Controller
 from studies.backtest import run_backtest
 from studies.comparison import OURS
@@ -30,7 +28,4 @@ def measure(data: Path, case: Case) -> list[str]:
 if __name__ == "__main__":
     given = arguments(__doc__)
     print_header("Scenario", "From", "Saving, %", "Share, %", "Below band", "Changes a day")
-    with ProcessPoolExecutor() as pool:
-        cases = [case for case in REALISTIC if given.only in case.name]
-        for row in pool.map(partial(measure, given.data), cases):
-            print_row(*row)
+    print_cases(given, measure, REALISTIC)

@@ -4,17 +4,15 @@ Each step overwrites the setpoint that stands, until the next command. Every thi
 weekends, and every other one's clock is a little ahead. All figures are from the fourth day on.
 """
 
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.belgium import Case, arguments, thermostats
+from benchmarks.belgium import Case, arguments, print_cases, thermostats
 from benchmarks.cases import FEE_PER_KWH
-from benchmarks.tables import print_header, print_row
+from benchmarks.tables import print_header
 from controller.base import Bools, Floats
 from controller.ensemble.controller import Controller
 from controller.ensemble.dispatch.commands import STEERED, Reason
@@ -130,8 +128,4 @@ if __name__ == "__main__":
         *("Room by day, and alone, °C", "Under the band by day, and alone, K·h a day"),
         *("Worst home's change in that", "Problems"),
     )
-    with ProcessPoolExecutor() as pool:
-        for row in pool.map(
-            partial(measure, given.data), [c for c in CASES if given.only in c.name]
-        ):
-            print_row(*row)
+    print_cases(given, measure, CASES)
