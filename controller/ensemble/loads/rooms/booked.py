@@ -99,7 +99,9 @@ class Booked(Stateful):
         # A warm-up goes on once it has begun, unless its holiday is extended.
         due = pressed | (lower_now & was[rows] & (by_s <= self._for_s[rows]))
         if (waiting := np.flatnonzero(lower_now & ~due)).size:
-            due[waiting], ramp_share = warming.cheapest(Rises(*(each[waiting] for each in rises)))
+            due[waiting], ramp_share = warming.cheapest(
+                Rises._make(each[waiting] for each in rises)
+            )
             self._ramp_share[rows[waiting[due[waiting]]]] = ramp_share[due[waiting]]
         self.warms[rows[due]], self._pressed[rows[pressed]] = True, True
         self._for_s = np.full(was.size, -np.inf)
