@@ -11,7 +11,9 @@ from controller.formats.validation import explain
 
 
 class Options(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False
+    )
 
     steer: bool = False
     controls: bool = True
