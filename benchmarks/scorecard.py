@@ -208,9 +208,10 @@ def main() -> int:
     print_header("Scenario", *(figure.title for figure in FIGURES.values()))
     with ProcessPoolExecutor() as pool:
         # Seed by seed, so that no two processes work out the same rivals.
-        runs = {(s, r): pool.submit(measure, given.data, r, s) for s, r in wanted}
+        runs = {(s, r.case.name): pool.submit(measure, given.data, r, s) for s, r in wanted}
         for row in rows:
-            name, by_seed = row.case.name, [runs[s, r].result() for s, r in wanted if r is row]
+            name = row.case.name
+            by_seed = [runs[s, name].result() for s, r in wanted if r is row]
             print_row(name, *cells(by_seed[0], stored.get(name)))
             any_worse |= name in stored and bool(worse(by_seed[0], stored[name]))
             found = with_noise(by_seed)
