@@ -8,6 +8,7 @@ from controller.base import DAY_S, HOUR_S, InputError
 from controller.ensemble.homes.bands import Band
 from controller.ensemble.homes.bookings import Booking, band_at
 from controller.ensemble.homes.slot import HVAC_MODES
+from controller.ensemble.loads.rooms.response import CURVE
 from controller.ensemble.outside.prices import Prices
 from tests.bench import Bench, hourly, reasons
 from tests.wire import T0
@@ -96,6 +97,15 @@ def test_a_unit_that_idles_in_a_warm_up_is_asked_for_more_until_it_runs():
     for slot in range(36):
         commands = bench.step([13.0 + 0.1 * (slot % 2)], 0.3)
     assert commands.setpoint_c[0] > 17
+
+
+def test_a_curve_that_is_held_back_for_its_heater_still_gets_a_setpoint_that_makes_it_run():
+    bench = booked(Booking(0, T0 + 40 * HOUR_S, 12))
+    bench.step([13.1], 0.3)
+    for slot in range(16):
+        bench.restart({"learner.thermostats.kind": [CURVE], "dispatcher.setpoints.limit_k": [0.5]})
+        commands = bench.step([13.0 + 0.1 * (slot % 2)], 0.3)
+    assert commands.setpoint_c[0] > 15
 
 
 def test_a_silent_home_is_sent_its_whole_setpoint_in_time():

@@ -46,7 +46,7 @@ class Booked(Stateful):
     _ramp_share: Floats = by_home("ramp_share", 0.7, dtype=np.float32)  # see `Warming.cheapest`
     _for_s: Floats = by_home("for_s", np.inf)  # the last rise that the warm-up is for
     _prices: Floats = kept("prices", np.empty((2, 0)))  # of the last plan: starts, and per MWh
-    _urged_k: Floats = by_home("urged_k", 0.0, dtype=np.float32)  # on top of its setpoint
+    _urged_k: Floats = by_home("urged_k", 0.0, dtype=np.float32)  # on top, or off its push
     _moved_s: Floats = by_home("moved_s", -np.inf)
 
     def __init__(self, learner: Learner, slot_h: float) -> None:
@@ -67,7 +67,7 @@ class Booked(Stateful):
         booked &= ~roster.opt_out & ~(roster.devices.blocks & (normal_c < roster.normal_c))
         if not booked.any():
             return seen
-        resting_c = self._setpoint_c(seen, normal_c, self._urged_k * ~self.warms)
+        resting_c = self._setpoint_c(seen, normal_c, self._urged_k.clip(0) * ~self.warms)
         shown = replace(
             roster,
             comfort_min_c=np.where(booked, low_c, roster.comfort_min_c),
@@ -123,7 +123,8 @@ class Booked(Stateful):
         roster, kind, known = seen.roster, self._learner.thermostats.kind, ~np.isnan(most_c)
         first_c, gone_h = self._began[:, 0], (seen.time_s - self._began[:, 1]) / HOUR_S
         gentle_c = ramp_c(first_c, self._aim_c, gone_h, self._ramp_share * self._left_h)
-        self._urge(seen, np.where(self.warms, gentle_c, roster.comfort_min_c), known)
+        least_c = np.where(self.warms, gentle_c, roster.comfort_min_c + INSIDE_K)
+        self._urge(seen, least_c, standing_c, known)
         if not self.warms.any():
             return seen
         last_c = self._setpoint_c(unbooked, np.nan_to_num(self._aim_c))
@@ -132,13 +133,13 @@ class Booked(Stateful):
         wanted_c = np.where(kind == CURVE, self._room_c, self._aim_c)
         push_k = np.nan_to_num(PUSH_PER_K * (wanted_c - seen.indoor_c))
         push_k = push_k.clip(0, np.where(self._pressed, MOST_PUSH_K, PUSH_K))
-        top_c = last_c + pushed * push_k
+        top_c = last_c + pushed * (push_k + self._urged_k.clip(max=0)).clip(0)
         # Only a thermostat that modulates gains by a gentle ramp.
         gentle = ~self._pressed & (kind == MODULATING) & known
         most_c = np.where(gentle, np.fmin(most_c, self._setpoint_c(unbooked, gentle_c)), most_c)
         # Whatever the readings say, the setpoint is there in time.
         due_c = last_c - SLOW_RECOVERY_K_H * self._left_h
-        step_c = np.fmax(np.fmin(most_c + self._urged_k, top_c), due_c)
+        step_c = np.fmax(np.fmin(most_c + self._urged_k.clip(0), top_c), due_c)
         step_c = roster.devices.snapped(
             step_c, roster.settable_c[0], roster.settable_c[1], up=0
         ).round(2)
@@ -164,16 +165,21 @@ class Booked(Stateful):
         at_s -= DAY_S * np.ceil((at_s - start_s[-1]) / DAY_S).clip(0)
         return np.asarray(np.interp(at_s, start_s, per_mwh).reshape(hours, 4).mean(axis=1))
 
-    def _urge(self, seen: Slot, wanted_c: Floats, known: Bools) -> None:
+    def _urge(self, seen: Slot, wanted_c: Floats, standing_c: Floats, known: Bools) -> None:
         """This catches a curve that was taken for a thermostat, or a thermostat that reads high."""
         duty, backup = np.divide(seen.rooms_kw, self._learner.sizes.scale_kw)
         lags = known & (seen.indoor_c < wanted_c - LAGGING_K) & (duty < SLACK_DUTY)
-        lags &= ~(self.warms & (self._learner.thermostats.kind == CURVE))  # which is pushed anyway
-        eases = (backup > BACKUP_SHARE) | (seen.indoor_c > wanted_c + LAGGING_K)
+        in_full = (standing_c > self._aim_c) & (self._urged_k >= 0)
+        lags &= ~(in_full & (self._learner.thermostats.kind == CURVE))  # it has all of its push
+        called = backup > BACKUP_SHARE
+        eases = called | (seen.indoor_c > wanted_c + LAGGING_K)
         change_k = np.select([eases, lags], [-1, 1], 0) * URGING_K_H * self._slot_h
         moved = self.warms | seen.roster.booked
         most_k = np.where(self.warms, np.inf, seen.roster.own_c - seen.roster.comfort_min_c).clip(0)
-        self._urged_k = (moved * (self._urged_k + change_k).clip(0, most_k)).astype(np.float32)
+        # Only the back-up heater takes a curve's push away, and only a lag gives it back.
+        least_k = self.warms * np.where(called, -MOST_PUSH_K, self._urged_k.clip(max=0))
+        urged_k = (self._urged_k + change_k).clip(least_k, most_k)
+        self._urged_k = (moved * urged_k).astype(np.float32)
 
     def _setpoint_c(self, seen: Slot, normal_c: Floats, more_k: Floats | float = 0.0) -> Floats:
         """The one that moves each room as far as its normal value is moved."""
