@@ -17,6 +17,7 @@ from controller.daemon.clock import TickClock, WallClock
 from controller.daemon.feeds.polling import Feeds
 from controller.daemon.group_runner import GroupRunner, in_turns
 from controller.daemon.hangs import Watch
+from controller.daemon.health import Health
 from controller.daemon.influx.writer import InfluxWriter
 from controller.daemon.limit_reports import LimitReports
 from controller.daemon.mqtt.announcer import Announcer
@@ -74,6 +75,7 @@ class Daemon:
         self._link = Link(
             settings.mqtt, settings.status_topic, self._inbox.topics, self._inbox.handle
         )
+        self._health = Health(settings.slot_s, self._link.outage)
         self._gateway = self._inbox.gateway
         self._link.on_lost = self._lose_touch
         self._outbox = Outbox(settings, self._link, self._gateway, store)
@@ -166,6 +168,7 @@ class Daemon:
         return stranded
 
     def stop(self) -> None:
+        self._health.stopping = True
         self._stopping.set()
 
     async def reload(self, read: Callable[[], Settings]) -> None:
@@ -202,11 +205,14 @@ class Daemon:
         # A daemon without a page is spared the server's memory.
         from controller.daemon.web.api import Api
         from controller.daemon.web.controls import Controls
+        from controller.daemon.web.monitoring import Monitoring
         from controller.daemon.web.server import WebServer
 
         sender = WishSender(self._settings.mqtt.prefix, self._link, self._inbox.intakes)
         controls = Controls(wanted, self.runners, self.desk, sender, self._inbox.now_s)
-        return WebServer(wanted, Api(self.runners, self.groups), controls)
+        api = Api(self.runners, self.groups)
+        monitoring = Monitoring(self._health, api, {**self.runners, **self.groups})
+        return WebServer(wanted, api, controls, monitoring)
 
     def _openadr_client(self) -> "Ven | None":
         if not (wanted := self._settings.openadr):
@@ -228,6 +234,7 @@ class Daemon:
         # On the wall clock a slot that is still waiting is past, and its commands would be late.
         if self._work.full() or (self._wall and not self._work.empty()):
             self._work.get_nowait()
+            self._health.skipped_slots += 1
             log.warning("falling behind: skipped a slot before %s", rfc3339(time_s))
         slots = self._inbox.close(time_s)
         self._work.put_nowait(Work(time_s, slots, self._inbox.market))
@@ -258,11 +265,13 @@ class Daemon:
     async def _serve_slots(self) -> None:
         while True:
             work = await self._work.get()
+            began_s = time.monotonic()
             async with self._in_slot:
                 with self._page_paused():
                     await self._off_loop(self._market.save, work.market)
                     served = await self._slots.serve(work)
             self._status.count_slot()
+            self._health.note_slot(time.monotonic() - began_s)
             self.desk.news.set()
             self._limit_news.set()  # one may have come since the boundary
             if served:
@@ -340,6 +349,7 @@ class Daemon:
         self._status.note("web", self._web.error if self._web else "")
         self._status.note("openadr", "; ".join(self._ven.problems[:3]) if self._ven else "")
         body = self._status.body(self._settings, self._link.connections)
+        self._health.note_status(body, filter(self._peers.stands_by, self.runners))
         text = json.dumps(body)
         if self._web:
             self._web.api.status = text

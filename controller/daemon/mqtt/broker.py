@@ -104,6 +104,12 @@ class Link:
     def connected(self) -> bool:
         return self._client is not None
 
+    def outage(self) -> str:
+        """Why there is no connection. It is empty during the first attempt, too."""
+        if self.connected:
+            return ""
+        return self.error or ("the connection to the broker was lost" if self.connections else "")
+
     async def run(self, on_subscribed: Callable[[], Awaitable[None]]) -> None:
         retry_s, complaints = FIRST_RETRY_S, set[str]()
         while True:

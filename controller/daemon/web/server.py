@@ -14,6 +14,7 @@ from controller.daemon.web.apart import PageLog, PageLoop
 from controller.daemon.web.api import Api
 from controller.daemon.web.controls import Controls
 from controller.daemon.web.files import file_routes
+from controller.daemon.web.monitoring import Monitoring
 from controller.daemon.web.visitors import Visitor, Visitors, note_answer
 from controller.settings.connections import WebSettings
 
@@ -28,9 +29,15 @@ BACKLOG = 32  # as many are accepted at once, before older ones make room
 
 
 class WebServer:
-    def __init__(self, settings: WebSettings, api: Api, controls: Controls | None = None) -> None:
+    def __init__(
+        self,
+        settings: WebSettings,
+        api: Api,
+        controls: Controls | None = None,
+        monitoring: Monitoring | None = None,
+    ) -> None:
         self._settings, self._access, self.api = settings, Access(settings), api
-        self._controls = controls
+        self._controls, self._monitoring = controls, monitoring
         self.error = ""  # why it is not listening
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="web", daemon=True)
@@ -64,6 +71,7 @@ class WebServer:
         app = web.Application(middlewares=[self._access.guard], client_max_size=LONGEST_BODY_BYTES)
         app.add_routes([*self.api.routes(), *file_routes()])
         app.add_routes(self._controls.routes() if self._controls else [])
+        app.add_routes(self._monitoring.routes() if self._monitoring else [])
         app.on_response_prepare.extend([self._access.add_headers, note_answer])
         runner = web.AppRunner(
             app,
