@@ -10,6 +10,7 @@ import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.error import HTTPError
 from urllib.parse import urlencode
 from urllib.request import ProxyHandler, build_opener
 
@@ -123,6 +124,32 @@ class Influxd(Server):
         with build_opener(ProxyHandler({})).open(f"{self.url}/query?{arguments}") as reply:
             series = json.load(reply)["results"][0].get("series", [])
         return [dict(zip(s["columns"], row, strict=True)) for s in series for row in s["values"]]
+
+
+class Prometheus(Server):
+    """Its folder holds prometheus.yml."""
+
+    def command(self):
+        return [
+            program("prometheus"),
+            f"--config.file={self.folder}/prometheus.yml",
+            f"--storage.tsdb.path={self.folder}/series",
+            f"--web.listen-address={LOOPBACK}:{self.port}",
+        ]
+
+    def series(self, query):
+        """The labels of each that the query gives now."""
+        return [each["metric"] for each in self._ask(query)["data"]["result"]]
+
+    def _listening(self):
+        """It answers 503 until its storage is open."""
+        with contextlib.suppress(HTTPError):
+            return super()._listening() and self._ask("up")
+
+    def _ask(self, query):
+        url = f"http://{LOOPBACK}:{self.port}/api/v1/query?{urlencode({'query': query})}"
+        with build_opener(ProxyHandler({})).open(url) as reply:
+            return json.load(reply)
 
 
 @contextlib.contextmanager
