@@ -192,6 +192,15 @@ def test_a_loop_that_hangs_and_a_stop_show(mosquitto, probe, tmp_path, monkeypat
             comes_to(site, "stopping")
 
 
+def test_a_slot_that_is_skipped_is_counted(mosquitto, tmp_path, monkeypatch):
+    site, observe = Site(tmp_path, mosquitto.port, top="slot_s = 1"), Runner.observe
+    with in_this_process(site), gate() as opened:
+        eventually(lambda: scrape(site)["slots_total"])
+        before = scrape(site)["skipped_slots_total"]
+        monkeypatch.setattr(Runner, "observe", lambda *given: opened.wait() and observe(*given))
+        eventually(lambda: scrape(site)["skipped_slots_total"] > before + 1)
+
+
 def test_both_need_the_pages_password(mosquitto, tmp_path):
     site = Site(tmp_path, mosquitto.port, web="password = 'sesame'")
     given = {"Authorization": "Basic " + base64.b64encode(b"any:sesame").decode()}
