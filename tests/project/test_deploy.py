@@ -1,6 +1,7 @@
 """The files in deploy/: units, dashboards, alerts and the compose file."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -11,13 +12,16 @@ import yaml
 
 from controller.base import rfc3339
 from controller.daemon.influx.client import InfluxClient
+from controller.daemon.mqtt.inbox import MOST_KIB
 from controller.formats.config_file import load_settings
 from controller.settings import InfluxSettings
-from tests.servers import ROOT, program, unavailable
+from tests.daemon.test_page import Site
+from tests.servers import ROOT, eventually, program, unavailable
 from tests.wire import T0, daemon, heatflock, prices_message, write_config
 
 DEPLOY = ROOT / "deploy"
 DASHBOARDS = [json.loads(p.read_text()) for p in sorted(DEPLOY.glob("grafana/dashboards/*.json"))]
+SERVICES = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
 
 
 def provisioned(kind):
@@ -92,6 +96,27 @@ def test_the_alert_for_silence_sees_one_dead_instance_among_several(influxd):
         assert (last["moving_average"] < least) == (instance == "dead")
 
 
+def test_no_query_spans_more_than_influxdb_3_core_reads():
+    """That is 432 files of ten minutes. It bounds `SHOW TAG VALUES` to a day by itself."""
+
+    def from_now_s(text):
+        count, unit = re.fullmatch(r"now(?:([+-]\d+)([hd]))?", text).groups("0")
+        return int(count) * (86_400 if unit == "d" else 3600)
+
+    spans = [
+        (target["query"], from_now_s(board["time"]["to"]) - from_now_s(board["time"]["from"]))
+        for board in DASHBOARDS
+        for panel in board["panels"]
+        for target in panel["targets"]
+    ]
+    for rule in provisioned("alerting")["groups"][0]["rules"]:
+        read = rule["data"][0]
+        spans.append((read["model"]["query"], read["relativeTimeRange"]["from"]))
+    for query, span_s in spans:
+        assert "$timeFilter" in query
+        assert span_s // 600 + 1 <= 432, query  # it begins in the middle of a file
+
+
 def as_typescript(dashboard):
     """The schema's enums are nominal, so each is replaced by the type of its values."""
     lines = [f"export const board: Plain<Dashboard> = {json.dumps(dashboard, indent=1)};"]
@@ -129,13 +154,38 @@ def test_the_dashboards_fit_grafanas_schema(tmp_path):
 
 
 def test_the_compose_file_points_at_what_exists(monkeypatch):
-    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
-    mounts = [each.split(":") for service in services.values() for each in service["volumes"]]
+    mounts = [each.split(":") for service in SERVICES.values() for each in service["volumes"]]
     assert all((DEPLOY / source).exists() for source, *_ in mounts if source.startswith("."))
     assert provisioned("dashboards")["providers"][0]["options"]["path"] in [m[1] for m in mounts]
-    assert all(p.startswith("127.0.0.1:") for s in services.values() for p in s.get("ports", []))
-    for name, value in services["heatflock"]["environment"].items():
+    assert all(p.startswith("127.0.0.1:") for s in SERVICES.values() for p in s.get("ports", []))
+    for name, value in SERVICES["heatflock"]["environment"].items():
         monkeypatch.setenv(name, value)
     settings = load_settings(ROOT / "config/heatflock.toml")
-    assert {settings.mqtt.host, settings.influx.url.host} <= services.keys()
+    assert {settings.mqtt.host, settings.influx.url.host} <= SERVICES.keys()
     assert provisioned("datasources")["datasources"][0]["database"] == settings.influx.bucket
+    assert SERVICES["heatflock"]["ports"] == [f"127.0.0.1:8770:{settings.web.port}"]
+    assert not settings.web.on_loopback
+    assert settings.web.password
+
+
+def test_the_containers_health_check_follows_the_daemon(mosquitto, tmp_path):
+    site = Site(tmp_path, mosquitto.port)
+    _, _, *arguments = SERVICES["heatflock"]["healthcheck"]["test"]
+    own = {"HEATFLOCK_WEB__PASSWORD": "sésame", "HEATFLOCK_WEB__PORT": str(site.port)}
+
+    def check():
+        command = [sys.executable, *arguments]
+        run = subprocess.run(command, env=os.environ | own, capture_output=True, text=True)
+        return run.returncode, "broker" in run.stdout
+
+    assert check() == (1, False)
+    with site.running(**own):
+        assert check() == (0, False)
+        mosquitto.stop()
+        eventually(lambda: check() == (1, True))
+
+
+@pytest.mark.parametrize("name", ["container", "local", "secure"])
+def test_each_broker_is_set_to_take_the_largest_prices(name):
+    shipped = (DEPLOY / f"mosquitto/{name}.conf").read_text()
+    assert int(re.search(r"^max_packet_size (\d+)", shipped, re.M)[1]) > 1024 * MOST_KIB["prices"]

@@ -15,12 +15,12 @@ groups:
     noDataState: Alerting
     execErrState: Error
     annotations:
-      summary: An instance that ran in the last week has logged no slot for an hour. Run heatflock status.
+      summary: An instance that ran in the last two days has logged no slot for an hour. Run heatflock status.
     data:
     - refId: A
       datasourceUid: heatflock
       relativeTimeRange:
-        from: 604800
+        from: 172800  # InfluxDB 3 Core refuses to read over three days
         to: 0
       model:
         refId: A
