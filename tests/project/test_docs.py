@@ -7,12 +7,15 @@ import pytest
 from pydantic import BaseModel
 
 from controller import settings
+from controller.daemon.health import FAULTS
 from controller.daemon.problems import REMEDIES
+from controller.daemon.web.metrics import MEANINGS
 from controller.ensemble.dispatch.commands import REASONS
 from tests.servers import ROOT
 
 PAGES = {path: path.read_text() for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
 PAPER = PAGES[ROOT / "docs/paper.md"]
+RULES = (ROOT / "deploy/prometheus/heatflock.rules.yml").read_text()
 
 
 def test_every_link_leads_somewhere():
@@ -57,8 +60,9 @@ SECTIONS = [
         ("configuration", {key for section in SECTIONS for key in section.model_fields}),
         ("mqtt", REASONS),
         ("operations", REMEDIES),
+        ("monitoring", {*MEANINGS, *FAULTS, *re.findall(r"alert: (\w+)", RULES)}),
     ],
-    ids=["keys", "reasons", "states"],
+    ids=["keys", "reasons", "states", "metrics"],
 )
 def test_every_name_is_documented(page, names):
     assert set(names) - set(re.findall(r"\w+", PAGES[ROOT / f"docs/{page}.md"])) == set()
