@@ -85,6 +85,10 @@ class WebSettings(Section):
 class OpenAdrSettings(Section):
     url: AnyHttpUrl
     ven_name: Annotated[str, Field(pattern=r"^[^<>&]+$")]
+    ven_id: Annotated[str, Field(pattern=r"^[^<>&]+$")] | None = None
+    targets: tuple[str, ...] | None = None
+    programs: tuple[str, ...] | None = None
+    obey_tests: bool = False
     limits_for: Name | None = None
     level_kw: tuple[Annotated[Number, Field(ge=0)], ...] = ()
     power_unit: Literal["W", "kW", "MW"] | None = None
@@ -93,6 +97,8 @@ class OpenAdrSettings(Section):
     cert_file: Path | None = None
     key_file: Path | None = None
     sign: bool = True
+    grid_hz: Annotated[Whole, Field(gt=0)] = 50
+    grid_v: Annotated[Whole, Field(gt=0)] = 230
 
     @model_validator(mode="after")
     def _files_mean_tls(self) -> Self:

@@ -6,8 +6,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from openleadr import objects
 
-from controller.base import InputError
 from controller.formats.price_sources import openadr_2
+from controller.formats.price_sources.openadr_orders import limits_of
+from controller.formats.price_sources.openadr_terms import Terms
 from controller.settings.connections import OpenAdrSettings
 from tests.daemon.vtn import Vtn, cap, event, signal
 from tests.servers import eventually
@@ -164,11 +165,16 @@ def test_a_server_with_a_strange_certificate_is_named(mosquitto, probe, tmp_path
 def parsed(one, hours=2, **settings):
     period = {"dtstart": datetime.fromtimestamp(T0, UTC), "duration": timedelta(hours=hours)}
     body = {"event_descriptor": {"event_id": "e"}, "active_period": period, "event_signals": [one]}
-    return openadr_2.parse(body, OpenAdrSettings(url="http://127.0.0.1", ven_name="v", **settings))
+    terms = Terms.of(OpenAdrSettings(url="http://127.0.0.1", ven_name="v", **settings))
+    return openadr_2.read(body, terms)
+
+
+def limits_in(order):
+    return limits_of(order, []).values()
 
 
 def test_intervals_without_starts_follow_one_another_and_levels_have_their_powers():
-    limits = parsed(signal("simple", "level", [0, 2, 1]), 2.5, level_kw=(80, 50)).limits.values()
+    limits = limits_in(parsed(signal("simple", "level", [0, 2, 1]), 2.5, level_kw=(80, 50)))
     assert [(each.start_s - T0, each.end_s - T0, each.max_kw) for each in limits] == [
         (3600, 7200, 50),
         (7200, 9000, 80),
@@ -178,7 +184,7 @@ def test_intervals_without_starts_follow_one_another_and_levels_have_their_power
 @pytest.mark.parametrize(("scale", "kw"), [("none", 0.002), ("k", 2), ("M", 2000)])
 def test_a_power_has_its_scale(scale, kw):
     one = signal("LOAD_DISPATCH", "setpoint", [2], {"unit": "W", "scale": scale})
-    assert [each.max_kw for each in parsed(one).limits.values()] == [kw]
+    assert [each.max_kw for each in limits_in(parsed(one))] == [kw]
 
 
 @pytest.mark.parametrize(
@@ -195,5 +201,6 @@ def test_a_power_has_its_scale(scale, kw):
     ],
 )
 def test_what_is_unclear_is_never_guessed(one, cause):
-    with pytest.raises(InputError, match=cause):
-        parsed(one)
+    order = parsed(one)
+    assert (order.refused, order.caps, len(order.prices)) == (True, [], 0)
+    assert cause in order.faults[0]

@@ -28,6 +28,7 @@ class Vtn:
     def __init__(self, **tls):
         self.port, self._tls, self.fingerprint = free_port(), tls, None
         self.answers, self.power_kw, self.registered = [], [], {}
+        self.registrations = []
         self._loop = asyncio.new_event_loop()
         scheme = "https" if tls else "http"
         self.url = f"{scheme}://{LOOPBACK}:{self.port}/OpenADR2/Simple/2.0b"
@@ -72,12 +73,24 @@ class Vtn:
         async def put():
             key, known = event.event_descriptor.event_id, self._server.events.get(VEN, [])
             known[:] = [each for each in known if each.event_descriptor.event_id != key]
+            period = event.active_period
             self._server.add_raw_event(VEN, event, self._answered)
+            event.active_period = period  # the server made a new one, without the tolerance
 
         self._call(put())
 
     def cancel(self, key):
         self._loop.call_soon_threadsafe(self._server.cancel_event, VEN, key)
+
+    def drop(self, key):
+        """Without a cancellation, as it does once an event is over."""
+
+        async def take():
+            known = self._server.events[VEN]
+            known[:] = [each for each in known if each.event_descriptor.event_id != key]
+            self._server.events_updated[VEN] = True
+
+        self._call(take())
 
     def ids(self):
         return [each.event_descriptor.event_id for each in self._server.events[VEN]]
@@ -86,6 +99,7 @@ class Vtn:
         asyncio.run_coroutine_threadsafe(work, self._loop).result(30)
 
     def _register(self, info):
+        self.registrations.append(info)
         if info["ven_name"] != "flock":
             return False
         self.fingerprint = info.get("fingerprint")
@@ -109,14 +123,17 @@ class Vtn:
         self.answers.append((event_id, opt_type))
 
 
-def event(key, start_s, *signals, version=0, priority=0):
+def event(key, start_s, *signals, version=0, priority=0, test=False, to=None, delay=None):
     start = datetime.fromtimestamp(start_s, UTC)
     for each in signals:
         for number, interval in enumerate(each["intervals"]):
             interval["dtstart"] = start + timedelta(hours=number)
     about = objects.EventDescriptor(key, version, "oadr://test", "far", start, priority=priority)
-    return objects.Event(
+    about.test_event = test
+    made = objects.Event(
         about,
         [objects.EventSignal(**each) for each in signals],
-        targets=[objects.Target(ven_id=VEN)],
+        targets=[objects.Target(**(to or {"ven_id": VEN}))],
     )
+    made.active_period.tolerance = delay and {"startafter": delay}
+    return made

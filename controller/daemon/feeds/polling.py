@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
 from controller.base import InputError
+from controller.daemon.feeds.backoff import Backoff
 from controller.daemon.feeds.download import FetchError
 from controller.daemon.feeds.requests import PriceFeed, WeatherFeed
 from controller.daemon.mqtt.inbox import Inbox
@@ -18,6 +19,7 @@ from controller.settings import Settings
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_S, LONGEST_PAUSE_S = 30.0, 6 * 3600.0
+MOST_FAULTS_TOLD = 3
 
 News = TypeVar("News", covariant=True)
 
@@ -26,6 +28,10 @@ class Feed(Protocol[News]):
     name: str
     every_s: float
 
+    @property
+    def faults(self) -> list[str]:
+        """What the last fetch had to pass over."""
+
     def fetch(self) -> News: ...
 
 
@@ -33,7 +39,7 @@ class Poller(Generic[News]):
     def __init__(self, feed: Feed[News], deliver: Callable[[News], object]) -> None:
         self.name, self._feed, self._deliver = feed.name, feed, deliver
         self._stopping = threading.Event()
-        self._failures = 0
+        self._backoff = Backoff(FIRST_RETRY_S, feed.every_s)
         self.error = ""
 
     def start(self) -> None:
@@ -53,10 +59,12 @@ class Poller(Generic[News]):
             cause = str(error) if known else f"unexpected {type(error).__name__}"
             if cause != self.error:
                 log.warning("cannot fetch %s: %s", self.name, cause)
-            self.error, self._failures = cause, min(self._failures + 1, 20)
-            backed_off_s = min(FIRST_RETRY_S * 2 ** (self._failures - 1), self._feed.every_s)
-            return min(max(backed_off_s, getattr(error, "retry_after_s", 0.0)), LONGEST_PAUSE_S)
-        self.error, self._failures = "", 0
+            self.error, asked_s = cause, getattr(error, "retry_after_s", 0.0)
+            return min(max(self._backoff.failed(), asked_s), LONGEST_PAUSE_S)
+        if (faults := "; ".join(self._feed.faults[:MOST_FAULTS_TOLD])) and faults != self.error:
+            log.warning("%s: %s", self.name, repr(faults)[1:-1])
+        self.error = faults
+        self._backoff.succeeded()
         return self._feed.every_s
 
     def _run(self) -> None:

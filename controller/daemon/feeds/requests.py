@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from urllib.parse import quote, urlencode, urljoin, urlsplit
 
@@ -13,6 +14,8 @@ from controller.daemon.feeds.events import EventList, events_in
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.formats.messages.open_meteo import HOURLY, parse_forecast
 from controller.formats.price_sources import Quote, parse_quote, zones
+from controller.formats.price_sources.openadr_terms import Terms
+from controller.formats.price_sources.review import reviewed
 from controller.formats.tables.table import hints_of
 from controller.settings import section_of
 from controller.settings.connections import PriceSettings, WeatherSettings
@@ -42,13 +45,20 @@ class PriceFeed:
     def __init__(self, settings: PriceSettings, whose: str | None = None) -> None:
         self.name = section_of("prices", whose)
         self._settings, self._token = settings, feed_token("prices", whose, settings)
-        self.every_s, self._events = settings.every_s, EventList(self._get, hints_of(settings))
+        # The feed has no name, so only its token sets its random offsets apart from others'.
+        seed = f"{settings.url} {self._token}"
+        terms = Terms(price_unit=settings.unit, price_unit_key=f"{self.name}.unit", seed=seed)
+        self.every_s, self._events = settings.every_s, EventList(self._get, terms, "feed/")
         if settings.source in ("entsoe", "tibber") and not self._token:
             raise InputError(f'{self.name}.token: is required with source = "{settings.source}"')
         try:
             self._url(time.time())
         except InputError as error:
             raise InputError(f"{self.name}.zone: {error}") from None
+
+    @property
+    def faults(self) -> list[str]:
+        return self._events.faults
 
     def fetch(self) -> list[Quote]:
         """Raises `FetchError`."""
@@ -83,7 +93,7 @@ class PriceFeed:
             if not (reply := self._get(url)):
                 return
             if number == 0 and (events := events_in(reply)) is not None:
-                yield self._events.quote(url, events, now_s)
+                yield self._of_events(url, self._events.listed(url, events), now_s)
                 return
             page = parse_quote(reply, "the reply", hints_of(self._settings))
             yield page
@@ -92,6 +102,17 @@ class PriceFeed:
             if urlsplit(following := urljoin(url, page.next_url))[:2] != urlsplit(url)[:2]:
                 raise download.FetchError("the next page is on another server, and was not fetched")
             url = following
+
+    def _of_events(self, url: str, events: dict[str, object], now_s: float) -> Quote:
+        found = reviewed(self._events.quote(url, events, now_s), hints_of(self._settings))
+        found.account.notes["price"] = "PRICE"
+        for each in self.faults:
+            found.account.warn(each)
+        # An earlier release, or a topic, may have stored an event's limits without the prefix.
+        limiting = (
+            key for key in events if any(k.startswith(f"feed/{key}/") for k in found.limits)
+        )
+        return replace(found, limits={f"{key}/": None for key in limiting} | found.limits)
 
     def _get(self, url: str) -> bytes:
         if self._settings.source != "tibber":
@@ -119,6 +140,7 @@ class WeatherFeed:
     def __init__(self, settings: WeatherSettings, whose: str | None = None) -> None:
         self.name, self.every_s = section_of("weather", whose), settings.every_s
         self._token = feed_token("weather", whose, settings)
+        self.faults: list[str] = []
         self.is_free = not (self._token or settings.url)
         self._url = _with(
             str(settings.url or URLS["open-meteo, paid" if self._token else "open-meteo"]),

@@ -4,6 +4,7 @@ That client hides failures, ignores an event that vanishes, and answers before a
 So its messages and reports are used, but not its loop.
 """
 
+import contextlib
 import logging
 import ssl
 from collections.abc import Callable
@@ -18,13 +19,22 @@ from openleadr import OpenADRClient, objects, utils
 from controller.daemon.credentials import client_key, tls_context
 from controller.daemon.feeds.download import FetchError
 from controller.formats.price_sources.openadr_2 import Event
+from controller.formats.price_sources.openadr_terms import RESOURCE
 from controller.settings.connections import OpenAdrSettings
 
+log = logging.getLogger(__name__)
+
 TIMEOUT_S = 15.0
+ABOUT_ONE_EVENT = 450, 451, 452  # out of sequence, not allowed, an unknown id
 SHORTEST_POLL_S, LONGEST_POLL_S = 0.1, 3600.0
 
 Reply = tuple[str, dict[str, Any]]
 Sample = tuple[float, float]  # the start of a slot, and the mean kW in it
+Ids = tuple[str | None, str | None]  # of the client and of its registration
+
+
+class RefusedError(FetchError):
+    """Its status is OpenADR's response code."""
 
 
 class _LastComplaint(logging.Handler):
@@ -72,22 +82,30 @@ class Session(OpenADRClient):  # type: ignore[misc]
             headers={"content-type": "application/xml"},
             timeout=aiohttp.ClientTimeout(TIMEOUT_S),
         )
-        self._measured, self._request_id = measured, ""
+        self._settings, self._measured, self._request_id = settings, measured, ""
+        self._signs = bool(settings.sign and settings.cert_file)
+        self._reported: dict[str, datetime] = {}  # the newest slot sent, by request
+        self.cancelled = False  # the registration, by the server
         self.events: list[Event] = []  # all that the server has for us
 
     @property
     def every_s(self) -> float:
         return float(min(max(self.poll_frequency.total_seconds(), SHORTEST_POLL_S), LONGEST_POLL_S))
 
-    async def register(self) -> None:
+    async def register(self, earlier: Ids) -> None:
+        """Under the `earlier` ids, if the server still knows them."""
         await self.query_registration()
-        await self.create_party_registration()
+        if all(earlier):
+            with contextlib.suppress(FetchError):
+                await self._register_as(earlier)
+        if not self.registration_id:
+            await self._register_as((self._settings.ven_id, None))
         if not (self.registration_id and self.ven_id):
             raise FetchError(f"the server does not register {self.ven_name!r}")
-        grid = objects.PowerAttributes(hertz=50, voltage=230, ac=True)
+        grid = objects.PowerAttributes(self._settings.grid_hz, self._settings.grid_v, ac=True)
         self.add_report(
             self._samples,
-            resource_id="heatflock",
+            resource_id=RESOURCE,
             measurement=objects.Measurement(
                 "powerReal", "RealPower", "W", power_attributes=grid, scale="k"
             ),
@@ -101,13 +119,25 @@ class Session(OpenADRClient):  # type: ignore[misc]
         self.scheduler.start()
         await self._on_event((await self.request_event())[1])
 
+    async def _register_as(self, ids: Ids) -> None:
+        self.ven_id: str | None = ids[0]
+        await self.create_party_registration(xml_signature=self._signs, registration_id=ids[1])
+
     async def exchange(self) -> None:
         """Polls, and sends the reports that are due."""
         await self._poll()
         if not self.registration_id:
+            self.cancelled = True
             raise FetchError("the server has cancelled the registration")
         while not self.pending_reports.empty():
-            if (report := self.pending_reports.get_nowait()).intervals:
+            report = self.pending_reports.get_nowait()
+            # The server may sample more often than slots end.
+            newest = self._reported.get(report.report_request_id)
+            slots = {each.dtstart: each for each in report.intervals}
+            report.intervals = [each for at, each in slots.items() if not newest or at > newest]
+            if report.intervals:
+                report.dtstart = report.intervals[0].dtstart
+                self._reported[report.report_request_id] = max(slots)
                 message = self._create_message(
                     "oadrUpdateReport",
                     ven_id=self.ven_id,
@@ -120,9 +150,17 @@ class Session(OpenADRClient):  # type: ignore[misc]
         if event["response_required"] == "always" and not is_over(event):
             about = event["event_descriptor"]
             opt = "optIn" if opt_in else "optOut"
-            await self.created_event(
-                self._request_id, about["event_id"], opt, about["modification_number"]
-            )
+            try:
+                await self.created_event(
+                    self._request_id, about["event_id"], opt, about["modification_number"]
+                )
+            except RefusedError as error:
+                # Registering again would only bring the same event back, and block all others.
+                if error.status not in ABOUT_ONE_EVENT:
+                    raise
+                log.warning(
+                    "the answer to the event %.80r was lost: %r", about["event_id"], str(error)
+                )
 
     async def poll(self) -> Reply:
         kind, body = await super().poll()
@@ -142,10 +180,12 @@ class Session(OpenADRClient):  # type: ignore[misc]
         if kind is None:
             raise FetchError(_complaint.text)
         if kind == "oadrRequestReregistration":
+            if service == "OadrPoll":
+                await self.send_response("EiRegisterParty")
             raise FetchError("the server asks for a new registration")
         if (response := body.get("response") or {}).get("response_code", 200) != 200:
             cause = f"{response['response_code']} {response.get('response_description')!s:.200}"
-            raise FetchError(f"the server refuses: {cause}")
+            raise RefusedError(f"the server refuses: {cause}", status=response["response_code"])
         return kind, body
 
     def _samples(self) -> list[tuple[datetime, float]]:
