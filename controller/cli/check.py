@@ -221,9 +221,18 @@ def _weather(settings: "Settings", whose: str | None) -> str:
 
 
 def _openadr(settings: "Settings") -> str:
+    assert settings.openadr
+    if settings.openadr.version == "3":
+        from controller.daemon.openadr.ven_3 import EventFeed
+
+        feed = EventFeed(settings.openadr)
+        feed.fetch()
+        said = (
+            f"{settings.openadr.url.host} answers; events for this client: {len(feed.events.ours)}"
+        )
+        return "\n".join([said, *(f"        warn  {each}" for each in feed.faults)])
     from controller.daemon.openadr.session import greet
 
-    assert settings.openadr
     asyncio.run(greet(settings.openadr))
     return f"{settings.openadr.url.host} answers; only the daemon registers with it"
 

@@ -30,6 +30,15 @@ def feed_token(key: str, whose: str | None, feed: PriceSettings | WeatherSetting
     return _secret(f"{section_of(key, whose)}.token_file", feed.token, feed.token_file, credential)
 
 
+def openadr_secret(settings: OpenAdrSettings) -> str | None:
+    if not settings.client_id:
+        return None
+    given, file = settings.client_secret, settings.client_secret_file
+    if not (found := _secret("openadr.client_secret_file", given, file, "openadr-secret")):
+        raise InputError("openadr.client_secret: is required with openadr.client_id")
+    return found
+
+
 def web_password(settings: WebSettings) -> str | None:
     found = _secret("web.password_file", settings.password, settings.password_file, "web-password")
     if not (found or settings.on_loopback or settings.proxy):

@@ -35,10 +35,12 @@ from controller.daemon.storage.market import StoredMarket
 from controller.daemon.storage.store import Store
 from controller.ensemble.outside.prices import Prices
 from controller.formats.messages import lines
+from controller.formats.price_sources import Quote
 from controller.settings import Settings
 
 if TYPE_CHECKING:
     from controller.daemon.openadr.ven import Ven
+    from controller.daemon.openadr.ven_3 import Ven3
     from controller.daemon.web.server import WebServer
 
 log = logging.getLogger(__name__)
@@ -214,17 +216,26 @@ class Daemon:
         monitoring = Monitoring(self._health, api, {**self.runners, **self.groups})
         return WebServer(wanted, api, controls, monitoring)
 
-    def _openadr_client(self) -> "Ven | None":
+    def _openadr_client(self) -> "Ven | Ven3 | None":
         if not (wanted := self._settings.openadr):
             return None
-        # Importing openleadr takes a second, which other daemons are spared.
         from controller.daemon.openadr.fleet import ServedFleet
-        from controller.daemon.openadr.ven import Ven
 
         name = str(self._settings.ensemble_of(wanted.limits_for))
         whose = self.groups.get(name) or self.runners[name]
         fleet = ServedFleet(whose, self._settings.slot_s, lambda: not self._settings.observe_only)
-        return Ven(wanted, fleet, lambda quote: self._feeds.deliver([quote], "OpenADR", name))
+
+        def deliver(quote: Quote) -> None:
+            self._feeds.deliver([quote], "OpenADR", name)
+
+        if wanted.version == "3":
+            from controller.daemon.openadr.ven_3 import Ven3
+
+            return Ven3(wanted, fleet, deliver)
+        # Importing openleadr takes a second, which other daemons are spared.
+        from controller.daemon.openadr.ven import Ven
+
+        return Ven(wanted, fleet, deliver)
 
     def _lose_touch(self) -> None:
         self._gateway.lose_touch()
@@ -237,6 +248,8 @@ class Daemon:
             self._health.skipped_slots += 1
             log.warning("falling behind: skipped a slot before %s", rfc3339(time_s))
         slots = self._inbox.close(time_s)
+        if self._ven:
+            self._ven.fleet.note(time_s, slots)
         self._work.put_nowait(Work(time_s, slots, self._inbox.market))
 
     def _clock_stepped(self, by_s: float) -> None:

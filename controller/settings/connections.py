@@ -4,7 +4,7 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AnyHttpUrl, Field, IPvAnyAddress, SecretStr, model_validator
+from pydantic import AnyHttpUrl, BeforeValidator, Field, IPvAnyAddress, SecretStr, model_validator
 
 from controller.settings.fields import Address, Name, Number, Section, Topic, Whole, Zone
 
@@ -82,7 +82,14 @@ class WebSettings(Section):
         return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
 
 
+ONLY_IN_VERSION = {
+    "2.0b": ("ven_id", "obey_tests", "sign", "grid_hz", "grid_v"),
+    "3": ("client_id", "client_secret", "client_secret_file", "token_url", "scope", "every_s"),
+}
+
+
 class OpenAdrSettings(Section):
+    version: Annotated[Literal["2.0b", "3"], BeforeValidator(str)] = "2.0b"
     url: AnyHttpUrl
     ven_name: Annotated[str, Field(pattern=r"^[^<>&]+$")]
     ven_id: Annotated[str, Field(pattern=r"^[^<>&]+$")] | None = None
@@ -99,6 +106,24 @@ class OpenAdrSettings(Section):
     sign: bool = True
     grid_hz: Annotated[Whole, Field(gt=0)] = 50
     grid_v: Annotated[Whole, Field(gt=0)] = 230
+    client_id: Annotated[str, Field(min_length=1)] | None = None
+    client_secret: SecretStr | None = None
+    client_secret_file: Path | None = None
+    token_url: AnyHttpUrl | None = None
+    scope: str | None = None
+    every_s: Annotated[Number, Field(ge=1, le=86_400)] = 60.0
+
+    @model_validator(mode="after")
+    def _keys_fit_the_version(self) -> Self:
+        for version, keys in ONLY_IN_VERSION.items():
+            for key in keys if version != self.version else ():
+                if getattr(self, key) != type(self).model_fields[key].default:
+                    raise ValueError(f'{key} needs version = "{version}"')
+        if not self.client_id and (self.client_secret or self.client_secret_file or self.token_url):
+            raise ValueError("client_secret, client_secret_file and token_url need a client_id")
+        if self.token_url and self.url.scheme == "https" and self.token_url.scheme != "https":
+            raise ValueError("token_url must have https, as url has")
+        return self
 
     @model_validator(mode="after")
     def _files_mean_tls(self) -> Self:

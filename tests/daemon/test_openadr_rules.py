@@ -186,10 +186,20 @@ def test_it_registers_under_its_ids_and_declares_its_signature(certs):
     assert sent == [("given", None, True), (VEN, "r", True)]
 
 
-def test_a_slot_is_reported_once():
+def test_an_answer_that_the_server_refuses_does_not_end_the_registration():
     with Vtn() as vtn, client(vtn) as (_, homes):
+        vtn.unknown = {"gone"}
+        vtn.send(event("gone", START_S, cap(1)))
+        assert answers(vtn, event("next", START_S + 3600, cap(2))) == {"next": "optIn"}
+        homes.wait()
+    assert len(vtn.registrations) == 1
+
+
+def test_a_slot_is_reported_once_and_for_the_grid_that_is_set():
+    with Vtn() as vtn, client(vtn, grid_hz=60, grid_v=240) as (_, homes):
         for count, kw in enumerate((4.0, 5.0), 1):
             homes.sample = NOW_S + 900 * count, kw
             eventually(lambda kw=kw: kw in vtn.power_kw)
             homes.wait()
     assert vtn.power_kw == [4, 5]
+    assert "'hertz': 60, 'voltage': 240" in vtn.offered()

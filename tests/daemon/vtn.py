@@ -4,7 +4,7 @@ import asyncio
 import threading
 from datetime import UTC, datetime, timedelta
 
-from openleadr import OpenADRServer, objects
+from openleadr import OpenADRServer, errors, objects
 
 from studies.embedded_broker import LOOPBACK, free_port
 
@@ -28,7 +28,7 @@ class Vtn:
     def __init__(self, **tls):
         self.port, self._tls, self.fingerprint = free_port(), tls, None
         self.answers, self.power_kw, self.registered = [], [], {}
-        self.registrations = []
+        self.registrations, self.unknown = [], set()
         self._loop = asyncio.new_event_loop()
         scheme = "https" if tls else "http"
         self.url = f"{scheme}://{LOOPBACK}:{self.port}/OpenADR2/Simple/2.0b"
@@ -92,6 +92,9 @@ class Vtn:
 
         self._call(take())
 
+    def offered(self):
+        return str(self._server.registered_reports[VEN])
+
     def ids(self):
         return [each.event_descriptor.event_id for each in self._server.events[VEN]]
 
@@ -120,6 +123,8 @@ class Vtn:
         return lambda data: self.power_kw.extend(kw for _, kw in data), min_sampling_interval
 
     def _answered(self, ven_id, event_id, opt_type):
+        if event_id in self.unknown:
+            raise errors.InvalidIdError
         self.answers.append((event_id, opt_type))
 
 

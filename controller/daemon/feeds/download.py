@@ -1,8 +1,9 @@
 """Blocking requests, bounded in time and size."""
 
+import ssl
 import time
 from importlib.metadata import version
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 import urllib3
 from urllib3.exceptions import HTTPError
@@ -22,18 +23,36 @@ class FetchError(Exception):
         self.retry_after_s, self.body, self.status = retry_after_s, body, status
 
 
-def get(url: str, bearer: str | None = None, query: object = None) -> bytes:
-    """A `query` is posted as JSON. The reply is empty if the server has nothing yet."""
+def get(
+    url: str,
+    bearer: str | None = None,
+    query: object = None,
+    form: dict[str, str] | None = None,
+    tls: ssl.SSLContext | None = None,
+) -> bytes:
+    """A `query` is posted as JSON, and a `form` as such, but never to where a redirect points.
+
+    The reply is empty if the server has nothing yet.
+    """
     host, deadline_s = urlsplit(url).hostname, time.monotonic() + DEADLINE_S
     headers = {"User-Agent": f"heatflock/{version('heatflock')}"}
     headers |= {"Authorization": f"Bearer {bearer}"} if bearer else {}
+    headers |= {"Content-Type": "application/x-www-form-urlencoded"} if form else {}
     retries = urllib3.Retry(
         None, 0, 0, MOST_REDIRECTS, status=0, other=0, respect_retry_after_header=False
     )
-    body, method = bytearray(), "POST" if query else "GET"
+    body, method = bytearray(), "POST" if query or form else "GET"
     try:
-        with urllib3.PoolManager(timeout=TIMEOUT_S, retries=retries) as pool:
-            reply = pool.request(method, url, headers=headers, json=query, preload_content=False)
+        with urllib3.PoolManager(timeout=TIMEOUT_S, retries=retries, ssl_context=tls) as pool:
+            reply = pool.request(
+                method,
+                url,
+                urlencode(form) if form else None,
+                headers=headers,
+                json=query,
+                redirect=not form,
+                preload_content=False,
+            )
             while part := reply.read1(65536):
                 body += part
                 if len(body) > MOST_BYTES:
@@ -43,7 +62,7 @@ def get(url: str, bearer: str | None = None, query: object = None) -> bytes:
     except (HTTPError, OSError) as error:
         cause = type(getattr(error, "reason", None) or error).__name__
         raise FetchError(f"no answer from {host} ({cause})") from None
-    if reply.status not in (200, 204):
+    if reply.status not in (200, 201, 204):
         asked = reply.headers.get("Retry-After", "")
         wait_s = float(asked) if asked.isascii() and asked.isdigit() else 0
         raise FetchError(f"{host} answered HTTP {reply.status}", wait_s, bytes(body), reply.status)

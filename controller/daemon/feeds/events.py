@@ -43,6 +43,7 @@ class EventList:
         self._first_seen: dict[str, str] = {}
         self._programs: dict[str, tuple[float, openadr_3.Descriptors]] = {}
         self._foreign: set[str] = set()
+        self._unread: list[str] = []
         self.ours: dict[str, Event] = {}  # of the last list
         self.faults: list[str] = []
 
@@ -63,7 +64,7 @@ class EventList:
     def quote(self, url: str, events: dict[str, Any], now_s: float) -> Quote:
         # An event that starts "now" must not start again at every poll.
         self._first_seen = {key: self._first_seen.get(key, rfc3339(now_s)) for key in events}
-        orders, ours = list[Order](), {}
+        orders, ours, self._unread = list[Order](), {}, []
         for key, each in events.items():
             if not isinstance(each, dict):
                 orders.append(Order(key, faults=["it is not an object"]))
@@ -78,6 +79,7 @@ class EventList:
         found = merged(openadr_3.FORMAT if events else "a list of no OpenADR 3 events", orders)
         self.ours, self._foreign = ours, {each.event_id for each in orders if each.foreign}
         self.faults = [f"the event {o.event_id!r:.80}: {each}" for o in orders for each in o.faults]
+        self.faults += self._unread
         limits = {self._prefix + key: limit for key, limit in found.limits.items()}
         return replace(found, limits={self._prefix: None, **limits})
 
@@ -98,8 +100,11 @@ class EventList:
             try:
                 described = openadr.descriptors(json.loads(self._get(where.geturl())))
                 self._programs[key] = now_s + PROGRAM_FRESH_S, described
-            except (FetchError, ValueError, KeyError, TypeError, AttributeError):
+            except (FetchError, ValueError, KeyError, TypeError, AttributeError) as error:
                 self._programs[key] = now_s, described  # the next poll asks again
+                # Many servers show a client no programme, but an outage may hide a unit.
+                if isinstance(error, FetchError) and not (described or 0 < error.status < 500):
+                    self._unread.append(f"the units of the programme {key!r:.80}: {error}")
         return described
 
 

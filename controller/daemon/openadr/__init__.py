@@ -1,1 +1,1 @@
-"""The client of a utility's OpenADR 2.0b server. The standard calls them VEN and VTN."""
+"""The clients of a utility's OpenADR server. The standard calls them VEN and VTN."""

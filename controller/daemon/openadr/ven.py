@@ -45,7 +45,7 @@ class Ven:
         self, settings: OpenAdrSettings, fleet: ServedFleet, deliver: Callable[[Quote], None]
     ) -> None:
         """`deliver` may raise `InputError`."""
-        self._settings, self._fleet, self._deliver = settings, fleet, deliver
+        self._settings, self.fleet, self._deliver = settings, fleet, deliver
         self._identity = Identity.of(settings)
         self._known: dict[Version, Known] = {}
         self._priced: set[Version] = set()  # the events whose prices were last delivered
@@ -86,7 +86,7 @@ class Ven:
                 await asyncio.sleep(self._backoff.failed())
 
     async def _serve(self) -> None:
-        session = Session(self._settings, self._identity, self._fleet.measured)
+        session = Session(self._settings, self._identity, self.fleet.measured)
         try:
             await session.register(self._ids)
             self._ids = session.ven_id, session.registration_id
@@ -98,6 +98,8 @@ class Ven:
                 self._take(session.events, terms)
                 await self._answer(session)
                 await asyncio.sleep(session.every_s)
+                if self._stopping.is_set():
+                    return  # a last poll would take news that nobody acts on
                 await session.exchange()
                 self._error = ""
                 self._backoff.succeeded()
@@ -153,10 +155,10 @@ class Ven:
         order = known.order
         if order.foreign or order.refused:
             return order.foreign or "; ".join(order.faults) or "it has no signal"
-        if (known.limits or len(order.prices)) and not self._fleet.steers():
+        if (known.limits or len(order.prices)) and not self.fleet.steers():
             return "this daemon sends no commands"
         if known.limits and not known.missed:
-            while (held := self._fleet.can_hold(known.limits)) is None:
+            while (held := self.fleet.can_hold(known.limits)) is None:
                 if time.monotonic() >= until_s:
                     break
                 await asyncio.sleep(LOOK_EVERY_S)
