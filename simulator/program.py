@@ -146,7 +146,7 @@ def operate(homes: Homes, row: int, response: Response, task: Task) -> Operation
 
     slack_k = np.zeros((slots, 3))
     for index, slack in slacks.items():
-        slack_k[:, index] = slack.value
+        slack_k[:, index] = np.asarray(slack.value)
     return Operation(
         pump_kw=_power(pump_kw),
         pump_heat_kw=_power(pump_heat_kw),
