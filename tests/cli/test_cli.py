@@ -54,11 +54,13 @@ def test_bad_input_exits_with_2_and_no_traceback(tmp_path, arguments, named):
     assert named in re.sub(r"\x1b\[[0-9;]*m", "", run.stderr)
 
 
+@pytest.mark.slow
 def test_a_broker_that_is_not_there_exits_with_1():
     run = heatflock("simulate", "--port", free_port(), "--homes", 1)
     assert (run.returncode, "no connection to the broker" in run.stderr) == (1, True)
 
 
+@pytest.mark.slow
 def test_the_daemon_imports_neither_the_simulator_nor_what_only_studies_need():
     script = "import sys, controller.cli.app, controller.daemon.service; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()

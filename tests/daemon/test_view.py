@@ -120,6 +120,7 @@ def test_faults_come_first_then_cold_homes_and_nobody_who_has_left():
     assert view.summary(view.row("silent"))["reason"] == "stale"
 
 
+@pytest.mark.slow
 def test_the_past_day_keeps_to_its_memory_and_finds_its_homes_after_a_restart(
     tmp_path, monkeypatch
 ):

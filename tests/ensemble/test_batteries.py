@@ -39,6 +39,7 @@ def test_the_contracts_keys_are_read():
     assert parse_profile(b'{"battery_kwh": 13.5}').battery_kwh == 13.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("until_h", "flattened", "cost"), [(24, 1, 6 * 0.09 + 1.8), (18, 0, None)])
 def test_a_battery_that_lasts_flattens_the_price_and_one_that_runs_out_does_not(
     until_h, flattened, cost
@@ -66,6 +67,7 @@ def test_a_home_whose_battery_is_stated_is_not_heated_ahead_for_the_dear_hours()
     assert bench.ailments() == {"unmetered_battery": [1]}
 
 
+@pytest.mark.slow
 def test_a_meter_that_is_held_at_zero_is_named_and_one_that_panels_cross_is_not():
     held, crossed = opted_out(), opted_out()
     a_day(held, 24, tells=False)

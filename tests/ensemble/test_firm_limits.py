@@ -70,6 +70,7 @@ def test_in_mid_slot_the_commands_do_not_wait_for_the_search_but_the_forecast_ha
     assert bench.power_forecast().shadow_price[:24].min() > 0
 
 
+@pytest.mark.slow
 def test_the_prices_of_a_standing_cap_go_on_moving_and_fade_once_it_is_far():
     bench = Bench(max_kw=45)
     bench.step([20.3] * 40)
@@ -92,6 +93,7 @@ def test_the_far_forecast_is_rolled_again_only_when_many_homes_leave(leaving, ro
     assert (after_kw[40:] != before_kw[40:]).any() == rolled_again
 
 
+@pytest.mark.slow
 def test_in_a_group_the_warm_ensemble_gives_way_to_the_cool_one():
     benches = {"warm": Bench(), "cool": Bench()}
     group = Group("feeder", GroupSettings(ensembles=tuple(benches), max_kw=100), 900)

@@ -80,6 +80,7 @@ def test_a_unit_that_has_run_its_own_cycle_gets_none_of_ours():
     assert max(sent_c) <= 55
 
 
+@pytest.mark.slow
 def test_a_run_goes_round_a_limit_and_needs_no_prices():
     limited, unpriced = (Bench(p, hot_water={"hygiene": "run"}) for p in (CHEAP_AT_14, Prices()))
     limited.limits = Limits((("", Limit(T0 + 7.4 * DAY_S, T0 + 7.625 * DAY_S, 1.0)),))

@@ -149,6 +149,7 @@ def test_a_sudden_limit_cuts_the_minimum_time_short_and_says_so():
     }
 
 
+@pytest.mark.slow
 def test_alike_homes_take_turns_under_a_cap():
     bench, boosts = Bench(hourly([10] * 24 + [300] * 24), max_kw=100, max_frozen_h=99), []
     power_kw = np.full(40, 1.5)

@@ -76,6 +76,7 @@ def test_it_counts_in_the_forecast_and_the_estimate():
     assert ours_kw - plain_kw == pytest.approx(-4 * POWER_KW)
 
 
+@pytest.mark.slow
 def test_it_is_told_of_a_cap_and_the_rooms_plan_around_it():
     assert rails(serve(started(max_kw=1), 0)) == [(OFF_C, "limit")] * 4
     homes = [f"h{number}" for number in range(40)]

@@ -33,6 +33,7 @@ def table(header, *columns):
     return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=False))])
 
 
+@pytest.mark.slow
 def test_a_series_in_any_shape_reads_back_equal_or_is_refused_with_the_cause():
     refused = 0
     for seed in range(FILES):

@@ -117,6 +117,7 @@ def test_the_bound_pays_for_heat_what_the_plant_does_but_for_its_starts(emitter)
     assert billed_kw.sum(axis=0) == pytest.approx(drawn_kw.sum(axis=0), rel=0.03)
 
 
+@pytest.mark.slow
 def test_another_round_hardly_moves_the_bound():
     short = scenario(days=2)
     programme = lowest_programme(short)

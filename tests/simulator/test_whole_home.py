@@ -85,6 +85,7 @@ def test_only_legionella_cycles_or_too_high_a_setpoint_call_in_the_immersion_hea
     assert too_hot.immersion_kw.any(axis=0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole_home", [False, True])
 def test_unless_told_otherwise_every_tank_is_hot_once_a_week(whole_home):
     homes = build_homes(FleetSpec(6, whole_home=whole_home))

@@ -75,6 +75,7 @@ def test_the_bounds_model_is_the_simulators_house(emitter):
     assert outputs[-1][STORED] == pytest.approx(-sum(r.released_kwh[1] for r in records), abs=1e-5)
 
 
+@pytest.mark.slow
 # Within a wide deadband, the step that uses the least energy need not be the lowest.
 @pytest.mark.parametrize(("plant", "step_k"), [("flat", 0.05), ("realistic", 0.1)])
 def test_thermostats_are_as_low_as_keeps_the_band(plant, step_k):
@@ -85,6 +86,7 @@ def test_thermostats_are_as_low_as_keeps_the_band(plant, step_k):
     assert (lower.trace(short).below_kh.sum(axis=0) / 3 > TOLERANCE_KH_DAY).all()
 
 
+@pytest.mark.slow
 def test_with_schedules_thermostats_set_back_and_recover_in_time():
     short = scenario(schedules=True, plant="flat")
     programme = lowest_programme(short)
@@ -105,6 +107,7 @@ def test_running_the_structure_down_at_the_end_saves_next_to_nothing():
     assert costs[1] == pytest.approx(costs[0], rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_controller_cannot_see_prices_before_they_are_published():
     def modes(factor):
         short = scenario(days=1, learn_days=0)
