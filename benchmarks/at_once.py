@@ -13,7 +13,7 @@ import aiomqtt
 from benchmarks.page import Fleet
 from benchmarks.tables import print_header, print_row
 from controller.base import rfc3339
-from controller.daemon.mqtt.broker import PUBLISHERS
+from controller.daemon.mqtt.connector import PUBLISHERS
 from studies.embedded_broker import LOOPBACK
 from tests.servers import eventually
 from tests.wire import T0, Probe

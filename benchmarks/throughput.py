@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.tables import print_header, print_row
 from benchmarks.traffic import Sender, publish_packet, reading
 from controller.base import rfc3339
-from controller.daemon.mqtt.broker import PUBLISHERS
+from controller.daemon.mqtt.connector import PUBLISHERS
 from controller.daemon.service import Daemon
 from controller.ensemble.dispatch.commands import Commands
 from controller.formats.messages.outputs import command_payloads

@@ -16,7 +16,7 @@ from controller.cli import options, terminal
 
 if TYPE_CHECKING:
     from controller.daemon.hangs import Watch
-    from controller.daemon.service import Daemon
+    from controller.daemon.succession import Succession
     from controller.settings import Settings
 
 AFTER_HANG = "controller.cli.after_hang"
@@ -28,8 +28,8 @@ def run(config: options.Config, log_level: Literal["debug", "info", "warning"] =
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     from controller.daemon.hangs import Guard, Hang, Watch
     from controller.daemon.rescue import bring_devices_back
-    from controller.daemon.service import Daemon
     from controller.daemon.storage.store import LockedError, Store
+    from controller.daemon.succession import Succession
     from controller.formats.config_file import load_settings
     from controller.settings.slips import likely_slips
 
@@ -47,8 +47,7 @@ def run(config: options.Config, log_level: Literal["debug", "info", "warning"] =
         with Store(settings.state_dir) as store:
             Guard(watch, AFTER_HANG, describe).start()
             try:
-                with watch.step("the start"):
-                    daemon = Daemon(settings, store, watch)
+                daemon = Succession(settings, store, watch)
             except InputError:
                 name_stranded(asyncio.run(bring_devices_back(settings, store)))
                 raise
@@ -64,7 +63,7 @@ def name_stranded(devices: list[str]) -> None:
         logging.error("%s may still hold a value of ours: set it back, or start heatflock", device)
 
 
-async def _serve(daemon: "Daemon", watch: "Watch", read: Callable[[], "Settings"]) -> list[str]:
+async def _serve(daemon: "Succession", watch: "Watch", read: Callable[[], "Settings"]) -> list[str]:
     loop, reloads = asyncio.get_running_loop(), set[asyncio.Task[None]]()
 
     def reload() -> None:

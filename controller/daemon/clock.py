@@ -17,15 +17,15 @@ class TickClock:
 
     def __init__(self, slot_s: int, on_slot: Callable[[float], None]) -> None:
         self._slot_s, self._on_slot = slot_s, on_slot
-        self._boundary_s: float | None = None
+        self.boundary_s: float | None = None  # at which the running slot began
 
     def tick(self, time_s: float) -> None:
         boundary_s = time_s // self._slot_s * self._slot_s
-        if self._boundary_s is None or boundary_s < self._boundary_s:
-            # A start, or a step back, to mid-slot waits for the next boundary.
-            self._boundary_s = boundary_s - (self._slot_s if boundary_s == time_s else 0)
-        if boundary_s > self._boundary_s:
-            self._boundary_s = boundary_s
+        if self.boundary_s is None or boundary_s < self.boundary_s:
+            # A start, or a step back, to mid-slot closes no slot.
+            self.boundary_s = boundary_s - (self._slot_s if boundary_s == time_s else 0)
+        if boundary_s > self.boundary_s:
+            self.boundary_s = boundary_s
             self._on_slot(boundary_s)
 
 

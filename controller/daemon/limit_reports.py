@@ -1,70 +1,88 @@
 """Keeps the evidence on the limits of every ensemble and group, across restarts."""
 
 import logging
-from collections import defaultdict
+from collections.abc import Mapping
+from math import isnan
 from typing import Any
 
 from controller.base import rfc3339
 from controller.daemon.storage.store import Store
 from controller.ensemble.outside.limits import Limits
-from controller.ensemble.savings.limit_records import LimitRecords, Record, Usage
-from controller.formats.stored import schema
-from controller.formats.stored.schema import Meta, State
+from controller.ensemble.savings.limit_records import LimitRecords, Record, Tally, Usage
+from controller.formats.stored.schema import LIMIT_RECORD, TALLY, Meta, State, by_attribute, by_key
 
 log = logging.getLogger(__name__)
 
 NAME, KEPT_REPORTS = "limit-reports", 10
+TALLIES = "whole", "partial"
 Report = dict[str, Any]
 
 
 class LimitReports:
-    def __init__(self, slot_s: int, store: Store | None) -> None:
+    def __init__(self, slot_s: int, store: Store | None, stored: Mapping[str, Limits]) -> None:
+        """The `stored` limits are reported on even if they ended while the daemon was away."""
         self._slot_s, self._store = slot_s, store
-        self._records: dict[str, LimitRecords] = defaultdict(lambda: LimitRecords(slot_s))
-        self._seen_s: dict[str, float] = {}
+        self._records: dict[str, LimitRecords] = {}
         self.latest: dict[str, list[Report]] = {}  # the newest first
         if store:
             store.load(NAME, self._restore)
+        for name, limits in stored.items():
+            self._records.setdefault(name, LimitRecords(slot_s, 0.0, [])).expect(limits)
 
-    def observe(self, name: str, time_s: float, limits: Limits, usage: Usage) -> list[Report]:
+    def observe(
+        self, name: str, time_s: float, limits: Limits, usage: Usage, heard: bool
+    ) -> list[Report]:
         """Once for each slot. Returns the reports on the limits that it has ended."""
-        records = self._records[name]
-        if self._seen_s.get(name) == time_s:
+        slot_s, store = self._slot_s, self._store
+        records = self._records.setdefault(name, LimitRecords(slot_s, time_s - slot_s, []))
+        if records.seen_s == time_s:
             return []
-        self._seen_s[name] = time_s
-        reports = [self._report(name, each) for each in records.observe(time_s, limits, usage)]
+        ended = records.observe(time_s, limits, usage, heard)
+        reports = [self._report(name, each) for each in ended]
         self.latest[name] = [*reports[::-1], *self.latest.get(name, [])][:KEPT_REPORTS]
-        if self._store and (reports or records.running):
-            running = {
-                n: [schema.by_key(schema.LIMIT_RECORD, r) for r in each.running]
-                for n, each in self._records.items()
-            }
-            self._store.save(
-                NAME, {"running": running, "latest": self.latest, "seen_s": self._seen_s}, {}
-            )
+        if store and (reports or records.running or NAME in store.errors):
+            store.save(NAME, self._state(), {})
         return reports
 
     def _report(self, name: str, record: Record) -> Report:
-        found = record.report(self._slot_s)
         report: Report = {
             "id": record.id,
             "start": rfc3339(record.start_s),
             "end": rfc3339(record.end_s),
         }
-        report |= {k: v if isinstance(v, int) else round(float(v), 3) for k, v in found.items()}
+        for key, value in record.report(self._slot_s).items():
+            if isinstance(value, float):
+                report[key] = None if isnan(value) else round(value, 3)
+            else:
+                report[key] = value
         log.info(
-            "the limit %r of %s was %s: %g kW were asked, and %g drawn (%g at most) against a "
-            "baseline of %g; the mean home was %g K·h below its band",
-            *(record.id, name, "met" if report["met"] else "missed"),
-            *(
-                report[key]
-                for key in ("max_kw", "drawn_kw", "highest_kw", "baseline_kw", "below_kh")
-            ),
+            "the limit %r of %s has ended, with the result %s: %s kW were asked, and %s drawn "
+            "(%s at most); slots that cannot be judged: %s",
+            *(record.id, name, report["result"]),
+            *(report[key] for key in ("max_kw", "drawn_kw", "highest_kw", "unknown_slots")),
         )
         return report
 
+    def _state(self) -> Meta:
+        running = {name: list(map(_stored, each.running)) for name, each in self._records.items()}
+        seen_s = {name: each.seen_s for name, each in self._records.items()}
+        return {"running": running, "latest": self.latest, "seen_s": seen_s}
+
     def _restore(self, meta: Meta, _: State) -> None:
-        self.latest, self._seen_s = meta["latest"], meta["seen_s"]
-        for name, stored in meta["running"].items():
-            records = [Record(**schema.by_attribute(schema.LIMIT_RECORD, each)) for each in stored]
-            self._records[name] = LimitRecords(self._slot_s, records)
+        self.latest, self._records = (
+            meta["latest"],
+            {
+                name: LimitRecords(self._slot_s, meta["seen_s"][name], list(map(_restored, stored)))
+                for name, stored in meta["running"].items()
+            },
+        )
+
+
+def _stored(record: Record) -> Meta:
+    tallies = {key: by_key(TALLY, getattr(record, key)) for key in TALLIES}
+    return by_key(LIMIT_RECORD, record) | tallies
+
+
+def _restored(stored: Meta) -> Record:
+    whole, partial = (Tally(**by_attribute(TALLY, stored[key])) for key in TALLIES)
+    return Record(**by_attribute(LIMIT_RECORD, stored), whole=whole, partial=partial)

@@ -9,7 +9,7 @@ from typing import Any
 
 import aiomqtt
 
-from controller.daemon.mqtt.broker import Connector
+from controller.daemon.mqtt.connector import Connector
 from controller.settings import MqttSettings
 
 LISTEN_S, SPEAK_EVERY_S = 2.0, 0.2

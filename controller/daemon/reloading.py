@@ -2,35 +2,46 @@
 
 from controller.settings import Settings
 
-FIXED_IN_AN_ENSEMBLE = ("model", "prices", "weather")
+FREE = "observe_only", "seed"
+PARTS = "ensembles", "groups", "devices"
+PARTS_OF_AN_ENSEMBLE = "model", "prices", "weather"
 
 
-def reloaded(running: Settings, new: Settings) -> tuple[Settings, list[str]]:
-    """The settings to go on with, and the changed keys that only a restart applies."""
-    fixed = [
-        key
-        for key in Settings.model_fields
-        if key not in ("observe_only", "seed", "ensembles", "groups")
-    ]
-    pending = [key for key in fixed if getattr(new, key) != getattr(running, key)]
-    pending += sorted(
-        f"ensembles.{name}" for name in running.ensembles.keys() ^ new.ensembles.keys()
-    )
-    ensembles = {}
+def only_by_restart(running: Settings, new: Settings) -> list[str]:
+    fixed = (key for key in Settings.model_fields if key not in (*FREE, *PARTS))
+    return [key for key in fixed if getattr(new, key) != getattr(running, key)]
+
+
+def changed_parts(running: Settings, new: Settings) -> list[str]:
+    """The changes for which the daemon is built anew."""
+    names = sorted(running.ensembles.keys() ^ new.ensembles.keys())
+    changed = [f"ensembles.{name}" for name in names]
     for name, old in running.ensembles.items():
         wanted = new.ensembles.get(name, old)
-        kept = {key: getattr(old, key) for key in FIXED_IN_AN_ENSEMBLE}
-        pending += [f"ensembles.{name}.{key}" for key in kept if getattr(wanted, key) != kept[key]]
-        ensembles[name] = wanted.model_copy(update=kept)
-    # A group's cap can change, but not who is in it.
-    same = {n: g.ensembles for n, g in new.groups.items()} == {
-        n: g.ensembles for n, g in running.groups.items()
-    }
-    pending += [] if same else ["groups"]
-    update: dict[str, object] = {
-        "observe_only": new.observe_only,
-        "seed": new.seed,
-        "ensembles": ensembles,
-    }
-    update["groups"] = new.groups if same else running.groups
-    return running.model_copy(update=update), pending
+        keys = (key for key in PARTS_OF_AN_ENSEMBLE if getattr(wanted, key) != getattr(old, key))
+        changed += [f"ensembles.{name}.{key}" for key in keys]
+    changed += ["groups"] if _members(new) != _members(running) else []
+    return changed + (["devices"] if new.devices != running.devices else [])
+
+
+def reloaded(running: Settings, new: Settings) -> Settings:
+    """With the changes that the running parts can take up as they are."""
+    ensembles = {}
+    for name, old in running.ensembles.items():
+        kept = {key: getattr(old, key) for key in PARTS_OF_AN_ENSEMBLE}
+        ensembles[name] = new.ensembles.get(name, old).model_copy(update=kept)
+    groups = new.groups if _members(new) == _members(running) else running.groups
+    free = {key: getattr(new, key) for key in FREE}
+    return running.model_copy(update=free | {"ensembles": ensembles, "groups": groups})
+
+
+def goes_on(ensemble: str, old: Settings, new: Settings | None) -> bool:
+    """Whether the daemon that is built anew takes it over as it is, with all of its devices."""
+    if not new or new.observe_only or ensemble not in new.ensembles:
+        return False
+    own = (each for each in old.devices if old.ensemble_of(each.ensemble) == ensemble)
+    return all(each in new.devices for each in own)
+
+
+def _members(settings: Settings) -> dict[str, object]:
+    return {name: group.ensembles for name, group in settings.groups.items()}

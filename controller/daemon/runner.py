@@ -68,7 +68,7 @@ class Runner:
         self.prospects: Prospects | None = None
         self.past = PastDay(len(settings.ensembles))
         self.limits, self.usage, self.power_forecast = NO_LIMITS, Usage(), PowerForecast()
-        self.sent, self._steering, self._open = 0, True, False
+        self.sent, self._steering, self._outdated = 0, True, False
         self._split = False  # whether some homes got a second command in this slot
         self._market, self.currency = Market(), settings.ensembles[name].tariff.currency or "EUR"
         self.ledger = Ledger(name, store) if store else None
@@ -96,12 +96,9 @@ class Runner:
             log.info("ensemble %s starts from %s", name, settings.ensembles[name].model)
 
     def reconfigure(self, settings: Settings) -> None:
-        """An ensemble whose own settings are as they were keeps its plan too."""
+        """The controller is replaced at the next slot, so that a limit can still amend this one."""
         was, self._settings = self._settings, settings
-        if (was.ensembles[self.name], was.seed) != (settings.ensembles[self.name], settings.seed):
-            controller = self._fresh()[1]
-            controller.restore(self.controller.snapshot())
-            self.controller, self._open = controller, False
+        self._outdated |= (was.ensembles[self.name], was.seed) != (self._own, settings.seed)
 
     @property
     def slot(self) -> Slot:
@@ -117,11 +114,15 @@ class Runner:
         return self.slot.time_s + self._settings.slot_s
 
     def serves(self, now_s: float) -> bool:
-        """Whether the slot that runs at this time was served whole, by this controller."""
-        return self.view is not None and self._open and self.slot.time_s <= now_s < self.slot_end_s
+        """Whether the slot that runs at this time was served whole."""
+        return self.view is not None and self.slot.time_s <= now_s < self.slot_end_s
 
     def observe(self, slot: Slot, market: Market, shared: bool = False) -> Planned:
-        self._slot, self._market, self.view, self._open = slot, market, None, True
+        if self._outdated:
+            controller = self._fresh()[1]
+            controller.restore(self.controller.snapshot())
+            self.controller, self._outdated = controller, False
+        self._slot, self._market, self.view = slot, market, None
         self.committed = self.restored = None
         self.limits = market.limits.get(self.name, NO_LIMITS)
         # The twins know little of a slot with two setpoints, so the one before is the least.

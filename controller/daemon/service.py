@@ -19,14 +19,19 @@ from controller.daemon.group_runner import GroupRunner, in_turns
 from controller.daemon.hangs import Watch
 from controller.daemon.health import Health
 from controller.daemon.influx.writer import InfluxWriter
+from controller.daemon.limit_desk import LimitDesk
 from controller.daemon.limit_reports import LimitReports
 from controller.daemon.mqtt.announcer import Announcer
 from controller.daemon.mqtt.broker import Link
-from controller.daemon.mqtt.inbox import Inbox
+from controller.daemon.mqtt.hearing import Hearing
+from controller.daemon.mqtt.inbox import Inbox, kept_topics
+from controller.daemon.mqtt.mailbox import Mailbox
 from controller.daemon.mqtt.outbox import Outbox
 from controller.daemon.mqtt.peers import Peers
 from controller.daemon.mqtt.wishes import WishSender
-from controller.daemon.reloading import reloaded
+from controller.daemon.openadr.client import openadr_client
+from controller.daemon.reloading import changed_parts, goes_on, only_by_restart, reloaded
+from controller.daemon.resuming import Resumer
 from controller.daemon.runner import Runner
 from controller.daemon.slots import SlotServer, Work
 from controller.daemon.status import Status
@@ -35,12 +40,9 @@ from controller.daemon.storage.market import StoredMarket
 from controller.daemon.storage.store import Store
 from controller.ensemble.outside.prices import Prices
 from controller.formats.messages import lines
-from controller.formats.price_sources import Quote
 from controller.settings import Settings
 
 if TYPE_CHECKING:
-    from controller.daemon.openadr.ven import Ven
-    from controller.daemon.openadr.ven_3 import Ven3
     from controller.daemon.web.server import WebServer
 
 log = logging.getLogger(__name__)
@@ -57,10 +59,15 @@ Result = TypeVar("Result")
 
 class Daemon:
     def __init__(
-        self, settings: Settings, store: Store | None = None, watch: Watch | None = None
+        self,
+        settings: Settings,
+        store: Store | None = None,
+        watch: Watch | None = None,
+        run: str | None = None,
     ) -> None:
-        """Without a store, nothing outlives the process."""
-        self._settings, self._watch = settings, watch or Watch()
+        """Without a store, nothing outlives the process. A successor keeps the `run` before it."""
+        self._settings, self._store, self._watch = settings, store, watch or Watch()
+        self.successor: Settings | None = None  # to build the next daemon on, once `run` returns
         self.runners = {name: Runner(name, settings, store) for name in settings.ensembles}
         self.groups = {
             name: GroupRunner(name, settings, self.runners, store) for name in settings.groups
@@ -70,14 +77,16 @@ class Daemon:
         self._wall = wall if settings.clock == "wall" else None
         intakes = {name: runner.intake for name, runner in self.runners.items()}
         self._news = asyncio.Event()  # that the status should tell at once
-        self._peers = Peers(self._news.set)
+        self._peers = Peers(self._news.set, run=run)
         self._inbox = Inbox(settings, intakes, self._new_prices, ticks.tick, self._peers)
-        self._market = StoredMarket(store)
-        self._inbox.market = self._market.load()
+        market, handle = StoredMarket(store), self._inbox.handle
+        self._inbox.market = market.load()
+        self._mailbox = Mailbox(store.session(), kept_topics(settings), handle) if store else None
         self._link = Link(
-            settings.mqtt, settings.status_topic, self._inbox.topics, self._inbox.handle
+            settings.mqtt, settings.status_topic, self._inbox.topics, handle, self._mailbox
         )
         self._health = Health(settings.slot_s, self._link.outage)
+        self._hearing = Hearing(settings.slot_s, self._link)
         self._gateway = self._inbox.gateway
         self._link.on_lost = self._lose_touch
         self._outbox = Outbox(settings, self._link, self._gateway, store)
@@ -91,7 +100,9 @@ class Daemon:
             self._inbox.on_wish = self._news.set
         self._web = self._page()
         self._feeds = Feeds(settings, self._inbox)
-        self._ven = self._openadr_client()
+        self._ven = openadr_client(
+            lambda: self._settings, {**self.runners, **self.groups}, self._feeds
+        )
         spool = store.folder / "spool" if store else None
         self._influx = InfluxWriter(settings.influx, spool) if settings.influx else None
         self._status = Status(
@@ -111,13 +122,17 @@ class Daemon:
             self._gateway,
             self._peers,
             self._status,
-            LimitReports(settings.slot_s, store),
+            LimitReports(settings.slot_s, store, self._inbox.market.limits),
             self._influx,
             self._off_loop,
         )
+        self._limit_desk = LimitDesk(
+            settings.mqtt.prefix, self._inbox, market, self._link, self._slots.stands_by
+        )
         self._limit_news = asyncio.Event()
-        self._inbox.on_limit, self._inbox.on_forget = self._limit_news.set, self._close_record
+        self._inbox.on_limit, self._inbox.on_forget = self._new_limit, self._close_record
         self._work: asyncio.Queue[Work] = asyncio.Queue(MOST_WAITING_SLOTS)
+        self._resumer = Resumer(self._inbox, ticks, self._link, self._slots, self._work)
         self._worker = ThreadPoolExecutor(1, "solver")
         self._in_slot = asyncio.Lock()
         self._online, self._stopping = asyncio.Event(), asyncio.Event()
@@ -125,6 +140,10 @@ class Daemon:
     @property
     def settings(self) -> Settings:
         return self._settings
+
+    @property
+    def run_name(self) -> str:
+        return self._peers.run
 
     async def run(self) -> list[str]:
         """Serve until `stop`, then hand back, save and flush. Returns the stranded devices."""
@@ -141,25 +160,34 @@ class Daemon:
             broker = tasks.create_task(self._link.run(self._subscribed), name="broker")
             loops = [
                 tasks.create_task(self._serve_slots(), name="slots"),
+                tasks.create_task(self._resumer.run(), name="resume"),
                 tasks.create_task(self._follow_limits(), name="limits"),
                 tasks.create_task(self._keep_reporting(), name="status"),
                 tasks.create_task(self.desk.run(), name="bookings"),
+                tasks.create_task(self._limit_desk.run(), name="answers"),
             ]
             if self._wall:
                 loops.append(tasks.create_task(self._wall.run(), name="clock"))
             await self._stopping.wait()
-            systemd.notify("STOPPING=1")
+            if not self.successor:
+                systemd.notify("STOPPING=1")
+            if self._mailbox:
+                await self._mailbox.close()
             self._feeds.stop()
             if self._ven:
                 self._ven.stop()
             await end_all(loops)
             until_s = time.monotonic() + BRING_BACK_S
+            leaving = [
+                name for name in self._ours() if not goes_on(name, self._settings, self.successor)
+            ]
             if not self._settings.observe_only:
-                await self._release()
+                await self._release(leaving)
             patience_s = until_s - time.monotonic()
-            stranded = await self._outbox.bring_back(self._ours(), self._inbox.now_s, patience_s)
+            stranded = await self._outbox.bring_back(leaving, self._inbox.now_s, patience_s)
             await self._outbox.save()
             await self._bookings.save()
+            await self._limit_desk.save()
             await self._off_loop(self._save_all)
             broker.cancel()
         if self._influx:
@@ -170,14 +198,20 @@ class Daemon:
         return stranded
 
     def stop(self) -> None:
-        self._health.stopping = True
+        self._health.stopping, self.successor = True, None
         self._stopping.set()
 
     async def reload(self, read: Callable[[], Settings]) -> None:
         """Take up all that can change while running, or nothing if the new settings are bad."""
         async with self._in_slot:
+            if self._stopping.is_set():
+                return
             try:
-                settings, pending = reloaded(self._settings, read())
+                new = read()
+                settings, parts = reloaded(self._settings, new), changed_parts(self._settings, new)
+                pending = only_by_restart(self._settings, new)
+                if parts and self._store and self._store.errors:
+                    raise InputError(f"{parts[0]} cannot change while the state is not saved")
                 buildings = {
                     name: intake.buildings.reconfigured(settings.ensembles[name])
                     for name, intake in self._inbox.intakes.items()
@@ -185,21 +219,30 @@ class Daemon:
             except InputError as error:
                 complaint = f"not reloaded: {error}"
             else:
+                if parts and not pending:
+                    log.info("starting anew, for the changes to %s", ", ".join(parts))
+                    self.successor = new
+                    self._stopping.set()
+                    return
+                pending += parts
                 complaint = f"only a restart applies {', '.join(pending)}" if pending else ""
                 for name, each in buildings.items():
                     self._inbox.intakes[name].buildings = each
                 if settings.observe_only and not self._settings.observe_only:
-                    await self._release()
+                    await self._release(self._ours())
                 for runner in self.runners.values():
                     await self._off_loop(runner.reconfigure, settings)
                 for name, runs in self.groups.items():
                     runs.group.settings = settings.groups[name]
                 self._settings = self._slots.settings = settings
                 log.info("reloaded the configuration")
+        self.complain_of_settings(complaint)
+        await self._publish_status()
+
+    def complain_of_settings(self, complaint: str) -> None:
         if complaint:
             log.error("%s", complaint)
         self._status.note("config", complaint)
-        await self._publish_status()
 
     def _page(self) -> "WebServer | None":
         if not (wanted := self._settings.web):
@@ -216,27 +259,6 @@ class Daemon:
         monitoring = Monitoring(self._health, api, {**self.runners, **self.groups})
         return WebServer(wanted, api, controls, monitoring)
 
-    def _openadr_client(self) -> "Ven | Ven3 | None":
-        if not (wanted := self._settings.openadr):
-            return None
-        from controller.daemon.openadr.fleet import ServedFleet
-
-        name = str(self._settings.ensemble_of(wanted.limits_for))
-        whose = self.groups.get(name) or self.runners[name]
-        fleet = ServedFleet(whose, self._settings.slot_s, lambda: not self._settings.observe_only)
-
-        def deliver(quote: Quote) -> None:
-            self._feeds.deliver([quote], "OpenADR", name)
-
-        if wanted.version == "3":
-            from controller.daemon.openadr.ven_3 import Ven3
-
-            return Ven3(wanted, fleet, deliver)
-        # Importing openleadr takes a second, which other daemons are spared.
-        from controller.daemon.openadr.ven import Ven
-
-        return Ven(wanted, fleet, deliver)
-
     def _lose_touch(self) -> None:
         self._gateway.lose_touch()
         self._lists.lose_touch()
@@ -250,10 +272,13 @@ class Daemon:
         slots = self._inbox.close(time_s)
         if self._ven:
             self._ven.fleet.note(time_s, slots)
-        self._work.put_nowait(Work(time_s, slots, self._inbox.market))
+        heard = self._hearing.close(time_s, self._inbox.shed_readings)
+        self._resumer.note(time_s, list(slots))
+        self._work.put_nowait(Work(time_s, slots, self._inbox.market, heard))
 
     def _clock_stepped(self, by_s: float) -> None:
         log.warning("the clock was stepped by %+.0f s; homes go to normal for a while", by_s)
+        self._hearing.doubt()
         for runner in self.runners.values():
             runner.intake.rewind(self._inbox.now_s())
             runner.controller.doubt_the_clock()
@@ -264,6 +289,10 @@ class Daemon:
         # On the MQTT clock no time passes before the next tick, which solves anyway.
         if self._wall and not self._stopping.is_set():
             self._wall.soon(self._resolve)
+
+    def _new_limit(self) -> None:
+        self._limit_news.set()
+        self._limit_desk.news.set()
 
     def _close_record(self, ensemble: str, building: str) -> None:
         self.desk.news.set()
@@ -281,7 +310,7 @@ class Daemon:
             began_s = time.monotonic()
             async with self._in_slot:
                 with self._page_paused():
-                    await self._off_loop(self._market.save, work.market)
+                    await self._limit_desk.save()
                     served = await self._slots.serve(work)
             self._status.count_slot()
             self._health.note_slot(time.monotonic() - began_s)
@@ -306,24 +335,23 @@ class Daemon:
     def _page_paused(self) -> contextlib.AbstractContextManager[None]:
         return self._web.api.paused() if self._web else contextlib.nullcontext()
 
-    async def _release(self) -> None:
+    async def _release(self, names: list[str]) -> None:
         sent = known = 0
         self._gateway.tick(self._inbox.now_s())  # on the MQTT clock, reports may be waiting
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(RELEASE_S):
-                for name in self._ours():
+                for name in names:
                     commands = self.runners[name].release(self._inbox.now_s())
                     known += len(commands.names)
                     sent += await self._outbox.commands(name, commands)
         log.info("sent %d of %d homes their own setpoint; other commands expire", sent, known)
-        for runner in self.runners.values():
-            self._worker.submit(runner.controller.forget_commands)
+        for name in names:
+            self._worker.submit(self.runners[name].controller.forget_commands)
 
     def _ours(self) -> list[str]:
         return [name for name in self.runners if not self._peers.stands_by(name)]
 
     def _save_all(self) -> None:
-        self._market.save(self._inbox.market)
         for runner in self.runners.values():
             runner.save()
             runner.shut()
@@ -332,6 +360,8 @@ class Daemon:
         await self._publish_status()
         self._online.set()
         self._news.set()  # so that the devices are asked for their values at once
+        self.desk.news.set()
+        self._limit_desk.news.set()
 
     async def _keep_reporting(self) -> None:
         if self._web and not self._link.connected:
@@ -352,9 +382,6 @@ class Daemon:
                     await self._outbox.reconcile(name, self._inbox.now_s())
                     await self._announcer.wishes(name, self.runners[name].intake.buildings)
                 await self._outbox.save()
-            # Waiting for a solve that hangs would keep the devices from their expiry.
-            if not self._in_slot.locked():
-                await self._off_loop(self._market.save, self._inbox.market)
 
     async def _publish_status(self) -> None:
         self._peers.claims = frozenset(() if self._settings.observe_only else self.runners)

@@ -20,6 +20,8 @@ from controller.daemon.status import Status
 from controller.daemon.storage.market import Market
 from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.homes.slot import Slot
+from controller.ensemble.outside.limits import NO_LIMITS
+from controller.ensemble.savings.limit_records import Usage
 from controller.formats.messages import lines
 from controller.settings import Settings
 
@@ -33,6 +35,8 @@ class Work:
     time_s: float
     slots: dict[str, Slot]
     market: Market
+    heard: bool  # whether the daemon listened throughout the slot
+    late_s: float | None = None  # the time, if it is served in mid-slot; not all need be then
 
 
 @dataclass
@@ -50,7 +54,7 @@ class SlotServer:
 
     async def serve(self, work: Work) -> bool:
         """Returns whether all went well. A plan that is published is also on the disk."""
-        for turn in self.turns:
+        for turn in (each for each in self.turns if each.runners[0].name in work.slots):
             try:
                 commands = await self.off_loop(turn.step, work.slots, work.market)
             except Exception as error:
@@ -58,15 +62,17 @@ class SlotServer:
                 for runner in turn.runners:
                     self._failed(runner.name, error, work.time_s)
             for runner in turn.runners:
-                await self._serve(runner, commands.get(runner.name), work.time_s)
-            await self._conclude_groups(turn, work.time_s, is_new=True)
+                await self._serve(runner, commands.get(runner.name), work)
+            await self._conclude_groups(turn, work.time_s, work if commands else None)
+        for name in work.market.limits.keys() - {*self.settings.ensembles, *self.settings.groups}:
+            await self._report_limits(name, Usage(), work)
         return not any(each.name == "error" for each in self.status.notes.values())
 
     async def amend(self, market: Market, now_s: float) -> bool:
         """Acts on the limits that have come since. Returns whether there were any."""
         turns = [each for each in self.turns if each.has_news(market, now_s)]
         for turn in turns:
-            lower = turn.tightens(market, now_s) and all(self._steers(r) for r in turn.runners)
+            lower = turn.tightens(market, now_s) and all(self.steers(r.name) for r in turn.runners)
             # On the MQTT clock, what can wait is left to the next tick, so that a run repeats.
             if not lower and self.settings.clock == "mqtt":
                 continue
@@ -78,18 +84,32 @@ class SlotServer:
                     await self.off_loop(runner.conclude_again)
                     await self.off_loop(runner.save)
                     await self._publish_plan(runner, runner.slot.time_s)
-                await self._conclude_groups(turn, turn.runners[0].slot.time_s, is_new=False)
+                await self._conclude_groups(turn, turn.runners[0].slot.time_s, None)
                 self.status.amendments += 1
             except Exception as error:
                 for runner in turn.runners:
                     self._failed(runner.name, error, now_s)
         return bool(turns)
 
-    async def _serve(self, runner: Runner, commands: Commands | None, time_s: float) -> None:
-        name = runner.name
-        silent, steering = self.peers.stands_by(name), self._steers(runner)
+    def steers(self, ensemble: str) -> bool:
+        return not (self.peers.stands_by(ensemble) or self.settings.observe_only)
+
+    def served_with(self, ensembles: list[str]) -> list[str]:
+        """These, and those that are commanded in one go with any of them."""
+        turns = ([runner.name for runner in each.runners] for each in self.turns)
+        return [name for names in turns if set(names) & set(ensembles) for name in names]
+
+    def stands_by(self, name: str) -> bool:
+        """For an ensemble, or for any member of a group."""
+        group = self.settings.groups.get(name)
+        return any(map(self.peers.stands_by, group.ensembles if group else [name]))
+
+    async def _serve(self, runner: Runner, commands: Commands | None, work: Work) -> None:
+        name, time_s = runner.name, work.time_s
+        silent, steering = self.peers.stands_by(name), self.steers(name)
         try:
             if commands is not None:
+                commands = commands.sent_at(work.late_s) if work.late_s else commands
                 sent = await self.outbox.commands(name, commands) if steering else 0
                 if not steering:
                     self.gateway.actuators.watch(name)
@@ -97,7 +117,7 @@ class SlotServer:
                 await self.off_loop(runner.conclude, sent, steering)
                 await self._log(name, runner.points(commands))
                 await self.off_loop(runner.save)
-                await self._report_limits(runner, time_s)
+                await self._report_limits(name, runner.usage, work)
                 if self.settings.home_assistant and not silent:
                     homes = await self.off_loop(runner.announced)
                     await self.announcer.slot(runner.shown(), homes)
@@ -116,39 +136,36 @@ class SlotServer:
         log.info("a limit has lowered the setpoints of %d homes in %s at once", sent, runner.name)
         await self._log(runner.name, lines.command_lines(runner.name, changes))
 
-    async def _conclude_groups(self, turn: Together, time_s: float, is_new: bool) -> None:
+    async def _conclude_groups(self, turn: Together, time_s: float, ended: Work | None) -> None:
+        """`ended` is the slot that is to be counted as evidence, if there is one."""
         for group in turn.groups:
             try:
                 await self.off_loop(group.conclude, time_s)
                 await self._log(group.members[0].name, group.points(time_s))
                 await self.off_loop(group.save)
-                if is_new:
-                    await self._report_limits(group, time_s)
+                if ended:
+                    await self._report_limits(group.name, group.usage, ended)
                 await self._publish_plan(group, time_s)
                 self.status.notes.pop(f"error {group.name}", None)
             except Exception as error:
                 self._failed(group.name, error, time_s)
 
-    async def _report_limits(self, whose: Runner | GroupRunner, time_s: float) -> None:
-        given = whose.name, time_s, whose.limits, whose.usage
+    async def _report_limits(self, name: str, usage: Usage, work: Work) -> None:
+        given = name, work.time_s, work.market.limits.get(name, NO_LIMITS), usage, work.heard
         for report in await self.off_loop(self.reports.observe, *given):
-            await self._log(whose.name, [lines.limit_report_line(whose.name, report, time_s)])
-            if not self.peers.stands_by(whose.name):
-                await self.outbox.limit_report(whose.name, json.dumps(report))
+            if not self.stands_by(name):
+                await self._log(name, [lines.limit_report_line(name, report, work.time_s)])
+                await self.outbox.limit_report(name, json.dumps(report))
 
     async def _publish_plan(self, whose: Runner | GroupRunner, time_s: float) -> None:
         """It goes out even if the slot has failed."""
         plan = whose.note_plan(time_s, {"limit_reports": self.reports.latest.get(whose.name, [])})
-        members = whose.members if isinstance(whose, GroupRunner) else [whose]
-        if not any(self.peers.stands_by(each.name) for each in members):
+        if not self.stands_by(whose.name):
             await self.outbox.plan(whose.name, plan)
 
     async def _log(self, name: str, points: Iterable[str]) -> None:
         if self.influx and not self.peers.stands_by(name):
             await self.off_loop(self.influx.add, points)
-
-    def _steers(self, runner: Runner) -> bool:
-        return not (self.peers.stands_by(runner.name) or self.settings.observe_only)
 
     def _failed(self, name: str, error: Exception, time_s: float) -> None:
         """Its homes return to their thermostats as commands expire. The others go on."""

@@ -1,6 +1,7 @@
 """The daemon's account of itself."""
 
 import logging
+from collections.abc import Iterator
 from importlib.metadata import version
 from itertools import islice
 
@@ -41,6 +42,7 @@ class Status:
         self.slots = self.amendments = self.errors = 0
         self.notes: dict[str, Problem] = {}  # what the daemon itself has found
         self._logged: set[tuple[str, str | None, str]] = set()  # problem, ensemble and building
+        self._lost_limits: set[str] = set()
 
     def note(self, name: str, detail: str) -> None:
         """An empty detail ends the problem."""
@@ -55,6 +57,7 @@ class Status:
     def body(self, settings: Settings, connections: int) -> dict[str, object]:
         inbox, found = self._inbox, self._problems(settings)
         self._log_the_homes(found)
+        self._log_lost_limits(found)
         return {
             "online": True,
             **problems.as_status(found),
@@ -111,6 +114,12 @@ class Status:
             log.info("%s in %s: %r is no longer named for it", name, ensemble, building)
         self._logged = named
 
+    def _log_lost_limits(self, found: list[Problem]) -> None:
+        lost = {each.detail for each in found if each.name == "unknown_limit"}
+        for detail in sorted(lost - self._lost_limits):
+            log.error("%s. %s", detail, problems.REMEDIES["unknown_limit"])
+        self._lost_limits = lost
+
     def _problems(self, settings: Settings) -> list[Problem]:
         found = [*self.notes.values(), *self._peers.problems()]
         if shed := self._inbox.shed_readings - self._shed[0]:
@@ -128,6 +137,7 @@ class Status:
                 found.append(
                     Problem("unknown_limit", f"a limit came for {name!r:.80}, which no daemon has")
                 )
+        found += self._stranded_limits(settings)
         for (ensemble, building), cause in self._inbox.refused_profiles.items():
             found.append(Problem("profile", f"{building!r}: {cause}", ensemble, (building,)))
         of_devices = self._inbox.gateway.problems(self._inbox.now_s(), not settings.observe_only)
@@ -142,3 +152,11 @@ class Status:
             details += [("influx_refused", influx.refusal)]
             details += [("spool_full", f"{lost:,} bytes were dropped" if lost else "")]
         return found + [Problem(name, detail) for name, detail in details if detail]
+
+    def _stranded_limits(self, settings: Settings) -> Iterator[Problem]:
+        """Those that were taken for an ensemble or a group which has since gone."""
+        stored, now_s = self._inbox.market.limits, self._inbox.now_s()
+        for name in sorted(stored.keys() - {*settings.ensembles, *settings.groups}):
+            if keys := [repr(key) for key, limit in stored[name].by_id if limit.end_s > now_s]:
+                detail = f"{name!r} is no longer configured, and had limits: {', '.join(keys):.200}"
+                yield Problem("unknown_limit", detail)

@@ -84,7 +84,9 @@ def test_charts_and_limits_across_the_autumns_change_and_a_restart(
         assert times == sorted(times)
         short = [ms / 1000 - t0 for ms, kw in zip(times, limits_kw, strict=True) if kw == 40]
         assert short == [3 * HOUR_S, 3.25 * HOUR_S]
-        assert re.search("26 Oct.*met by the 50", page.locator("#limits").inner_text(), re.DOTALL)
+        assert re.search(
+            "26 Oct.*unknown: only 50", page.locator("#limits").inner_text(), re.DOTALL
+        )
         assert re.search(
             r"limit that holds on Sun.* \d\d:\d\d is", page.locator("#notices").inner_text()
         )

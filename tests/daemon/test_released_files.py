@@ -90,9 +90,10 @@ def test_a_model_keeps_its_house_and_its_counts(commit):
 def test_a_limit_that_was_running_is_reported_with_its_earlier_slots(opened):
     (running,) = as_written("c063e71", "limit-reports")[0]["running"]["homes"]
     with opened("c063e71") as store:
-        reports = LimitReports(900, store)
-        (report,) = reports.observe("homes", running["end_s"] + 900, NO_LIMITS, Usage())
+        reports = LimitReports(900, store, {})
+        (report,) = reports.observe("homes", running["end_s"] + 900, NO_LIMITS, Usage(), True)
     assert (report["id"], report["max_kw"]) == ("night", 5)
+    assert (report["result"], report["slots"], report["unknown_slots"]) == ("unknown", 16, 24)
     assert report["highest_kw"] == pytest.approx(max(row[2] for row in running["slots"]), abs=1e-3)
 
 

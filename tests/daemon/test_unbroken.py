@@ -40,6 +40,7 @@ class Served:
         limits = {next(iter(groups or ensembles)): Limits((("morning", limit),))}
         forecast = WeatherForecast(**vars(world.weather))
         StoredMarket(store).save(Market(as_prices(world.market), forecast, limits))
+        self.replaced = []
         self.restart()
         for row, name in enumerate(self.world.homes.names):
             profile = json.dumps(self.world.homes.profile(row, 20.2)).encode()
@@ -68,9 +69,8 @@ class Served:
         settings = Settings(clock="mqtt", **self.keys)
         for name, runner in self.runners.items():
             runner.intake.buildings = runner.intake.buildings.reconfigured(settings.ensembles[name])
-            before = runner.controller
+            self.replaced.append(runner.controller)
             runner.reconfigure(settings)
-            assert runner.controller is not before
 
     def step(self):
         """Returns every setpoint and probability."""
@@ -85,6 +85,7 @@ class Served:
                 for table, each in zip(sent, (rooms, *rooms.loads.values()), strict=False):
                     rows = [names.index(home) for home in each.names]
                     table[rows] = np.column_stack([each.setpoint_c, each.probabilities])
+        assert not any(each.controller in self.replaced for each in self.runners.values())
         self.fleet.command(sent[0, :, 0], rooms.valid_until_s)
         if rooms.loads:
             self.fleet.command_tanks(sent[1, :, 0], rooms.valid_until_s)
@@ -101,16 +102,16 @@ def run(folder, breaks, *fleet):
     return np.array(sent), [each.controller.snapshot() for each in served.runners.values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fleet",
     [
-        pytest.param((3, {"homes": TANKS | METERS}), id="whole homes", marks=pytest.mark.slow),
+        pytest.param((3, {"homes": TANKS | METERS}), id="whole homes"),
         pytest.param((3, {"homes": {"policy": "paper"}}), id="paper"),
-        pytest.param((120, {"homes": TANKS}), id="held to a forecast", marks=pytest.mark.slow),
+        pytest.param((120, {"homes": TANKS}), id="held to a forecast"),
         pytest.param(
             (4, {"east": {}, "west": {}}, {"feeder": {"ensembles": ["east", "west"]}}),
             id="group",
-            marks=pytest.mark.slow,
         ),
     ],
 )

@@ -86,7 +86,8 @@ class Desk:
 
     async def round(self) -> None:
         """An answer follows the disk and the home's list, so that both agree with it."""
-        answers = [self._answers.popleft() for _ in range(len(self._answers))]
+        waiting = len(self._answers) if self._link.connected else 0
+        answers = [self._answers.popleft() for _ in range(waiting)]
         ours = [name for name in self._runners if not self._peers.stands_by(name)]
         for name in self._runners.keys() - ours:
             self._lists.adopt(name, self._runners[name].intake.buildings)

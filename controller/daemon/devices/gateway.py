@@ -132,6 +132,15 @@ class Gateway:
         slot = intake.close(time_s)
         return self._annotated(slot, intake, own) if own else slot
 
+    def close_late(self, ensemble: str, time_s: float) -> Slot:
+        """In mid-slot. What the devices have said since belongs to the slot that is running."""
+        intake = self._intakes[ensemble]
+        own = [key for key in self._readers if key[0] == ensemble]
+        for key in own:
+            self._note_hardware(key)
+        slot = intake.close(time_s)
+        return self._annotated(slot, intake, own) if own else slot
+
     def forget(self, key: Key) -> None:
         self.actuators.forget(key)
         if key in self._readers:
@@ -236,11 +245,13 @@ class Gateway:
                 return listed.cooling.key
         return rule.source.path
 
-    def _record(self, key: Key, time_s: float) -> None:
-        intake = self._intakes[key[0]]
+    def _note_hardware(self, key: Key) -> None:
         if hardware := self.actuators.hardware(key):
-            intake.buildings.set_hardware(key[1], hardware)
-        readers = self._readers[key]
+            self._intakes[key[0]].buildings.set_hardware(key[1], hardware)
+
+    def _record(self, key: Key, time_s: float) -> None:
+        self._note_hardware(key)
+        intake, readers = self._intakes[key[0]], self._readers[key]
         reading = reading_of(key, readers, self.actuators, intake.buildings, time_s)
         if not isnan(reading.tank_c):
             self._with_a_tank.add(key)

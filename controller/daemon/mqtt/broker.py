@@ -3,82 +3,23 @@
 import asyncio
 import contextlib
 import logging
-import re
-import socket
-from collections import deque
+import time
 from collections.abc import Awaitable, Callable, Iterable
+from contextlib import nullcontext
 from itertools import islice
 from math import inf
 
 import aiomqtt
 
-from controller.daemon.credentials import mqtt_password, mqtt_tls
+from controller.daemon.mqtt.connector import PUBLISHERS, Connector, Handler
+from controller.daemon.mqtt.mailbox import Mailbox
 from controller.settings import MqttSettings
 
 log = logging.getLogger(__name__)
-# Without a handler, Python would print paho's complaints about a connection that we have closed.
-logging.getLogger("mqtt").addHandler(logging.NullHandler())
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.2, 10.0
-PUBLISHERS = 20  # more publishes in flight cost more than they gain
 STALLED_S = 10.0
 OFFLINE = '{"online": false}'
-
-Handler = Callable[[str, bytes, bool], None]
-
-
-HINTS = {
-    "CERTIFICATE_VERIFY_FAILED": "mqtt.ca_file must vouch for it, under the name in mqtt.host",
-    "[Nn]ot authori[sz]ed|[Bb]ad user": "check mqtt.username and the password",
-    "Connection refused": "is it running, and are mqtt.host and mqtt.port right?",
-    "SSL": "check mqtt.port, mqtt.tls and the client certificate",
-    "timed out|reset by peer|[Dd]isconnected": (
-        "no MQTT answer came; mqtt.port may be another service's, or mqtt.tls may not match it"
-    ),
-}
-
-
-class Connector:
-    """Makes clients. Raises `InputError` at once if a secret or certificate cannot be read."""
-
-    def __init__(self, settings: MqttSettings) -> None:
-        self._settings = settings
-        self._password, self._tls = mqtt_password(settings), mqtt_tls(settings)
-        self._addresses = deque(settings.addresses)
-
-    @property
-    def address(self) -> str:
-        return "{}:{}".format(*self._addresses[0])
-
-    def try_the_next_node(self) -> None:
-        self._addresses.rotate(-1)
-
-    def client(
-        self,
-        will: aiomqtt.Will | None = None,
-        queue_type: type[asyncio.Queue[aiomqtt.Message]] | None = None,
-    ) -> aiomqtt.Client:
-        client = aiomqtt.Client(
-            *self._addresses[0],
-            username=self._settings.username,
-            password=self._password,
-            tls_context=self._tls,
-            will=will,
-            queue_type=queue_type,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
-        client.pending_calls_threshold = 100 * PUBLISHERS
-        return client
-
-    async def subscribe(self, client: aiomqtt.Client, topics: list[str]) -> None:
-        codes = await client.subscribe([(topic, self._settings.subscribe_qos) for topic in topics])
-        for topic, code in zip(topics, codes, strict=True):
-            if getattr(code, "is_failure", False):
-                raise aiomqtt.MqttError(f"it refused the subscription to {topic}")
-
-    def explain(self, error: aiomqtt.MqttError) -> str:
-        hints = (f" ({hint})" for pattern, hint in HINTS.items() if re.search(pattern, str(error)))
-        return f"no connection to the broker at {self.address}: {error}{next(hints, '')}"
 
 
 class Link:
@@ -89,15 +30,21 @@ class Link:
     """
 
     def __init__(
-        self, settings: MqttSettings, status_topic: str, topics: list[str], handle: Handler
+        self,
+        settings: MqttSettings,
+        status_topic: str,
+        topics: list[str],
+        handle: Handler,
+        mailbox: Mailbox | None = None,
     ) -> None:
         self._connector, self._status_topic = Connector(settings), status_topic
-        self._topics, self._handle = topics, handle
+        self._topics, self._mailbox = topics, mailbox
+        self._handle = mailbox.from_reader if mailbox else handle
         self._client: aiomqtt.Client | None = None
         self._publishers: set[asyncio.Task[None]] = set()
         self._hurried = asyncio.Event()
         self.on_lost: Callable[[], None] = lambda: None
-        self.connections = 0
+        self.connections, self.connected_at_s = 0, 0.0  # on the monotonic clock
         self.error = ""
 
     @property
@@ -115,7 +62,11 @@ class Link:
         while True:
             try:
                 will = aiomqtt.Will(self._status_topic, OFFLINE, 1, True)
-                async with self._reader() as reader, self._connector.client(will) as writer:
+                async with (
+                    self._connector.client(handle=self._handle) as reader,
+                    self._connector.client(will) as writer,
+                    self._mailbox.opened(self._connector) if self._mailbox else nullcontext(),
+                ):
                     await self._connector.subscribe(reader, self._topics)
                     log.info("connected to the broker at %s", self._connector.address)
                     retry_s, self.error, complaints = FIRST_RETRY_S, "", set()
@@ -179,6 +130,7 @@ class Link:
     ) -> None:
         self._client = writer
         self.connections += 1
+        self.connected_at_s = time.monotonic()
         # Nothing is ever queued, so these only end when their connection is lost.
         lost = [asyncio.ensure_future(anext(each.messages)) for each in (reader, writer)]
         greeting = asyncio.ensure_future(on_subscribed())
@@ -196,14 +148,3 @@ class Link:
             for each in (ends := [*lost, greeting, goodbye]):
                 each.cancel()
             await asyncio.gather(*ends, return_exceptions=True)
-
-    def _reader(self) -> aiomqtt.Client:
-        handle = self._handle
-
-        class Direct(asyncio.Queue[aiomqtt.Message]):
-            """Handles a message in place of queueing it: cheaper, and no backlog can grow."""
-
-            def put_nowait(self, message: aiomqtt.Message) -> None:
-                handle(message.topic.value, message.payload, message.retain)
-
-        return self._connector.client(queue_type=Direct)

@@ -13,9 +13,11 @@ from controller.daemon.devices.gateway import Gateway
 from controller.daemon.devices.readers import Rules
 from controller.daemon.mqtt.accounts import Accounts
 from controller.daemon.mqtt.held import HeldReadings
+from controller.daemon.mqtt.limit_answers import LimitAnswers
 from controller.daemon.mqtt.peers import Peers
 from controller.daemon.mqtt.refusals import Refusals
 from controller.daemon.storage.market import Market
+from controller.daemon.storage.requests import mark_of
 from controller.ensemble.homes.bands import BOUNDS
 from controller.ensemble.homes.buildings import check_name
 from controller.ensemble.homes.intake import Intake
@@ -24,6 +26,7 @@ from controller.ensemble.outside.limits import NO_LIMITS, Limit
 from controller.ensemble.outside.prices import KEEP_DAYS, Prices
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.formats.messages import inputs
+from controller.formats.messages.bookings import id_of
 from controller.formats.price_sources import Quote
 from controller.formats.tables.table import Hints, hints_of
 from controller.settings import Settings
@@ -48,6 +51,13 @@ def topics(settings: Settings) -> list[str]:
     wanted += ["status/+", "limit/+", "prices", "weather"]
     wanted += ["clock"] if settings.clock == "mqtt" else []
     return [f"{settings.mqtt.prefix}/{topic}" for topic in wanted] + Rules(settings).topics
+
+
+def kept_topics(settings: Settings) -> list[str]:
+    """Those that must not be missed while the daemon is away."""
+    kinds = "booking", "opt_out"
+    wanted = ["limit/+", *(f"{kind}/{name}/+" for kind in kinds for name in settings.ensembles)]
+    return [f"{settings.mqtt.prefix}/{topic}" for topic in wanted]
 
 
 class Inbox:
@@ -79,6 +89,7 @@ class Inbox:
         self.refusals, self._accounts = Refusals(), Accounts()
         self._limited = {*settings.ensembles, *settings.groups}
         self.unknown_limits: dict[str, float] = {}  # by name, with the end of the last
+        self.limit_answers = LimitAnswers()
         self.on_limit: Callable[[], None] = lambda: None
         self.on_wish: Callable[[], None] = lambda: None
         self.on_forget: Callable[[str, str], None] = lambda *_: None
@@ -134,9 +145,8 @@ class Inbox:
                 self.on_bookings(ensemble, check_name(building), payload)
                 return False
             case ["limit", name] if name in self._limited:
-                with self._rationed(f"limit/{name}"):
-                    self.take_limits(name, inputs.parse_limit(payload))
-            case ["limit", name] if not self._peers.have(name):
+                self._limit(name, payload, retained)
+            case ["limit", name] if name in self.market.limits or not self._peers.have(name):
                 self._unknown_limit(name, payload)
             case ["prices"]:
                 self._prices(None, payload)
@@ -222,10 +232,28 @@ class Inbox:
         self.on_forget(ensemble, building)
         log.info("forgot %r in %s", building, ensemble)
 
+    def _limit(self, name: str, payload: bytes, retained: bool) -> None:
+        request = name.encode() + payload
+        if retained and mark_of(request) in self.market.requests:
+            return
+        try:
+            with self._rationed(f"limit/{name}"):
+                self.take_limits(name, changes := inputs.parse_limit(payload))
+        except InputError as error:
+            self.limit_answers.refuse(name, id_of(payload), str(error))
+            raise
+        finally:
+            self.on_limit()
+        self.market = self.market.with_request(request)
+        self.limit_answers.accept(name, changes, self.now_s())
+
     def _unknown_limit(self, name: str, payload: bytes) -> None:
-        ends_s = [each.end_s for each in inputs.parse_limit(payload).values() if each]
+        changes = inputs.parse_limit(payload)
+        if name in self.market.limits:  # from before it was renamed; those can still be cancelled
+            self.take_limits(name, dict.fromkeys(changes))
+        ends_s = [each.end_s for each in changes.values() if each]
         self.unknown_limits.pop(name, None)
-        if ends_s:
+        if ends_s and not self._peers.have(name):
             if len(self.unknown_limits) < MOST_REFUSED_PROFILES:
                 self.unknown_limits[name] = max(ends_s)
             raise InputError(

@@ -28,11 +28,14 @@ class Peers:
     """Of two daemons that claim an ensemble, the one that started later stands by."""
 
     def __init__(
-        self, on_rival: Callable[[], None], monotonic: Callable[[], float] = time.monotonic
+        self,
+        on_rival: Callable[[], None],
+        monotonic: Callable[[], float] = time.monotonic,
+        run: str | None = None,
     ) -> None:
         self._on_rival, self._monotonic = on_rival, monotonic
         # Runs sort by their start.
-        self.run = f"{time.time():014.3f}-{secrets.token_hex(4)}"
+        self.run = run or f"{time.time():014.3f}-{secrets.token_hex(4)}"
         self.claims: frozenset[str] = frozenset()
         self.lag_s = 0.0
         self._born_s, self._behind_until_s = monotonic(), -1.0

@@ -3,9 +3,9 @@
 import asyncio
 import logging
 from collections.abc import Mapping
-from hashlib import blake2b
 
 from controller.base import InputError
+from controller.daemon.storage.requests import mark_of, with_request
 from controller.daemon.storage.store import Store
 from controller.ensemble.homes.intake import Intake
 from controller.formats.stored.ensemble_state import bookings_meta, stored_bookings
@@ -31,14 +31,12 @@ class StoredBookings:
         return self._store.errors.get(NAME, "") if self._store else ""
 
     def knows(self, ensemble: str, building: str, payload: bytes) -> bool:
-        return _digest(payload) in self._requests[ensemble].get(building, ())
+        return mark_of(payload) in self._requests[ensemble].get(building, ())
 
     def note(self, ensemble: str, building: str, payload: bytes) -> None:
         requests, buildings = self._requests[ensemble], self._intakes[ensemble].buildings
         if building in requests or len(requests) < 2 * buildings.settings.max_buildings:
-            digest = _digest(payload)
-            others = (each for each in requests.get(building, ()) if each != digest)
-            requests[building] = (*others, digest)[-MOST_REQUESTS:]
+            requests[building] = with_request(requests.get(building, ()), payload, MOST_REQUESTS)
 
     async def save(self) -> None:
         """Only if there is news, or the last attempt failed."""
@@ -69,7 +67,3 @@ class StoredBookings:
                         buildings.book(name, key, booking)
                 except InputError as error:
                     log.warning("the booking %r of %r no longer fits: %s", key, name, error)
-
-
-def _digest(payload: bytes) -> str:
-    return blake2b(payload, digest_size=8).hexdigest()

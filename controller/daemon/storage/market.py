@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
+from controller.daemon.storage.requests import with_request
 from controller.daemon.storage.store import Store
-from controller.ensemble.outside.limits import Limit, Limits
+from controller.ensemble.outside.limits import MOST_LIMITS, Limit, Limits
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.formats.stored.schema import FORECAST, LIMIT, PRICES, Meta, State, by_key
@@ -25,12 +26,16 @@ class Market:
     # Of the ensembles that have their own, in place of the shared ones.
     own_prices: dict[str, Prices] = field(default_factory=dict)
     own_forecasts: dict[str, WeatherForecast] = field(default_factory=dict)
+    requests: tuple[str, ...] = ()  # for limits, by which a retained one is known for a repeat
 
     def of(self, name: str, settings: EnsembleSettings) -> tuple[Prices, WeatherForecast]:
         """An ensemble with a section of its own never falls back on the shared ones."""
         prices = Prices() if settings.prices else self.prices
         forecast = WeatherForecast() if settings.weather else self.forecast
         return self.own_prices.get(name, prices), self.own_forecasts.get(name, forecast)
+
+    def with_request(self, message: bytes) -> "Market":
+        return replace(self, requests=with_request(self.requests, message, MOST_LIMITS))
 
     def with_prices(self, whose: str | None, prices: Prices | None) -> "Market":
         """`whose` is None for the shared ones. Without `prices`, an ensemble has those again."""
@@ -49,14 +54,21 @@ class StoredMarket:
         self._store = store
         self._saved = Market()
 
+    @property
+    def error(self) -> str:
+        return self._store.errors.get(NAME, "") if self._store else ""
+
     def load(self) -> Market:
         if self._store:
             self._saved = self._store.load(NAME, _restored) or self._saved
         return self._saved
 
+    def is_due(self, market: Market) -> bool:
+        """Whether there is news, or the last attempt failed."""
+        return bool(self._store and (market is not self._saved or self.error))
+
     def save(self, market: Market) -> None:
-        """Only if there is news, or the last attempt failed."""
-        if self._store and (market is not self._saved or NAME in self._store.errors):
+        if self._store and self.is_due(market):
             arrays = by_key(PRICES, market.prices) | by_key(FORECAST, market.forecast)
             for table, own in (PRICES, market.own_prices), (FORECAST, market.own_forecasts):
                 for name, each in own.items():
@@ -68,6 +80,7 @@ class StoredMarket:
             meta = {
                 "currency": market.prices.currency,
                 "limits": limits,
+                "requests": market.requests,
                 "own_prices": {name: each.currency for name, each in market.own_prices.items()},
                 "own_forecasts": list(market.own_forecasts),
             }
@@ -93,7 +106,8 @@ def _restored(meta: Meta, arrays: State) -> Market:
         name: prices(f"{name}/", each) for name, each in meta.get("own_prices", {}).items()
     }
     own_forecasts = {name: forecast(f"{name}/") for name in meta.get("own_forecasts", ())}
-    return Market(prices("", meta["currency"]), forecast(""), limits, own_prices, own_forecasts)
+    shared, requests = (prices("", meta["currency"]), forecast("")), tuple(meta.get("requests", ()))
+    return Market(*shared, limits, own_prices, own_forecasts, requests)
 
 
 def _with(known: dict[str, Value], name: str, value: Value | None) -> dict[str, Value]:

@@ -2,6 +2,7 @@
 
 import fcntl
 import logging
+import secrets
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +15,8 @@ from controller.formats.stored.schema import Meta, State
 from controller.formats.stored.state_file import DamagedError, decode, encode
 
 log = logging.getLogger(__name__)
+
+SESSION = "session"
 
 Loaded = TypeVar("Loaded")
 
@@ -88,6 +91,15 @@ class Store:
             path = path.rename(path.with_name(f"{path.name}.damaged-{time.time_ns()}"))
             log.error("a state file is damaged (%s), and was set aside as %s", error, path)
         self.damaged.append(path.name)
+
+    def session(self) -> str:
+        """A name for the broker to know this directory's daemon by, as short as MQTT requires."""
+        name: str | None = self.load(SESSION, lambda meta, _: meta["name"])
+        if name is None:
+            name = f"heatflock{secrets.token_hex(7)}"
+            self.save(SESSION, {"name": name}, {})
+            self.errors.pop(SESSION, None)  # it is not written again, and other files will tell
+        return name
 
     def path_of(self, name: str, suffix: str) -> Path:
         return self.folder / (quote(name, safe="").replace(".", "%2E") + suffix)

@@ -113,6 +113,11 @@ class Commands:
         whole = replace(whole, loads=self.loads | others)
         return whole, replace(whole.only(changed), time_s=time_s, loads=beside)
 
+    def sent_at(self, time_s: float) -> "Commands":
+        """They run out when they would have."""
+        loads = {name: each.sent_at(time_s) for name, each in self.loads.items()}
+        return replace(self, time_s=time_s, loads=loads)
+
     def only(self, homes: Bools) -> "Commands":
         """The other loads have their own homes, and stay as they are."""
         if homes.all():

@@ -1,9 +1,8 @@
 """The evidence on each timed limit: what was asked, what was drawn, and what it did to comfort."""
 
 from dataclasses import dataclass, field, replace
+from math import ceil, floor, nan
 from typing import Any
-
-import numpy as np
 
 from controller.base import HOUR_S
 from controller.ensemble.homes.slot import Slot
@@ -20,18 +19,22 @@ class Usage:
     reporting: int = 0
     below_k: float = 0.0  # under the band, summed over them
     coldest_k: float = 0.0
+    metered: int = 0  # the power of the others is worked out from how long they ran
+    metered_kw: float = 0.0
 
     @classmethod
     def of(cls, slot: Slot, spared_kw: float) -> "Usage":
         power_kw = float(slot.power_kw[slot.measured].sum())
-        below_k = slot.short_k[slot.measured]
-        counts = int(slot.known.sum()), int(slot.measured.sum())
+        below_k, metered = slot.short_k[slot.measured], slot.measured & ~slot.rough
         return cls(
-            power_kw,
-            power_kw + spared_kw,
-            *counts,
-            float(below_k.sum()),
-            float(below_k.max(initial=0)),
+            power_kw=power_kw,
+            baseline_kw=power_kw + spared_kw,
+            homes=int(slot.known.sum()),
+            reporting=int(slot.measured.sum()),
+            below_k=float(below_k.sum()),
+            coldest_k=float(below_k.max(initial=0)),
+            metered=int(metered.sum()),
+            metered_kw=float(slot.power_kw[metered].sum()),
         )
 
     def __add__(self, other: "Usage") -> "Usage":
@@ -42,49 +45,115 @@ class Usage:
 
 
 @dataclass
+class Tally:
+    """Sums over slots, so that an old limit costs no more than a new one."""
+
+    slots: int = 0
+    within: int = 0  # the slots that are known to have been within the limit
+    over: int = 0  # and those that are known not to
+    asked_kw: float = 0.0
+    power_kw: float = 0.0
+    baseline_kw: float = 0.0
+    homes: int = 0
+    reporting: int = 0
+    highest_kw: float = 0.0
+
+    def add(self, max_kw: float, usage: Usage, heard: bool) -> None:
+        self.slots += 1
+        self.within += heard and usage.metered >= usage.homes and usage.power_kw <= max_kw
+        self.over += heard and usage.metered_kw > max_kw
+        self.asked_kw += max_kw
+        self.power_kw += usage.power_kw
+        self.baseline_kw += usage.baseline_kw
+        self.homes += usage.homes
+        self.reporting += usage.reporting
+        self.highest_kw = max(self.highest_kw, usage.power_kw)
+
+
+@dataclass
 class Record:
     id: str
     start_s: float
     end_s: float
-    # For each slot that it touched: whether wholly, the limit, and the fields of Usage.
-    slots: list[list[float]] = field(default_factory=list)
+    max_kw: float
+    counted_s: float = 0.0  # the end of the last slot that was counted
+    below_k: float = 0.0  # of the mean home, summed over the slots
+    coldest_k: float = 0.0
+    whole: Tally = field(default_factory=Tally)
+    partial: Tally = field(default_factory=Tally)  # the slots that it covered only in part
 
-    def report(self, slot_s: int) -> dict[str, float | bool]:
+    def count(self, end_s: float, slot_s: int, usage: Usage, heard: bool) -> None:
+        start_s = end_s - slot_s
+        if not (usage.reporting and self.start_s < end_s and self.end_s > start_s):
+            return
+        tally = self.whole if self.start_s <= start_s and self.end_s >= end_s else self.partial
+        # A slot comes twice if the clock is set back, and one of the two was at the wrong time.
+        tally.add(self.max_kw, usage, heard and end_s > self.counted_s)
+        self.counted_s = max(self.counted_s, end_s)
+        self.below_k += usage.below_k / usage.reporting
+        self.coldest_k = max(self.coldest_k, usage.coldest_k)
+
+    def report(self, slot_s: int) -> dict[str, float | bool | str]:
         """A slot that it covered only in part is judged only if there is no other."""
-        table = np.array(self.slots)
-        judged = table[table[:, 0] > 0] if table[:, 0].any() else table
-        _, asked_kw, power_kw, baseline_kw, homes, reporting, *_ = judged.T
-        *_, everyone, below_k, coldest_k = table.T
+        judged, due = self.whole, floor(self.end_s / slot_s) - ceil(self.start_s / slot_s)
+        if due <= 0:
+            judged, due = self.partial, ceil(self.end_s / slot_s) - floor(self.start_s / slot_s)
+        unknown = max(due, judged.slots) - judged.within - judged.over
+        result = "missed" if judged.over else "unknown" if unknown else "met"
+        slots = judged.slots or nan
         return {
-            "slots": len(judged),
-            "max_kw": asked_kw.mean(),
-            "baseline_kw": baseline_kw.mean(),
-            "drawn_kw": power_kw.mean(),
-            "highest_kw": power_kw.max(),
-            "met": bool((power_kw <= asked_kw).all() and reporting.all()),
-            "reporting_share": reporting.sum() / max(homes.sum(), 1),
-            "below_kh": (below_k / everyone.clip(1)).sum() * slot_s / HOUR_S,
-            "coldest_k": coldest_k.max(),
+            "result": result,
+            "met": result == "met",
+            "slots": judged.slots,
+            "unknown_slots": unknown,
+            "max_kw": judged.asked_kw / slots if judged.slots else self.max_kw,
+            "baseline_kw": judged.baseline_kw / slots,
+            "drawn_kw": judged.power_kw / slots,
+            "highest_kw": judged.highest_kw if judged.slots else nan,
+            "reporting_share": judged.reporting / max(judged.homes, 1),
+            "below_kh": self.below_k * slot_s / HOUR_S if self.counted_s else nan,
+            "coldest_k": self.coldest_k if self.counted_s else nan,
         }
 
 
 class LimitRecords:
-    def __init__(self, slot_s: int, running: list[Record] | None = None) -> None:
-        self._slot_s, self.running = slot_s, running or []
+    """A limit has a record from when it is first seen, so none can end without a report."""
 
-    def observe(self, end_s: float, limits: Limits, usage: Usage) -> list[Record]:
-        """Count the slot that has ended. Returns the records of the limits that are over."""
-        start_s, in_force = end_s - self._slot_s, set()
-        records = {(each.id, each.start_s): each for each in self.running}
+    def __init__(self, slot_s: int, seen_s: float, records: list[Record]) -> None:
+        self._slot_s, self.seen_s = slot_s, seen_s
+        self._open = {(each.id, each.start_s): each for each in records}
+
+    @property
+    def running(self) -> list[Record]:
+        """Those that hold evidence. The others follow from the limits."""
+        return [each for each in self._open.values() if each.counted_s]
+
+    def expect(self, limits: Limits) -> None:
         for key, limit in limits.by_id:
-            if limit.start_s < end_s and limit.end_s > start_s:
-                record = records.setdefault(
-                    (key, limit.start_s), Record(key, limit.start_s, limit.end_s)
-                )
-                whole = limit.start_s <= start_s and limit.end_s >= end_s
-                record.slots.append([whole, limit.max_kw, *vars(usage).values()])
-                in_force |= {(key, limit.start_s)} if limit.end_s > end_s else set()
-            if (key, limit.start_s) in records:
-                records[key, limit.start_s].end_s = limit.end_s
-        self.running = [record for key, record in records.items() if key in in_force]
-        return [record for key, record in records.items() if key not in in_force]
+            if record := self._open.get((key, limit.start_s)):
+                # What was in force in a slot that has been counted cannot be taken back.
+                record.end_s = max(limit.end_s, min(record.end_s, record.counted_s))
+                record.max_kw = limit.max_kw
+            elif limit.end_s > self.seen_s:
+                record = Record(key, limit.start_s, limit.end_s, limit.max_kw)
+                self._open[key, limit.start_s] = record
+
+    def observe(self, end_s: float, limits: Limits, usage: Usage, heard: bool) -> list[Record]:
+        """Count the slot that has ended. Returns the records of the limits that are over.
+
+        `heard` says that no reading of that slot can have passed the daemon by.
+        """
+        start_s = end_s - self._slot_s
+        self.seen_s = min(self.seen_s, start_s)
+        self.expect(limits)
+        self.seen_s, listed, ended = end_s, {(k, each.start_s) for k, each in limits.by_id}, []
+        for key, record in list(self._open.items()):
+            if key in listed:
+                record.count(end_s, self._slot_s, usage, heard)
+            else:
+                # It was replaced or withdrawn during this slot.
+                record.end_s = min(record.end_s, max(start_s, record.counted_s))
+            if record.end_s <= end_s or key not in listed:
+                del self._open[key]
+                ended += [record] if record.end_s > record.start_s else []
+        return ended

@@ -104,10 +104,10 @@ def plan_lines(
         )
 
 
-def limit_report_line(name: str, report: Mapping[str, float | str], time_s: float) -> str:
+def limit_report_line(name: str, report: Mapping[str, float | str | None], time_s: float) -> str:
     """An id may be any text, and may be empty, so it is a tag only as far as it is printable."""
     tag = "".join(filter(str.isprintable, str(report["id"]))) or "-"
-    fields = {key: value for key, value in report.items() if key != "id"}
+    fields = {key: value for key, value in report.items() if key != "id" and value is not None}
     return line(series("limit_report", ensemble=name, id=tag), fields, time_s)
 
 

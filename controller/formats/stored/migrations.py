@@ -4,7 +4,7 @@ Version 1 had three modes. It kept its counts by mode, room temperature and hold
 every heat pump's COP to be flat unless told otherwise. It knew nothing of tanks and meters.
 Version 2 told an occupant's setting in its own way for each load, and had no watchdog.
 Version 3 had one model for all of an ensemble's homes, whose filter had a fixed noise. It knew
-nothing of batteries.
+nothing of batteries, and kept a row for each slot of a limit.
 """
 
 import numpy as np
@@ -13,6 +13,7 @@ from controller.base import Bools, Floats, grown
 from controller.ensemble.loads.rooms.chain import CELLS
 from controller.ensemble.loads.rooms.physics import PESSIMISTIC_DROOP
 from controller.ensemble.loads.rooms.response import KINDS, MODULATING
+from controller.formats.stored.old_evidence import evidence_from_3
 from controller.formats.stored.schema import GRID, STATE_VERSION, Meta, State
 
 GRID_1 = {
@@ -195,6 +196,8 @@ def _dials(
 
 
 def _state_from_3(meta: Meta, arrays: State) -> tuple[Meta, State]:
+    if "running" in meta:
+        return evidence_from_3(meta), arrays
     if "emitter" not in meta:
         return meta, arrays
     chain, homes = f"learner.classes.{meta['emitter']}.", len(arrays["newest"])

@@ -65,8 +65,12 @@ DEVICE = _same(
     *("hvac_mode", "worked", "sent_s", "hot_s", "booked", "programmed"),
 )
 
-# A limit that is in force has a record. Its slots are rows as in `Record.slots`.
-LIMIT_RECORD = _same("id", "start_s", "end_s", "slots")
+# A limit that is in force has a record, with one tally of `whole` slots and one of `partial` ones.
+LIMIT_RECORD = _same("id", "start_s", "end_s", "max_kw", "counted_s", "below_k", "coldest_k")
+TALLY = _same(
+    *("slots", "within", "over", "asked_kw", "power_kw", "baseline_kw"),
+    *("homes", "reporting", "highest_kw"),
+)
 
 # The page's last day. `totals` has a row for each slot: its time, and then the first of these. Slot
 # N has an array `N.KEY` over the buildings for any of the second.

@@ -20,10 +20,11 @@ export class LimitReports {
   }
 }
 
-/** What the silent homes drew is not known. */
-function result({ met, reporting_share: share }) {
-  if (!met) return element("span", { className: "bad" }, "missed");
-  return share < 1 ? element("span", { className: "warn" }, `met by the ${figure(Math.floor(100 * share), 0, "%")} that reported`) : "met";
+function verdict({ result, reporting_share: share }) {
+  if (result === "met") return result;
+  if (result === "missed") return element("span", { className: "bad" }, result);
+  const why = share > 0 && share < 1 ? `only ${figure(Math.floor(100 * share), 0, "%")} reported` : "not all was measured";
+  return element("span", { className: "warn" }, `unknown: ${why}`);
 }
 
 function row(report) {
@@ -31,7 +32,7 @@ function row(report) {
     element("span", { title: report.id }, dated(report.start)),
     ...["max_kw", "highest_kw", "drawn_kw", "baseline_kw"].map((key) => figure(report[key], 1, "kW")),
     degreeHours(report.below_kh, 2),
-    result(report),
+    verdict(report),
   ];
   return tableRow(COLUMNS, cells);
 }
