@@ -35,7 +35,9 @@ def in_few_steps(
     leads = (standing_c - seen.indoor_c > LEAST_LEAD_K) & (standing_c >= due_c)
     rises = (step_c > standing_c) & ~(leads & (step_c - standing_c < stride_k))
     # After a stop the device is back on its own value, which may lie far above the room.
-    falls = (step_c < standing_c - FAR_TOO_HIGH_K - stride_k) & (steps > 2)
+    # A room that is only ahead of its ramp is not worth the two writes.
+    needed_c = np.fmax(step_c, seen.indoor_c)
+    falls = (needed_c < standing_c - FAR_TOO_HIGH_K - stride_k) & (steps > 2)
     next_c = np.select(
         [rises, falls], [np.fmax(step_c, standing_c + stride_k), step_c], default=standing_c
     )
