@@ -2,6 +2,7 @@
 
 from math import nan
 
+import numpy as np
 import pytest
 
 from controller.base import DAY_S, HOUR_S, InputError
@@ -10,6 +11,7 @@ from controller.ensemble.homes.bookings import Booking, band_at
 from controller.ensemble.homes.slot import HVAC_MODES
 from controller.ensemble.loads.rooms.response import CURVE
 from controller.ensemble.outside.prices import Prices
+from controller.ensemble.outside.weather import WeatherDrivers, WeatherForecast
 from tests.bench import Bench, hourly, reasons
 from tests.wire import T0
 
@@ -158,3 +160,13 @@ def test_a_tank_rests_on_holiday_and_is_disinfected_before_the_return():
 def test_a_booking_that_makes_no_sense_is_refused(booking, words):
     with pytest.raises(InputError, match=words):
         booked(booking)
+
+
+def test_the_weather_of_a_warm_up_does_not_depend_on_the_slots_length():
+    forecast = WeatherForecast(T0 + 3600.0 * np.arange(25), np.linspace(-10, 10, 25), np.zeros(25))
+    by_slot_s = {slot_s: WeatherDrivers(slot_s) for slot_s in (1, 900, 2400)}
+    for slot_s, drivers in by_slot_s.items():
+        drivers.observe(T0 + slot_s / 2, np.nan, forecast)
+    short, usual, long = (each.hourly(T0, DAY_S) for each in by_slot_s.values())
+    np.testing.assert_allclose([short, long], [usual, usual])
+    assert usual[:, 0] == pytest.approx(-10 + 20 * (np.arange(24) + 0.5) / 24)

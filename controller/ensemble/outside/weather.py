@@ -77,7 +77,6 @@ class WeatherDrivers(Stateful):
 
     def __init__(self, slot_s: int) -> None:
         self._slot_s, self._forecast = slot_s, WeatherForecast()
-        self._slow_share = -np.expm1(-slot_s / HOUR_S / np.array([SLOW_OUTDOOR_H, SLOW_SOLAR_H]))
 
     def observe(self, end_s: float, measured_c: float, forecast: WeatherForecast) -> Floats:
         """The drivers of the slot that has just ended. `measured_c` is NaN if no home reports."""
@@ -91,7 +90,7 @@ class WeatherDrivers(Stateful):
         self._recent = np.vstack(
             [self._recent[(age_s > 0) & (age_s < DAY_S)], [*middle_s, *now[0]]]
         )
-        drivers, self._slow = self._drivers(middle_s, now)
+        drivers, self._slow = self._drivers(middle_s, now, self._slot_s)
         self.drivers = np.asarray(drivers[0])
         return self.drivers
 
@@ -103,15 +102,14 @@ class WeatherDrivers(Stateful):
     def ahead(self, start_s: Floats, forecast: WeatherForecast) -> Floats:
         """The drivers, (slots, drivers), of the slots that start at these times."""
         middle_s = start_s + self._slot_s / 2
-        return self._drivers(middle_s, self._expected(middle_s, forecast))[0]
+        return self._drivers(middle_s, self._expected(middle_s, forecast), self._slot_s)[0]
 
     def hourly(self, start_s: float, length_s: float) -> Floats:
         """The mean drivers of each hour ahead, by the last forecast."""
-        hours, slots = int(length_s // HOUR_S), max(HOUR_S // self._slot_s, 1)
-        starts_s = start_s + HOUR_S / slots * np.arange(hours * slots)
-        return np.asarray(
-            self.ahead(starts_s, self._forecast).reshape(hours, slots, -1).mean(axis=1)
-        )
+        hours, step_s = int(length_s // HOUR_S), HOUR_S / 4
+        middle_s = start_s + step_s * np.arange(4 * hours) + step_s / 2
+        drivers, _ = self._drivers(middle_s, self._expected(middle_s, self._forecast), step_s)
+        return np.asarray(drivers.reshape(hours, 4, -1).mean(axis=1))
 
     def _expected(self, time_s: Floats, forecast: WeatherForecast) -> Floats:
         """The forecast, pulled to the last measurement. Where it ends, yesterday repeats."""
@@ -128,11 +126,12 @@ class WeatherDrivers(Stateful):
             repeated[:, 0] += (series[0][-1] - repeated[0, 0]) * fading
         return np.where(np.isnan(values), repeated, values)
 
-    def _drivers(self, time_s: Floats, weather: Floats) -> tuple[Floats, Floats]:
+    def _drivers(self, time_s: Floats, weather: Floats, step_s: float) -> tuple[Floats, Floats]:
+        share = -np.expm1(-step_s / HOUR_S / np.array([SLOW_OUTDOOR_H, SLOW_SOLAR_H]))
         slow = np.empty_like(weather)
         state = np.where(np.isnan(self._slow), weather[0], self._slow)
         for row, now in enumerate(weather):
-            state = slow[row] = state + self._slow_share * (now - state)
+            state = slow[row] = state + share * (now - state)
         angle = 2 * np.pi * (time_s % DAY_S) / DAY_S
         columns = [
             weather[:, 0],
