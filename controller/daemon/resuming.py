@@ -5,7 +5,6 @@ That is so after a restart, a takeover from another daemon, or an outage of the 
 
 import asyncio
 import logging
-import time
 
 from controller.base import rfc3339
 from controller.daemon.clock import TickClock
@@ -16,8 +15,6 @@ from controller.daemon.slots import SlotServer, Work
 log = logging.getLogger(__name__)
 
 LOOK_EVERY_S = 0.5
-# For a senior daemon to speak up, and for retained messages and the devices' answers to come.
-SETTLING_S = 2.0
 
 
 class Resumer:
@@ -41,8 +38,7 @@ class Resumer:
     async def run(self) -> None:
         while True:
             await asyncio.sleep(LOOK_EVERY_S)
-            settled = time.monotonic() > self._link.connected_at_s + SETTLING_S
-            if self._link.connected and settled and self._work.empty():
+            if self._link.settled and self._work.empty():
                 self._resume()
 
     def _resume(self) -> None:

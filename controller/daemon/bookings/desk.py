@@ -24,7 +24,7 @@ from controller.settings.fahrenheit import worded_in_f
 
 log = logging.getLogger(__name__)
 
-ROUND_EVERY_S = 10.0
+ROUND_EVERY_S, UNSETTLED_EVERY_S = 10.0, 0.5
 MOST_WAITING_ANSWERS = 10_000
 
 
@@ -42,7 +42,7 @@ class Desk:
         self._settings, self._runners, self._stored, self._lists = settings, runners, stored, lists
         self._link, self._peers, self._clock = link, peers, now_s
         self._answers: deque[tuple[str, str, Answer]] = deque(maxlen=MOST_WAITING_ANSWERS)
-        self.news = asyncio.Event()
+        self.news, self._has_published = asyncio.Event(), False
 
     async def book(self, ensemble: str, building: str, key: str, booking: Booking | None) -> Answer:
         """None cancels. It is on the disk when this returns, and the answer is published too.
@@ -80,19 +80,22 @@ class Desk:
     async def run(self) -> None:
         while True:
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self.news.wait(), ROUND_EVERY_S)
+                every_s = ROUND_EVERY_S if self._has_published else UNSETTLED_EVERY_S
+                await asyncio.wait_for(self.news.wait(), every_s)
             self.news.clear()
             await self.round()
 
     async def round(self) -> None:
         """An answer follows the disk and the home's list, so that both agree with it."""
-        waiting = len(self._answers) if self._link.connected else 0
+        # Until the link has settled, another daemon may yet turn out to own the lists.
+        self._has_published = settled = self._link.settled
+        waiting = len(self._answers) if settled else 0
         answers = [self._answers.popleft() for _ in range(waiting)]
         ours = [name for name in self._runners if not self._peers.stands_by(name)]
         for name in self._runners.keys() - ours:
             self._lists.adopt(name, self._runners[name].intake.buildings)
         await self._stored.save()
-        for name in ours:
+        for name in ours if settled else ():
             await self._lists.publish(name, self._runners[name].intake.buildings, self._now_s(name))
         topic = f"{self._settings().mqtt.prefix}/booking_answer"
         await self._link.publish(

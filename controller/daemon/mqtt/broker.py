@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.2, 10.0
 STALLED_S = 10.0
+# For a senior daemon to speak up, and for retained messages and the devices' answers to come.
+SETTLING_S = 2.0
 OFFLINE = '{"online": false}'
 
 
@@ -44,12 +46,16 @@ class Link:
         self._publishers: set[asyncio.Task[None]] = set()
         self._hurried = asyncio.Event()
         self.on_lost: Callable[[], None] = lambda: None
-        self.connections, self.connected_at_s = 0, 0.0  # on the monotonic clock
+        self.connections, self._connected_at_s = 0, 0.0
         self.error = ""
 
     @property
     def connected(self) -> bool:
         return self._client is not None
+
+    @property
+    def settled(self) -> bool:
+        return self.connected and time.monotonic() > self._connected_at_s + SETTLING_S
 
     def outage(self) -> str:
         """Why there is no connection. It is empty during the first attempt, too."""
@@ -130,7 +136,7 @@ class Link:
     ) -> None:
         self._client = writer
         self.connections += 1
-        self.connected_at_s = time.monotonic()
+        self._connected_at_s = time.monotonic()
         # Nothing is ever queued, so these only end when their connection is lost.
         lost = [asyncio.ensure_future(anext(each.messages)) for each in (reader, writer)]
         greeting = asyncio.ensure_future(on_subscribed())
