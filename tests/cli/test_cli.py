@@ -17,7 +17,7 @@ def figures(output, label):
 @pytest.mark.slow
 def test_the_demo_saves_money_in_comfort_and_writes_its_report(tmp_path):
     environment = os.environ | {"HEATFLOCK_MQTT__PORT": str(free_port())}
-    run = heatflock("demo", "--homes", 8, cwd=tmp_path, env=environment)
+    run = heatflock("demo", "--homes", 8, cwd=tmp_path, env=environment, timeout=900)
     assert run.returncode == 0, run.stderr
     plain, ours = figures(run.stdout, "Cost of heating")
     assert ours < 0.99 * plain

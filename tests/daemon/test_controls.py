@@ -116,6 +116,7 @@ def test_a_holiday_is_booked_changed_and_cancelled_by_keyboard_on_a_phone(
         # A booking from elsewhere shows without a new slot.
         probe.send("booking/homes/a", HOLIDAY)
         page.get_by_text("at least 8.0").wait_for()
+        page.wait_for_selector("form[aria-busy]", state="detached")  # its buttons are dimmed
         for theme in "light", "dark":
             page.emulate_media(color_scheme=theme)
             page.wait_for_selector(f"html[data-theme={theme}]")
