@@ -47,7 +47,7 @@ class Resumer:
             return
         if names := self._slots.served_with(self._owed(time_s)):
             log.info("resuming the slot at %s for %s", rfc3339(time_s), ", ".join(names))
-            slots = {name: inbox.gateway.close_late(name, time_s) for name in names}
+            slots = {name: inbox.gateway.close(name, time_s, late=True) for name in names}
             self.note(time_s, names)
             self._work.put_nowait(Work(time_s, slots, inbox.market, False, inbox.now_s()))
 

@@ -38,6 +38,7 @@ from controller.daemon.status import Status
 from controller.daemon.storage.bookings import StoredBookings
 from controller.daemon.storage.market import StoredMarket
 from controller.daemon.storage.store import Store
+from controller.daemon.tasks import end_all
 from controller.ensemble.outside.prices import Prices
 from controller.formats.messages import lines
 from controller.settings import Settings
@@ -50,7 +51,6 @@ log = logging.getLogger(__name__)
 STATUS_EVERY_S = 10.0
 MOST_WAITING_SLOTS = 1000
 READY_WITHOUT_BROKER_S = 5.0
-CANCEL_AGAIN_S = 0.2
 # How long a stop waits: to send the commands; for those and the devices together; for InfluxDB.
 RELEASE_S, BRING_BACK_S, FLUSH_S = 10.0, 15.0, 5.0
 
@@ -399,9 +399,3 @@ class Daemon:
     async def _off_loop(self, work: Callable[..., Result], *arguments: object) -> Result:
         with self._watch.step("a step of the worker"):
             return await asyncio.get_running_loop().run_in_executor(self._worker, work, *arguments)
-
-
-async def end_all(loops: list[asyncio.Task[None]]) -> None:
-    """Python 3.11's `wait_for`, which aiomqtt uses too, drops a cancel that meets its result."""
-    while running := [loop for loop in loops if loop.cancel()]:
-        await asyncio.wait(running, timeout=CANCEL_AGAIN_S)

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from controller.daemon.service import end_all
+from controller.daemon.tasks import end_all
 
 
 def test_a_loop_ends_although_its_news_comes_with_the_stop():

@@ -122,22 +122,19 @@ class Gateway:
         own = ((key, each) for key, each in self._readers.items() if key[0] == ensemble)
         return [ask for key, each in own for ask in self._asker.due(key, each.entries, steady_s)]
 
-    def close(self, ensemble: str, time_s: float) -> Slot:
-        """The ensemble's slot, with the devices' readings and the state of their actuators."""
+    def close(self, ensemble: str, time_s: float, *, late: bool = False) -> Slot:
+        """The ensemble's slot, with the devices' readings and the state of their actuators.
+
+        If it is closed `late`, what the devices have said belongs to the slot that is running.
+        """
         intake = self._intakes[ensemble]
         intake.rewind(time_s)
         own = [key for key in self._readers if key[0] == ensemble]
         for key in own:
-            self._record(key, time_s)
-        slot = intake.close(time_s)
-        return self._annotated(slot, intake, own) if own else slot
-
-    def close_late(self, ensemble: str, time_s: float) -> Slot:
-        """In mid-slot. What the devices have said since belongs to the slot that is running."""
-        intake = self._intakes[ensemble]
-        own = [key for key in self._readers if key[0] == ensemble]
-        for key in own:
-            self._note_hardware(key)
+            if hardware := self.actuators.hardware(key):
+                intake.buildings.set_hardware(key[1], hardware)
+            if not late:
+                self._record(key, time_s)
         slot = intake.close(time_s)
         return self._annotated(slot, intake, own) if own else slot
 
@@ -245,12 +242,7 @@ class Gateway:
                 return listed.cooling.key
         return rule.source.path
 
-    def _note_hardware(self, key: Key) -> None:
-        if hardware := self.actuators.hardware(key):
-            self._intakes[key[0]].buildings.set_hardware(key[1], hardware)
-
     def _record(self, key: Key, time_s: float) -> None:
-        self._note_hardware(key)
         intake, readers = self._intakes[key[0]], self._readers[key]
         reading = reading_of(key, readers, self.actuators, intake.buildings, time_s)
         if not isnan(reading.tank_c):

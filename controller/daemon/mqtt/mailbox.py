@@ -13,6 +13,7 @@ from collections.abc import AsyncIterator
 import aiomqtt
 
 from controller.daemon.mqtt.connector import Connector, Handler
+from controller.daemon.tasks import end_all
 
 log = logging.getLogger(__name__)
 
@@ -78,8 +79,8 @@ class Mailbox:
 
     async def _leave(self) -> None:
         task, self._task = self._task, None
-        while task and task.cancel():
-            await asyncio.wait([task], timeout=OPENING_S)
+        if task:
+            await end_all([task], OPENING_S)
 
     async def _stay(self, connector: Connector, subscribed: asyncio.Event) -> None:
         while True:
@@ -87,9 +88,8 @@ class Mailbox:
                 async with connector.client(handle=self._hear, session=self._session) as client:
                     await connector.subscribe(client, self._topics, qos=1)
                     subscribed.set()
-                    await anext(
-                        client.messages
-                    )  # nothing is queued, so it ends with the connection
+                    # Nothing is queued, so this ends with the connection.
+                    await anext(client.messages)
             except aiomqtt.MqttError as error:
                 if not subscribed.is_set():
                     log.warning("the broker keeps no requests while the daemon is away: %s", error)

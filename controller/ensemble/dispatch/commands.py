@@ -107,11 +107,9 @@ class Commands:
             others[name], their_changes = self.loads[name].amended(new.loads[name], time_s)
             changed |= _among(self.names, their_changes.names)
         sent = tuple(compress(self.names, changed))
-        beside = {
-            n: replace(c.only(_among(c.names, sent)), time_s=time_s) for n, c in others.items()
-        }
+        beside = {n: c.only(_among(c.names, sent)) for n, c in others.items()}
         whole = replace(whole, loads=self.loads | others)
-        return whole, replace(whole.only(changed), time_s=time_s, loads=beside)
+        return whole, replace(whole.only(changed), loads=beside).sent_at(time_s)
 
     def sent_at(self, time_s: float) -> "Commands":
         """They run out when they would have."""
