@@ -18,6 +18,7 @@ from studies.score import score
 from studies.trace import Trace
 
 DAYS, LEARN_DAYS = 4, 2
+MIXED = FleetSpec(500, house="mixed", whole_home=True)
 COLUMNS = (
     *("Slots within 102 %, %", "Highest slot, %", "Used while it holds homes back, %"),
     *("Used where thermostats exceed it, %", "Saving, %", "Below band (worst home)"),
@@ -27,8 +28,10 @@ COLUMNS = (
 class Homes:
     """A fleet, and what it does on thermostats."""
 
-    def __init__(self, data: Path, spec: FleetSpec, days: int = DAYS) -> None:
-        case = Case("", STARTS[0], spec, days=days, learn_days=LEARN_DAYS, hot_water=True)
+    def __init__(
+        self, data: Path, spec: FleetSpec, days: int = DAYS, learn_days: int = LEARN_DAYS
+    ) -> None:
+        case = Case("", STARTS[0], spec, days=days, learn_days=learn_days, hot_water=True)
         self.scenario = case.scenario(data)
         self._programme = thermostats(self.scenario)
         self.plain = self._programme.trace(self.scenario)

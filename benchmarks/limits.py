@@ -1,6 +1,5 @@
-"""Caps, timed limits and the flexibility forecast, in closed loop with 500 whole homes."""
+"""Caps, timed limits and the forecast, in closed loop with 500 mixed homes."""
 
-import copy
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.belgium import STARTS, Case, arguments, thermostats
+from benchmarks.capped import MIXED
 from benchmarks.tables import print_header, print_row
-from controller.base import DAY_S, HOUR_S, Floats
+from controller.base import DAY_S, HOUR_S, Bools, Floats
 from controller.ensemble.controller import Controller
+from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.outside.limits import Limit
-from controller.ensemble.planning.flexibility import HOURS
 from controller.ensemble.planning.power_forecast import PowerForecast
-from simulator.homes import FleetSpec
 from simulator.units import SLOT_S, SLOTS_PER_DAY
 from studies.closed_loop import Loop
 from studies.scenario import Scenario
@@ -24,8 +23,6 @@ from studies.trace import Trace
 
 LEAD = 16  # slots: the slot that starts in four hours
 EVENING_S = 17 * HOUR_S  # 18:00 in Belgium
-CALL_EVERY_SLOTS = 53  # which comes round to every time of day
-LEAST_OFFER = 0.05  # of the mean load; a smaller one is not called
 KINDS = {"free": "No limit", "cap": "Capped", "evening": "Evening limits"}
 
 
@@ -33,20 +30,11 @@ KINDS = {"free": "No limit", "cap": "Capped", "evening": "Evening limits"}
 class Outcome:
     trace: Trace
     forecasts: list[PowerForecast]  # the one that begins with each scored slot
-    calls: list[tuple[int, int, float, Floats]]  # slot, hours, offered kW, and the power that came
+    held_back: Bools  # whether a limit lowered some home's setpoint for that slot
 
     @property
     def power_kw(self) -> Floats:
         return self.trace.power_kw.sum(axis=1)
-
-
-def called(loop: Loop, hours: int, max_kw: float) -> Floats:
-    """The power of a copy of the fleet, which gets this limit just before it begins."""
-    loop = copy.deepcopy(loop)
-    start_s = loop.fleet.time_s + SLOT_S
-    limit = Limit(start_s, start_s + hours * HOUR_S, max_kw)
-    loop.limits = loop.limits.updated({"shed": limit}, start_s)
-    return np.array([loop.advance()[0].power_kw.sum() for _ in range(1 + 4 * hours)])[1:]
 
 
 def run(scenario: Scenario, own_c: Floats, plain_kw: Floats, kind: str) -> Outcome:
@@ -54,7 +42,7 @@ def run(scenario: Scenario, own_c: Floats, plain_kw: Floats, kind: str) -> Outco
         settings = scenario.settings.model_copy(update={"max_kw": float(plain_kw.max())})
         scenario = replace(scenario, settings=settings)
     loop = Loop(scenario, own_c, Controller(scenario.settings, SLOT_S))
-    records, forecasts, calls = [], [], []
+    records, forecasts, held_back = [], [], []
     for slot in range(1 - scenario.first_slot, plain_kw.size + 1):
         record = loop.fleet.advance()
         start_s = record.time_s + LEAD * SLOT_S
@@ -62,17 +50,11 @@ def run(scenario: Scenario, own_c: Floats, plain_kw: Floats, kind: str) -> Outco
             max_kw = float(plain_kw[slot + LEAD :][:8].mean() / 2)
             limit = Limit(start_s, start_s + 2 * HOUR_S, max_kw)
             loop.limits = loop.limits.updated({"evening": limit}, record.time_s)
-        loop.respond(record)
-        calling = kind == "free" and 0 <= slot < plain_kw.size - LEAD - 1
-        for offer in (
-            loop.power_forecast.flexibility if calling and slot % CALL_EVERY_SLOTS == 0 else ()
-        ):
-            if offer.shed_kw > LEAST_OFFER * plain_kw.mean():
-                power_kw = called(loop, offer.hours, offer.shed_max_kw)
-                calls.append((slot + 1, offer.hours, offer.shed_kw, power_kw))
+        commands = loop.respond(record)
+        held_back += [(commands.reason == Reason.LIMIT).any()] * (slot >= 0)
         records += [record] * (slot > 0)
         forecasts += [loop.power_forecast] * (slot >= 0)
-    return Outcome(Trace.of(records), forecasts, calls)
+    return Outcome(Trace.of(records), forecasts, np.array(held_back[:-1]))
 
 
 def forecast_rows(name: str, outcome: Outcome) -> dict[str, str]:
@@ -93,29 +75,13 @@ def forecast_rows(name: str, outcome: Outcome) -> dict[str, str]:
     }
 
 
-def shed_rows(outcome: Outcome) -> dict[str, str]:
-    rows = {}
-    for hours in HOURS:
-        calls = [
-            (offered_kw, (outcome.power_kw[slot:][: power_kw.size] - power_kw).mean())
-            for slot, length_h, offered_kw, power_kw in outcome.calls
-            if length_h == hours
-        ]
-        offered_kw, shed_kw = np.transpose(calls)
-        delivered = 100 * np.minimum(shed_kw, offered_kw).sum() / offered_kw.sum()
-        rows[f"Shed for {hours} h: mean offer, kW; delivered, %; calls that got 90 %"] = (
-            f"{offered_kw.mean():.0f}; {delivered:.1f}; "
-            f"{(shed_kw >= 0.9 * offered_kw).sum()} of {len(calls)}"
-        )
-    return rows
-
-
 def evening_rows(outcome: Outcome, plain_kw: Floats) -> dict[str, str]:
     first = EVENING_S // SLOT_S
     power_kw, plain_kw = (kw.reshape(-1, SLOTS_PER_DAY) for kw in (outcome.power_kw, plain_kw))
     during, after = slice(first, first + 8), slice(first + 8, first + 24)
     limit_kw = plain_kw[:, during].mean(axis=1) / 2
-    worst = power_kw[:, during].max(axis=1) / limit_kw
+    used = power_kw[:, during] / limit_kw[:, None]
+    worst, held_back = used.max(axis=1), outcome.held_back.reshape(-1, SLOTS_PER_DAY)[:, during]
     hot_water_kw = outcome.trace.hot_water_kw.sum(axis=1).reshape(-1, SLOTS_PER_DAY)
     tanks = hot_water_kw[:, during].max(axis=1) > limit_kw
     announced = outcome.forecasts[first - LEAD :: SLOTS_PER_DAY]
@@ -123,6 +89,9 @@ def evening_rows(outcome: Outcome, plain_kw: Floats) -> dict[str, str]:
     after_kw, missed = power_kw[:, after].max(axis=1), worst > 1
     return {
         "Evenings on which the limit was met in every slot": f"{(~missed).sum()} of {missed.size}",
+        "Used, % of the limit: while it holds homes back; in all its slots": (
+            f"{100 * used[held_back].mean():.1f}; {100 * used.mean():.1f}"
+        ),
         "Missed evenings on which hot water alone was over the limit": f"{(missed & tanks).sum()}",
         "Highest slot on the other missed ones, % of the limit": (
             ", ".join(f"{100 * each:.0f}" for each in np.sort(worst[missed & ~tanks])) or "none"
@@ -141,7 +110,7 @@ def evening_rows(outcome: Outcome, plain_kw: Floats) -> dict[str, str]:
 
 
 def measure(data: Path, only: str, start: str) -> dict[str, str]:
-    case = Case("", start, FleetSpec(homes=500, whole_home=True), hot_water=True)
+    case = Case("", start, MIXED, hot_water=True)
     scenario = case.scenario(data)
     programme = thermostats(scenario)
     plain = programme.trace(scenario)
@@ -169,7 +138,7 @@ def measure(data: Path, only: str, start: str) -> dict[str, str]:
         rows[f"{name}: highest slot, % of the thermostats' peak; slots within 102 %"] = (
             f"{share.max():.1f}; {100 * (share <= 102).mean():.2f} %"
         )
-        rows |= forecast_rows(name, outcome) | (shed_rows(outcome) if kind == "free" else {})
+        rows |= forecast_rows(name, outcome)
     return rows
 
 

@@ -5,12 +5,14 @@ import numpy as np
 from controller.daemon.group_runner import Together
 from controller.ensemble.controller import Controller, Outside
 from controller.ensemble.dispatch.commands import REASONS
+from controller.ensemble.dispatch.draw import cleared_terms
 from controller.ensemble.homes.intake import Intake
 from controller.ensemble.homes.modes import MODES
 from controller.ensemble.homes.slot import Reading
 from controller.ensemble.outside.limits import Limits
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
+from controller.markov.rationing import Bound
 from controller.settings import EnsembleSettings
 from tests.wire import T0
 
@@ -82,3 +84,9 @@ def reasons(commands):
 
 def step_alone(runner, slot, market):
     return Together([runner], []).step({runner.name: slot}, market)[runner.name]
+
+
+def terms_for(max_kw, power_kw):
+    """For one load alone under this cap, given its power on any terms."""
+    bounds = [] if max_kw is None else [Bound((0,), most=max_kw)]
+    return cleared_terms([power_kw], [], bounds)[0]

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.base import rfc3339
+from controller.base import InputError, rfc3339
 from controller.daemon import report
 from controller.daemon.runner import Runner, Served
 from controller.daemon.storage.market import Market
-from controller.daemon.storage.store import Store
 from controller.daemon.view.past_day import PastDay
 from controller.ensemble.controller import Committed
 from controller.ensemble.dispatch.commands import Commands
-from controller.ensemble.group import Group, commit_together, is_limited, share_out
+from controller.ensemble.group import Group, commit_together, is_limited, keep_together
 from controller.ensemble.homes.slot import Slot
 from controller.ensemble.outside.limits import NO_LIMITS
+from controller.ensemble.planning.flexibility import Offer
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.savings.estimate import Estimate
 from controller.ensemble.savings.limit_records import Usage
@@ -28,13 +28,9 @@ log = logging.getLogger(__name__)
 
 
 class GroupRunner:
-    def __init__(
-        self, name: str, settings: Settings, runners: dict[str, Runner], store: Store | None = None
-    ) -> None:
-        self.name, self._slot_s, self._store = name, settings.slot_s, store
+    def __init__(self, name: str, settings: Settings, runners: dict[str, Runner]) -> None:
+        self.name, self._slot_s = name, settings.slot_s
         self.group = Group(name, settings.groups[name], settings.slot_s)
-        if store:
-            store.load(f"group-{name}", lambda _, arrays: self.group.restore(arrays))
         self.members = [runners[each] for each in self.group.settings.ensembles]
         self.report: dict[str, object] = {}
         self.served: Served | None = None
@@ -66,11 +62,7 @@ class GroupRunner:
             "failed": group.failure is not None,
         }
         if group.failure:
-            log.error("sharing the cap of %s failed", self.name, exc_info=group.failure)
-
-    def save(self) -> None:
-        if self._store:
-            self._store.save(f"group-{self.name}", {}, self.group.snapshot())
+            log.error("pricing the limits of %s failed", self.name, exc_info=group.failure)
 
     def note_plan(self, time_s: float, more: dict[str, object]) -> str:
         totals = np.hstack([member.controller.estimator.totals() for member in self.members])
@@ -131,10 +123,26 @@ class Together:
             r.name: r.reopen(market, is_limited(r.name, groups, time_s)) for r in self.runners
         }
         if lower:
-            return self._take(commit_together(planned, groups, at_once=True))
-        share_out(planned, groups)
-        self._take({r.name: planned[r.name].keep(r.view.commands) for r in self.runners if r.view})
+            return self._take(commit_together(planned, groups))
+        sent = {each.name: each.view.commands for each in self.runners if each.view}
+        self._take(keep_together(planned, groups, sent))
         return {}
+
+    def offer(self, name: str, start_s: float, end_s: float) -> Offer:
+        """Of an ensemble or a group. Prices may have brought a new plan since the slot began."""
+        sent = {each.name: each.committed for each in self.runners if each.committed}
+        if len(sent) < len(self.runners):
+            raise InputError("there is no plan yet")
+        planned = {key: replace(each.planned) for key, each in sent.items()}
+        groups = {each.name: each.group for each in self.groups}
+        commands = {key: each.commands for key, each in sent.items()}
+        kept = keep_together(planned, list(groups.values()), commands)
+        if group := groups.get(name):
+            return group.offer([kept[each] for each in group.settings.ensembles], start_s, end_s)
+        return kept[name].offer(start_s, end_s)
+
+    def has(self, name: str) -> bool:
+        return any(each.name == name for each in self._named())
 
     def _take(self, committed: dict[str, Committed]) -> dict[str, Commands]:
         for each in self.runners:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from math import isnan
+from math import isfinite
 from typing import Any
 
 from controller.base import rfc3339
@@ -52,14 +52,14 @@ class LimitReports:
         }
         for key, value in record.report(self._slot_s).items():
             if isinstance(value, float):
-                report[key] = None if isnan(value) else round(value, 3)
+                report[key] = round(value, 3) if isfinite(value) else None
             else:
                 report[key] = value
         log.info(
             "the limit %r of %s has ended, with the result %s: %s kW were asked, and %s drawn "
             "(%s at most); slots that cannot be judged: %s",
-            *(record.id, name, report["result"]),
-            *(report[key] for key in ("max_kw", "drawn_kw", "highest_kw", "unknown_slots")),
+            *(record.id, name, report["result"], _asked(record)),
+            *(report[key] for key in ("drawn_kw", "highest_kw", "unknown_slots")),
         )
         return report
 
@@ -76,6 +76,12 @@ class LimitReports:
                 for name, stored in meta["running"].items()
             },
         )
+
+
+def _asked(record: Record) -> str:
+    if not isfinite(record.max_kw):
+        return f"at least {record.min_kw}"
+    return f"{record.min_kw} to {record.max_kw}" if record.min_kw else str(record.max_kw)
 
 
 def _stored(record: Record) -> Meta:

@@ -18,7 +18,7 @@ REMEDIES = {
     "booking": "It gets all the heat that it can take. Book for later, or for less.",
     "conflict": "The daemon that started later stands by. Take the ensemble out of one of them.",
     "overload": "Readings are shed until it has caught up. Report less often, or add an instance.",
-    "limit": "Comfort, or load that is not steered, needs more. Raise the limit, or give notice.",
+    "limit": "Comfort, or load that is not steered, comes first. Ease the limit, or give notice.",
     "broker": "Homes return to their own setpoints as commands expire. Start the broker.",
     "unknown_limit": "Nothing holds it. Send it to the name of an ensemble or a group.",
     "openadr": "Limits that came before still hold. Check the server, the event and [openadr].",

@@ -77,7 +77,7 @@ def of_prices(settings: EnsembleSettings, prices: Prices) -> dict[str, object]:
 def shortfall(
     controller: Controller, slot: Slot, slot_s: int, power_forecast: PowerForecast
 ) -> dict[str, object] | None:
-    """When a limit is first expected to be exceeded, and by how much that one is at worst."""
+    """When a limit is first expected to be missed, and by how much that one is at worst."""
     if power_forecast.power_kw.size or not slot.known.any():
         return worst_shortfall(slot.time_s, slot_s, power_forecast)
     first_s = controller.planner.first_limit_s(slot.time_s)
@@ -89,8 +89,9 @@ def worst_shortfall(
 ) -> dict[str, object] | None:
     if not (short := np.flatnonzero(forecast.shortfall_kw)).size:
         return None
-    first, limit_kw = int(short[0]), forecast.limit_kw
-    slots = np.append(limit_kw[first:] != limit_kw[first], True).argmax()  # of that same limit
+    first = int(short[0])
+    limits_kw = np.stack([forecast.limit_kw, forecast.limit_min_kw])[:, first:]
+    slots = np.append((limits_kw != limits_kw[:, :1]).any(axis=0), True).argmax()  # of that limit
     worst_kw = round(float(forecast.shortfall_kw[first : first + slots].max()), 3)
     return {"from": rfc3339(time_s + slot_s * first), "kw": worst_kw}
 

@@ -29,6 +29,7 @@ from controller.daemon.mqtt.mailbox import Mailbox
 from controller.daemon.mqtt.outbox import Outbox
 from controller.daemon.mqtt.peers import Peers
 from controller.daemon.mqtt.wishes import WishSender
+from controller.daemon.offer_desk import OfferDesk
 from controller.daemon.openadr.client import openadr_client
 from controller.daemon.reloading import changed_parts, goes_on, only_by_restart, reloaded
 from controller.daemon.resuming import Resumer
@@ -40,6 +41,7 @@ from controller.daemon.storage.market import StoredMarket
 from controller.daemon.storage.store import Store
 from controller.daemon.tasks import end_all
 from controller.ensemble.outside.prices import Prices
+from controller.ensemble.planning.flexibility import Offer
 from controller.formats.messages import lines
 from controller.settings import Settings
 
@@ -69,9 +71,7 @@ class Daemon:
         self._settings, self._store, self._watch = settings, store, watch or Watch()
         self.successor: Settings | None = None  # to build the next daemon on, once `run` returns
         self.runners = {name: Runner(name, settings, store) for name in settings.ensembles}
-        self.groups = {
-            name: GroupRunner(name, settings, self.runners, store) for name in settings.groups
-        }
+        self.groups = {name: GroupRunner(name, settings, self.runners) for name in settings.groups}
         ticks = TickClock(settings.slot_s, self._close_slot)
         wall = WallClock(settings.slot_s, ticks, self._clock_stepped)
         self._wall = wall if settings.clock == "wall" else None
@@ -129,6 +129,10 @@ class Daemon:
         self._limit_desk = LimitDesk(
             settings.mqtt.prefix, self._inbox, market, self._link, self._slots.stands_by
         )
+        self._offer_desk = OfferDesk(
+            settings.mqtt.prefix, self._link, self._offer, self._slots.stands_by
+        )
+        self._inbox.on_offer_request = self._offer_desk.hear
         self._limit_news = asyncio.Event()
         self._inbox.on_limit, self._inbox.on_forget = self._new_limit, self._close_record
         self._work: asyncio.Queue[Work] = asyncio.Queue(MOST_WAITING_SLOTS)
@@ -165,6 +169,7 @@ class Daemon:
                 tasks.create_task(self._keep_reporting(), name="status"),
                 tasks.create_task(self.desk.run(), name="bookings"),
                 tasks.create_task(self._limit_desk.run(), name="answers"),
+                tasks.create_task(self._offer_desk.run(), name="offers"),
             ]
             if self._wall:
                 loops.append(tasks.create_task(self._wall.run(), name="clock"))
@@ -331,6 +336,11 @@ class Daemon:
                 with self._page_paused():
                     if await self._slots.amend(self._inbox.market, self._inbox.now_s()):
                         self._news.set()
+
+    async def _offer(self, name: str, start_s: float, end_s: float) -> Offer:
+        turn = next(each for each in self._slots.turns if each.has(name))
+        async with self._in_slot:
+            return await self._off_loop(turn.offer, name, start_s, end_s)
 
     def _page_paused(self) -> contextlib.AbstractContextManager[None]:
         return self._web.api.paused() if self._web else contextlib.nullcontext()

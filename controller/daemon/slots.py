@@ -142,7 +142,6 @@ class SlotServer:
             try:
                 await self.off_loop(group.conclude, time_s)
                 await self._log(group.members[0].name, group.points(time_s))
-                await self.off_loop(group.save)
                 if ended:
                     await self._report_limits(group.name, group.usage, ended)
                 await self._publish_plan(group, time_s)

@@ -1,19 +1,21 @@
 """One ensemble's loop. A slot goes through four steps, and each returns what the next one needs:
 
 planned = controller.observe(slot, outside)   # learns from the slot that ended, and plans
-bidding = planned.bid()                       # a group clears its members' bids here
-committed = bidding.commit()                  # its commands go out
+bidding = planned.bid()                       # what each load would draw at any price
+committed = bidding.commit()                  # one price is found, and its commands go out
 report = committed.publish()                  # the forecast, once they are out
 """
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from controller.base import Ints
+from controller.base import InputError, Ints
 from controller.ensemble.dispatch.commands import VALID_SLOTS, Commands, Reason
+from controller.ensemble.dispatch.draw import Terms
 from controller.ensemble.dispatch.hand_back import Doubts
 from controller.ensemble.homes.roster import Roster
 from controller.ensemble.homes.slot import Slot
@@ -24,11 +26,12 @@ from controller.ensemble.outside.limits import NO_LIMITS, Limits
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.tariff import Rates, currency_of, usable
 from controller.ensemble.outside.weather import WeatherForecast
+from controller.ensemble.planning.clearing import Clearing
+from controller.ensemble.planning.flexibility import Offer
 from controller.ensemble.planning.home_plans import HomePlans
-from controller.ensemble.planning.load import Bid, Context, Load, Loads, MainLoad
+from controller.ensemble.planning.load import Bid, Context, Load, Loads, MainLoad, Taken
 from controller.ensemble.planning.planner import Planner
 from controller.ensemble.planning.power_forecast import PowerForecast
-from controller.ensemble.planning.sharing import Claim
 from controller.ensemble.planning.situation import Situation
 from controller.ensemble.savings.entry import Entry
 from controller.ensemble.savings.estimate import Estimator
@@ -118,6 +121,7 @@ class Controller(Stateful):
 
     def forget_commands(self) -> None:
         """The last commands were not sent, or were taken back."""
+        self.planner.reserve.forget()
         for load in self.loads:
             load.forget_commands()
 
@@ -178,56 +182,75 @@ class Planned:
             with controller.failing_safe():
                 planner.solve(self.outside.prices, self.outside.forecast)
 
-    def claim(self, slots: int) -> Claim:
-        """On a group's cap, for this many slots."""
-        with self.controller.failing_safe():
-            if self.controller.health().trusted and (situation := self._situation()):
-                return situation.claim()
-        return Claim(np.full(slots, self.last_kw), np.full(slots, self.last_kw))
+    @property
+    def situation(self) -> Situation | None:
+        """None without a plan, and once it has failed."""
+        return self._situation if self.controller.planner.has_plan else None
 
-    def bid(self) -> "Bidding":
+    def bid(self, alone: bool = True) -> "Bidding":
+        """A group prices the limits of all its members together, before any of them bids."""
         with self.controller.failing_safe():
-            if situation := self._situation():
+            if situation := self.situation:
                 # In mid-slot the commands go first, since the search takes seconds.
-                if not self.in_mid_slot:
-                    situation.price_the_caps()
-                return Bidding(self, situation, situation.bids())
-        return Bidding(self, None, (None,) * len(self.controller.loads))
+                if alone and not self.in_mid_slot:
+                    Clearing((situation,)).price_the_limits()
+                return Bidding(self, situation.bids())
+        return Bidding(self, ())
 
-    def keep(self, commands: Commands) -> "Committed":
+    def keep(self, commands: Commands, clearing: Clearing | None = None) -> "Committed":
         """In place of a bid, if only the forecast is to take new limits up."""
-        with self.controller.failing_safe():
-            return Committed(self, self._situation(), commands)
-        return Committed(self, None, commands)
+        return Committed(self, clearing or self.alone(), commands)
 
+    def alone(self) -> Clearing | None:
+        return Clearing((self.situation,)) if self.situation else None
+
+    @cached_property
     def _situation(self) -> Situation | None:
-        planner = self.controller.planner
-        return planner.situation(self.controller.doubts(self.slot)) if planner.has_plan else None
+        with self.controller.failing_safe():
+            return self.controller.planner.situation(self.controller.doubts(self.slot))
+        return None
 
 
 @dataclass(frozen=True)
 class Bidding:
     planned: Planned
-    situation: Situation | None
-    bids: tuple[Bid | None, ...]  # of each load
+    bids: tuple[Bid, ...]  # of each load; none without a plan
 
-    @property
-    def open_bid(self) -> Bid | None:
-        """The main load's, which answers for the whole ensemble. None if that is not steered."""
-        return self.bids[-1]
+    def commit(self) -> "Committed":
+        """For an ensemble that shares no limit."""
+        planned, terms = self.planned, Terms()
+        if clearing := planned.alone():
+            with planned.controller.failing_safe():
+                (terms,) = clearing.terms([self.bids], planned.in_mid_slot)
+        return self.commit_on(terms, clearing)
 
-    def commit(self, group_cap_kw: float = np.inf) -> "Committed":
+    def commit_on(
+        self, terms: Terms, clearing: Clearing | None, cap_kw: float = np.inf
+    ) -> "Committed":
+        """`cap_kw` is what a load without a model sheds towards, unless its own cap is lower."""
         controller, slot = self.planned.controller, self.planned.slot
-        drawn: list[Commands | None] = [None] * len(self.bids)
-        if situation := self.situation:
-            with controller.failing_safe():
-                cap_kw = min(group_cap_kw, situation.own_cap_kw)
-                drawn = [bid.commit(cap_kw) if bid else None for bid in self.bids]
-        for place, (load, bid) in enumerate(zip(controller.loads, self.bids, strict=True)):
-            if not (bid and controller.planner.has_plan):
-                cap_kw = controller.planner.cap_now_kw(slot.time_s)
-                drawn[place] = load.hand_back(controller.doubts(slot), cap_kw)
-        return Committed(self.planned, situation, _joined(controller.loads, drawn).only(slot.known))
+        drawn: dict[Load, Commands | None] = {}
+        with controller.failing_safe():
+            drawn = self._drawn(terms) if self.planned.situation else {}
+        cap_kw = min(cap_kw, controller.planner.cap_now_kw(slot.time_s))
+        commands = [
+            drawn[load] if load in drawn else load.hand_back(controller.doubts(slot), cap_kw)
+            for load in controller.loads
+        ]
+        return Committed(
+            self.planned, clearing, _joined(controller.loads, commands).only(slot.known)
+        )
+
+    def _drawn(self, terms: Terms) -> dict[Load, Commands | None]:
+        controller, slot = self.planned.controller, self.planned.slot
+        drawn, taken = {}, Taken(np.zeros(len(slot.roster)))
+        for load, bid in zip(controller.loads, self.bids, strict=True):
+            if bid.commit:
+                drawn[load], taken = bid.commit(terms, taken)
+        if len(drawn) == len(self.bids) and not self.planned.in_mid_slot:
+            limits_price = terms.price - terms.unlimited_price
+            controller.planner.reserve.expect(slot.time_s, taken.power_kw.sum(), limits_price)
+        return drawn
 
 
 @dataclass(frozen=True)
@@ -239,16 +262,22 @@ class Report:
 @dataclass(frozen=True)
 class Committed:
     planned: Planned
-    situation: Situation | None
+    clearing: Clearing | None  # of all that share a limit with it
     commands: Commands
 
     def publish(self) -> Report:
         """A large ensemble then keeps to this forecast, and its interval is judged later."""
-        planner = self.planned.controller.planner
-        if not (self.situation and planner.has_plan):
+        planner, situation = self.planned.controller.planner, self.planned.situation
+        if not (self.clearing and situation):
             return Report(PowerForecast(), None)
-        self.situation.price_the_caps()
-        return Report(planner.publish(self.situation), self.situation.by_home())
+        self.clearing.price_the_limits()
+        return Report(planner.publish(situation, self.clearing), situation.by_home())
+
+    def offer(self, start_s: float, end_s: float) -> Offer:
+        """For a window ahead. Raises InputError if there can be none."""
+        if not (self.clearing and (situation := self.planned.situation)):
+            raise InputError("there is no plan")
+        return self.planned.controller.planner.offer(situation, self.clearing, start_s, end_s)
 
     def forgo(self, report: Report) -> None:
         """Its commands are not sent, since the daemon only observes."""
@@ -262,6 +291,7 @@ class Committed:
         """For limits that come in mid-slot."""
         controller, slot = self.planned.controller, self.planned.slot
         controller.planner.begin(slot, outside.limits, outside.shared)
+        controller.planner.reserve.forget()
         for load in controller.loads:
             load.reopen()
         if controller.failure is None:

@@ -6,9 +6,9 @@ s is each chooser's log-odds without the price, and w what the price charges for
 the action values of a KL policy gives exactly this, so it departs least from the plan.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from math import asinh, inf, sinh
 
 import numpy as np
@@ -21,28 +21,48 @@ from controller.markov.modal import LOWEST_LOG_ODDS
 FINE, TOLERANCE = 0.02, 0.01
 
 
-@dataclass(frozen=True)
-class Target:
-    """A cap, and a range that is worth a price of up to ± `premium`."""
+Use = Callable[[float], float]  # at each price; it falls as the price rises
 
-    cap: float = inf
+
+@dataclass(frozen=True)
+class Bound:
+    """The range within which some parties' use must stay together, and what that is worth."""
+
+    parties: tuple[int, ...]
     least: float = -inf
     most: float = inf
-    premium: float = 0.0
+    worth: float = inf  # the price goes no further from zero for it
 
-    def met_by(self, use: float) -> bool:
-        return self.least <= use <= min(self.most, self.cap)
 
-    def less(self, use: float) -> "Target":
-        return Target(self.cap - use, self.least - use, self.most - use, self.premium)
+def clear(
+    uses: Sequence[Use],
+    bounds: Sequence[Bound],
+    furthest: float,
+    tolerance: float = TOLERANCE,
+    prices: Sequence[float] | None = None,
+) -> list[float]:
+    """Each party's price. It starts at zero, and each bound in turn moves it as far as it must.
 
-    def range_price(self, use: Callable[[float], float]) -> float:
-        """The price nearest to zero at which `use`, which falls with it, is in the range."""
-        if not self.premium:
-            return 0.0
-        if use(0.0) < self.least:
-            return clearing_price(use, self.least, -self.premium, 0.0)
-        return clearing_price(use, self.most, 0.0, self.premium)
+    So the parties of a bound meet one price, unless an earlier bound has moved theirs further.
+    Where two bounds cannot both be kept, the later one is.
+    """
+    found, uses = list(prices or [0.0] * len(uses)), [cache(use) for use in uses]
+    for bound in bounds:
+        own = [(uses[party], found[party]) for party in bound.parties]
+        used = sum(use(price) for use, price in own)
+        if bound.least <= used <= bound.most:
+            continue
+        # Too little use is too much of its negative, at the negative of the price.
+        sign, most = (1, bound.most) if used > bound.most else (-1, -bound.least)
+        lowest, highest = min(sign * price for _, price in own), min(bound.worth, furthest)
+        price = clearing_price(partial(_together, own, sign), most, lowest, highest, tolerance)
+        for party in bound.parties:
+            found[party] = sign * max(sign * found[party], price)
+    return found
+
+
+def _together(own: Sequence[tuple[Use, float]], sign: int, price: float) -> float:
+    return sign * sum(use(sign * max(sign * earlier, price)) for use, earlier in own)
 
 
 def softmax(log_odds: Floats) -> Floats:
@@ -54,7 +74,7 @@ def softmax(log_odds: Floats) -> Floats:
 
 
 def clearing_price(
-    use: Callable[[float], float],
+    use: Use,
     most: float,
     lowest: float,
     highest: float,
@@ -64,7 +84,7 @@ def clearing_price(
 
     @cache
     def excess(place: float) -> float:
-        return use(FINE * sinh(place)) - most
+        return use(lowest if place == low else FINE * sinh(place)) - most
 
     low, high = asinh(lowest / FINE), asinh(highest / FINE)
     if most == inf or excess(low) <= 0:

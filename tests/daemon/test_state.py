@@ -57,6 +57,17 @@ def assert_the_dials_are_kept(state, arrays):
         np.testing.assert_array_equal(state["rooms.dials.sent_c"], old["recent_c"])
 
 
+def assert_the_regressions_are_kept(state, arrays):
+    """It takes their keys out of the stored arrays."""
+    del arrays["next_power.square_error"]
+    for key in "next_power.normal", "next_power.moment":
+        old = arrays.pop(key)
+        new = state[key][tuple(map(slice, old.shape))]
+        # From normal to normal, and from a boost to a coast or to normal.
+        np.testing.assert_allclose(new[[4, 0, 1]], [old[4], old[3] + old[6], old[7]])
+        assert state[key].sum() == pytest.approx(old.sum())
+
+
 def under_its_old_keys(state, arrays):
     """The class that the homes are in, as the one chain that earlier versions had."""
     assert not state["learner.classes.number"].any()
@@ -88,8 +99,7 @@ def test_a_stored_state_of_version_1_opens_whole(stored):
     in_kw = np.array([np.ones(3), roster.rated_kw, roster.rated_kw, np.ones(3)])[:, None]
     recorded = arrays.pop(history)[..., :3] * in_kw
     np.testing.assert_allclose(state[history][:4, :, :3], recorded, rtol=1e-6)
-    for key in "next_power.normal", "next_power.moment":
-        assert state[key].sum() == pytest.approx(arrays.pop(key).sum())
+    assert_the_regressions_are_kept(state, arrays)
     derived = chain + "setpoints_k", "learner.observer.used", "dispatcher.mode"
     assert_the_dials_are_kept(state, arrays)
     for key in arrays.keys() - {"meta.json", "newest", *derived}:
@@ -131,6 +141,7 @@ def test_a_stored_state_of_version_2_opens_whole(tmp_path):
     assert arrays["tanks.start_counts"].sum() > 100
     assert arrays["meters.peak_kw"].min() > 1
     assert_the_dials_are_kept(state, arrays)
+    assert_the_regressions_are_kept(state, arrays)
     moved = {
         "meters.over_cap_h": state["watchdog.over_cap.hours"][:, 0],
         "tanks.watch.until_s": state["tanks.dials.since_s"],

@@ -52,9 +52,7 @@ class Served:
     def restart(self):
         settings = Settings(clock="mqtt", **self.keys)
         self.runners = {name: Runner(name, settings, self.store) for name in settings.ensembles}
-        self.groups = {
-            name: GroupRunner(name, settings, self.runners, self.store) for name in settings.groups
-        }
+        self.groups = {name: GroupRunner(name, settings, self.runners) for name in settings.groups}
         self.market = StoredMarket(self.store).load()
 
     def kill(self):
@@ -136,15 +134,15 @@ def test_a_query_changes_nothing(tmp_path):
     controller, committed, situation = (
         runner.controller,
         runner.committed,
-        runner.committed.situation,
+        runner.committed.planned.situation,
     )
     before = copy.deepcopy(controller.snapshot())
     controller.health()
     controller.doubts(runner.slot)
     runner.release(runner.slot.time_s)
     committed.findings()
-    committed.planned.claim(10)
-    situation.trajectory(situation.steps_left)
+    committed.clearing.trajectory(situation, situation.steps_left[:20])
+    committed.offer(runner.slot.time_s + 3600, runner.slot.time_s + 7200)
     situation.by_home().saving_per_h()
     runner.view.details(np.arange(3))
     np.testing.assert_equal(controller.snapshot(), before)

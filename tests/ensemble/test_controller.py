@@ -6,7 +6,7 @@ from scipy.stats import chisquare
 
 from controller.daemon.problems import of_ensemble
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.dispatch.draw import Preferences
+from controller.ensemble.dispatch.draw import Preferences, Terms
 from controller.ensemble.homes.intake import Intake
 from controller.ensemble.homes.roster import Profile
 from controller.ensemble.homes.slot import Reading
@@ -41,7 +41,8 @@ def dispatched(indoor_c, plans, seed=0, **settings):
         log_odds = np.log(np.array([normal, 0 * normal, coast, boost]) + 1e-300)
         wanted = Preferences(log_odds, 0 * log_odds, 0 * log_odds, 0.0)
         steered, no_tanks = np.full(homes, Reason.PLAN), Taken(np.zeros(homes))
-        yield dispatcher.steer(slot, dispatcher.ready(slot, options_c, wanted, steered, no_tanks))
+        lottery = dispatcher.ready(slot, options_c, wanted, steered)
+        yield dispatcher.steer(slot, lottery, Terms(), no_tanks)[0]
 
 
 def test_from_a_cold_start_it_boosts_on_cheap_power_and_coasts_on_dear():

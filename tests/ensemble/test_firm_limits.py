@@ -10,6 +10,8 @@ from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.group import Group, commit_together
 from controller.ensemble.outside.limits import Limit, Limits
 from controller.ensemble.outside.prices import Prices
+from controller.ensemble.planning.clearing import Clearing
+from controller.ensemble.planning.planner import PLAN_SLOTS
 from controller.settings.ensembles import GroupSettings
 from studies.closed_loop import Loop
 from tests.bench import CHEAP_NOW, Bench, reasons
@@ -65,8 +67,7 @@ def test_in_mid_slot_the_commands_do_not_wait_for_the_search_but_the_forecast_ha
     bench = Bench()
     bench.step([20.8] * 40)
     bench.redraw(Limits((("now", Limit(T0, T0 + 6 * 3600, 30)),)))
-    situation = bench.committed.situation
-    assert not situation.trajectory(situation.steps_left).shadow_per_mwh.any()
+    assert not bench.controller.planner.shadow.in_plan(PLAN_SLOTS).price.any()
     assert bench.power_forecast().shadow_price[:24].min() > 0
 
 
@@ -88,7 +89,7 @@ def test_the_far_forecast_is_rolled_again_only_when_many_homes_leave(leaving, ro
     before_kw, planner = bench.power_forecast().power_kw, bench.controller.planner
     doubts = bench.controller.doubts(bench.committed.planned.slot)
     situation = planner.situation(replace(doubts, held_out=np.arange(40) < leaving))
-    after_kw = planner.publish(situation).power_kw
+    after_kw = planner.publish(situation, Clearing((situation,))).power_kw
     assert after_kw[0] != before_kw[0]
     assert (after_kw[40:] != before_kw[40:]).any() == rolled_again
 

@@ -17,9 +17,8 @@ from controller.ensemble.homes.slot import Reading, TankDevices
 from controller.ensemble.loads.tanks.dispatcher import TankDispatcher
 from controller.ensemble.loads.tanks.learner import TankLearner
 from controller.ensemble.outside.prices import Prices
-from controller.markov.rationing import Target
 from controller.settings import EnsembleSettings, HotWaterSettings
-from tests.bench import CHEAP_NOW, DEAR_NOW, Bench, hourly, modes, reasons
+from tests.bench import CHEAP_NOW, DEAR_NOW, Bench, hourly, modes, reasons, terms_for
 from tests.wire import T0
 
 LAST_CHEAP_HOUR = hourly([1] + [900] * 47)
@@ -249,11 +248,11 @@ def test_the_invariants_hold_for_any_tanks_plan_and_limit(seed, writes_per_day, 
         in_force_c = dispatcher.review(slot)
         tanks.learn(slot, dispatcher.watch.heard, in_force_c, dispatcher.watch.own_cycle, 1.0)
         power_kw = 2.0 * (dispatcher.options_c() > tank_c + 5)
-        wanted = Preferences(
-            rng.normal(0, 30, power_kw.shape), power_kw, power_kw, 0, Target(max_kw)
-        )
+        wanted = Preferences(rng.normal(0, 30, power_kw.shape), power_kw, power_kw, 0)
         withheld = rng.choice([Reason.PLAN] * 9 + [Reason.STALE], homes)
-        sent_c.append(dispatcher.steer(slot, wanted, withheld)[0].setpoint_c)
+        charges = dispatcher.ready(slot, wanted, withheld, np.inf)
+        terms = terms_for(max_kw, lambda terms, each=charges: each.taken(terms).power_kw.sum())
+        sent_c.append(dispatcher.steer(slot, charges, terms)[0].setpoint_c)
 
         assert set(sent_c[-1]) <= set(range(42, 54))
         assert (sent_c[-1] >= 50)[tank_c < 35].all()
@@ -272,7 +271,7 @@ def test_tanks_with_a_rare_habit_keep_their_own_plan_and_still_count_in_the_fore
     planner.discard()
     tank(bench, 46.0, homes=homes)
     policy = bench.controller.loads[0].policy
-    masses = policy._steered_masses(bench.committed.situation.conditions[0])
+    masses = policy._steered_masses(bench.committed.planned.situation.conditions[0])
     assert len(masses) == rolled
     # Each group's own first hours lead into the mean tank's, and choose as a whole solve would.
     *groups, (_, mean) = policy._plan.parts

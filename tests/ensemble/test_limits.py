@@ -50,8 +50,8 @@ def test_a_limit_cancelled_while_in_force_is_still_recovered_from():
     assert list(ended.recovery_kw(HOURS[:5], 7200, holding_kw)) == [
         np.inf,
         np.inf,
-        7.2,
-        7.2,
+        8,
+        8,
         np.inf,
     ]
 

@@ -1,15 +1,15 @@
 """Each safety rule, their order, and what holds whatever the plan, the limit and the device."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
-from controller.ensemble.dispatch.allocation import PowerAllocation
 from controller.ensemble.dispatch.commands import Reason
-from controller.ensemble.dispatch.draw import Preferences, draw
+from controller.ensemble.dispatch.draw import Lottery, Preferences
 from controller.ensemble.dispatch.rules import Options
 from controller.ensemble.homes.bookings import Booking
 from controller.ensemble.homes.hardware import Hardware
@@ -23,10 +23,9 @@ from controller.ensemble.loads.rooms.learner import Learner
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.weather import WeatherForecast
 from controller.ensemble.planning.load import Taken
-from controller.markov.rationing import Target
 from controller.settings import EnsembleSettings
 from controller.settings.ensembles import Setback
-from tests.bench import DEAR_NOW, Bench, hourly, reasons
+from tests.bench import DEAR_NOW, Bench, hourly, reasons, terms_for
 from tests.wire import T0
 
 NORMAL_C, COAST_C, BOOST_C = 20.2, 19.0, 21.0
@@ -42,10 +41,10 @@ def sent(wanted_c, standing_c=NORMAL_C, max_kw=None, withheld=Reason.PLAN, **fac
         last_write=np.array(["last_write" in facts]),
         withheld=np.array([withheld]),
     )
-    power_kw, allocation = options_c - COAST_C, None
-    if max_kw is not None:
-        allocation = PowerAllocation(Target(max_kw), power_kw, power_kw, 0.0, np.zeros(1))
-    drawn = draw(options, -20.0 * (options_c != wanted_c), np.array([0.3]), allocation)
+    power_kw = options_c - COAST_C
+    wanted = Preferences(-20.0 * (options_c != wanted_c), power_kw, power_kw, 0.0)
+    lottery = Lottery(options, wanted, np.array([0.3]))
+    drawn = lottery.draw(terms_for(max_kw, lambda terms: power_kw[lottery.option(terms)].sum()))
     return drawn.setpoint_c[0], Reason(drawn.reason[0])
 
 
@@ -213,6 +212,7 @@ def random_homes(rng, settings, homes):
 
 
 @given(st.integers(0, 2**32), st.sampled_from([0, 1800, 7200]), st.sampled_from([np.inf, 30, 0]))
+@example(4119, 1800, np.inf)
 def test_the_invariants_hold_for_any_homes_plan_limit_and_devices(seed, min_mode_s, max_kw):
     rng, settings, homes = np.random.default_rng(seed), EnsembleSettings(min_mode_s=min_mode_s), 24
     around = Surroundings(settings, 900)
@@ -236,10 +236,15 @@ def test_the_invariants_hold_for_any_homes_plan_limit_and_devices(seed, min_mode
         options_c = dispatcher.options_c(slot, np.sort(rng.uniform(5, 35, (4, homes)), axis=0))
         rooms_kw = (options_c - room_c + 1).clip(0, 3)
         log_odds = rng.normal(0, 30, options_c.shape)
-        wanted = Preferences(log_odds, rooms_kw, rooms_kw, 0.0, Target(max_kw))
+        wanted = Preferences(log_odds, rooms_kw, rooms_kw, 0.0)
         withheld = rng.choice([Reason.PLAN] * 4 + [Reason.STALE], homes)
-        bid = dispatcher.ready(slot, options_c, wanted, withheld, Taken(np.zeros(homes)))
-        commands = dispatcher.steer(slot, bid)
+        lottery, nothing = (
+            dispatcher.ready(slot, options_c, wanted, withheld),
+            Taken(np.zeros(homes)),
+        )
+        taken = partial(dispatcher.taken, slot, lottery, before=nothing)
+        terms = terms_for(max_kw, lambda terms, taken=taken: taken(terms).power_kw.sum())
+        commands = dispatcher.steer(slot, lottery, terms, nothing)[0]
 
         sent_c, chances, own_c = commands.setpoint_c, commands.probabilities, roster.resting_c
         at_normal, before_c = np.isclose(sent_c, own_c), own_c if before_c is None else before_c

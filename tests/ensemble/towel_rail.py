@@ -5,8 +5,8 @@ import numpy as np
 from controller.ensemble.dispatch.commands import Reason, on_normal
 from controller.ensemble.dispatch.hand_back import first_reason
 from controller.ensemble.homes.modes import BOOST, MODES, NORMAL
-from controller.ensemble.planning.load import Bid, Load, Taken, Wish
-from controller.ensemble.planning.policy import Trajectory
+from controller.ensemble.planning.load import Bid, Load, Taken
+from controller.ensemble.planning.policy import Claim
 from controller.ensemble.savings.estimate import Twin
 from controller.ensemble.state import by_home
 from controller.ensemble.watchdog.ailments import Ailment
@@ -15,11 +15,12 @@ POWER_KW = 0.5
 OFF_C = 15.0
 ON_C = 45.0
 LONGEST_H = 1.0
+WORTH = 0.05  # the shadow price at which the last of them gives way
 OVERRUN = Ailment("rail_overrun", "not_following", "rails that ran too long", "It ran too long.")
 
 
 class TowelRails(Load):
-    """They run whenever power is cheaper than the plan's mean, as far as a cap has room."""
+    """They run whenever power is cheaper than the plan's mean, unless a cap makes it dear."""
 
     name, noun, key = "towel_rail", "rail", "towel_rail"
     on = by_home("on", False)
@@ -34,7 +35,7 @@ class TowelRails(Load):
     def learn(self, slot, drivers):
         return Twin(spared_kw=-POWER_KW * self.on)
 
-    def solve(self, billing, drivers):
+    def solve(self, billing, drivers, shadow):
         self._cheap = billing.rates.billed < billing.rates.billed.mean()
 
     def withheld(self, doubts):
@@ -49,26 +50,31 @@ class TowelRails(Load):
     def holding_kw(self, slot, start_s):
         return np.zeros(start_s.size)
 
-    def wish(self, now):
-        return Wish(now, np.array([[OFF_C], [ON_C]]))
+    def claim(self, now, steps):
+        power_kw = POWER_KW * self.on.sum() * self._cheap[steps]
+        return Claim(power_kw, 0 * power_kw)
 
-    def bid(self, wish, later_kw, taken):
-        now = wish.now
+    def bid(self, now):
         wanted = now.steered & self._cheap[now.step]
-        left_kw = now.targets[now.step].cap - now.other_kw[now.step] - taken.power_kw.sum()
-        self.on = wanted & (POWER_KW * wanted.cumsum() <= left_kw)
-        reason = np.where(wanted & ~self.on, Reason.LIMIT, now.withheld)
-        commands = self._commands(now.slot.roster, now.slot.time_s, self.on, reason)
-        return Bid(Taken(POWER_KW * self.on), lambda _: commands)
+
+        def on_at(terms):
+            return wanted & (terms.price < np.linspace(WORTH, 0, wanted.size, endpoint=False))
+
+        def taken(terms, before):
+            return before + Taken(POWER_KW * on_at(terms))
+
+        def commit(terms, before):
+            self.on = on_at(terms)
+            reason = np.where(wanted & ~self.on, Reason.LIMIT, now.withheld)
+            commands = self._commands(now.slot.roster, now.slot.time_s, self.on, reason)
+            return commands, taken(terms, before)
+
+        return Bid(taken, commit)
 
     def hand_back(self, doubts, cap_kw):
         self.forget_commands()
         slot = doubts.slot
         return self._commands(slot.roster, slot.time_s, self.on, self.withheld(doubts))
-
-    def trajectory(self, now, steps, offers):
-        power_kw = POWER_KW * self.on.sum() * self._cheap[steps]
-        return Trajectory(power_kw, 0 * power_kw, 0 * power_kw)
 
     def findings(self, slot, reasons):
         return {OVERRUN: self.run_h > LONGEST_H}

@@ -8,7 +8,7 @@ from scipy.special import rel_entr
 from controller.markov.counts import Counts
 from controller.markov.grid import Grid, between
 from controller.markov.modal import Kernel, Stage, backward_induction
-from controller.markov.rationing import Target, clearing_price, softmax
+from controller.markov.rationing import Bound, clear, clearing_price, softmax
 
 seeds = st.integers(0, 10_000)
 
@@ -118,7 +118,22 @@ def test_the_clearing_price_is_the_least_that_fits(seed, share):
     price = clearing_price(total, most, 0, 1000)
     assert total(price) <= most < total(0.97 * price - 0.001)
     assert (clearing_price(total, total(0), 0, 9), clearing_price(total, -1, 0, 9)) == (0, 9)
-    assert Target(least=total(-0.1), premium=0.2).range_price(total) == pytest.approx(
-        -0.1, abs=0.01
-    )
-    assert Target(most=0, premium=0.2).range_price(total) == 0.2
+    assert clear([total], [Bound((0,), least=total(-0.1))], 9) == pytest.approx([-0.1], abs=0.01)
+    assert clear([total], [Bound((0,), most=0, worth=0.2)], 9) == [0.2]
+
+
+@pytest.mark.parametrize(
+    ("bounds", "prices"),
+    [
+        ([Bound((0, 1), most=14)], [2, 2]),
+        ([Bound((0,), most=5), Bound((0, 1), most=14)], [5, 0.5]),
+        ([Bound((0,), most=9), Bound((0, 1), most=14)], [2, 2]),
+        ([Bound((0, 1), least=26)], [-2, -2]),
+        ([Bound((0, 1), least=26), Bound((1,), most=11)], [-2, -0.5]),
+        ([Bound((0,), least=12), Bound((0,), most=9)], [1, 0]),
+    ],
+    ids=["shared", "own is tighter", "own is slack", "floor", "floor and cap", "the later wins"],
+)
+def test_those_who_share_a_bound_meet_one_price_unless_their_own_asks_for_more(bounds, prices):
+    uses = [lambda price: 10 - price, lambda price: 10 - 2 * price]
+    assert clear(uses, bounds, 9, 1e-6) == pytest.approx(prices, abs=1e-3)

@@ -37,7 +37,7 @@ CLOCK_SKEW_S = 300.0
 MOST_REFUSED_PROFILES = 20  # that the status lists
 MOST_KIB = {"telemetry": 16, "profile": 32, "prices": 8192, "weather": 2048, "clock": 1}
 MOST_KIB |= {"limit": 1024, "status": 1024, "opt_out": 1, "band": 1, "forget": 1}
-MOST_KIB |= {"booking": 4, "bookings": 128}
+MOST_KIB |= {"booking": 4, "bookings": 128, "offer_request": 1}
 MOST_A_SLOT = 500  # of prices, forecasts and limits, since each one costs a solve
 # A tick that is less behind than this is a late message. One that is more sets the clock back.
 LATE_TICK_S = HOUR_S
@@ -48,7 +48,7 @@ def topics(settings: Settings) -> list[str]:
     patterns += ["booking/{}/+", "bookings/{}/+"]
     patterns += ["telemetry/{}/+", "prices/{}", "weather/{}"]
     wanted = [pattern.format(name) for pattern in patterns for name in settings.ensembles]
-    wanted += ["status/+", "limit/+", "prices", "weather"]
+    wanted += ["status/+", "limit/+", "offer_request/+", "prices", "weather"]
     wanted += ["clock"] if settings.clock == "mqtt" else []
     return [f"{settings.mqtt.prefix}/{topic}" for topic in wanted] + Rules(settings).topics
 
@@ -91,6 +91,7 @@ class Inbox:
         self.unknown_limits: dict[str, float] = {}  # by name, with the end of the last
         self.limit_answers = LimitAnswers()
         self.on_limit: Callable[[], None] = lambda: None
+        self.on_offer_request: Callable[[str, bytes, bool], None] = lambda *_: None
         self.on_wish: Callable[[], None] = lambda: None
         self.on_forget: Callable[[str, str], None] = lambda *_: None
         self.on_booking: Callable[[str, str, bytes, bool], None] = lambda *_: None
@@ -148,6 +149,10 @@ class Inbox:
                 self._limit(name, payload, retained)
             case ["limit", name] if name in self.market.limits or not self._peers.have(name):
                 self._unknown_limit(name, payload)
+            case ["offer_request", name] if name in self._limited:
+                self.on_offer_request(name, payload, retained)
+            case ["offer_request", name] if not self._peers.have(name):
+                raise self._unknown_name()
             case ["prices"]:
                 self._prices(None, payload)
             case ["prices", ensemble] if ensemble in self.intakes:
@@ -256,9 +261,12 @@ class Inbox:
         if ends_s and not self._peers.have(name):
             if len(self.unknown_limits) < MOST_REFUSED_PROFILES:
                 self.unknown_limits[name] = max(ends_s)
-            raise InputError(
-                f"no ensemble or group has that name, but {', '.join(sorted(self._limited))}"
-            )
+            raise self._unknown_name()
+
+    def _unknown_name(self) -> InputError:
+        return InputError(
+            f"no ensemble or group has that name, but {', '.join(sorted(self._limited))}"
+        )
 
     def take_limits(self, ensemble: str, changes: dict[str, Limit | None]) -> None:
         limits = self.market.limits.get(ensemble, NO_LIMITS)

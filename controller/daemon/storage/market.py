@@ -90,7 +90,7 @@ class StoredMarket:
 
 def _restored(meta: Meta, arrays: State) -> Market:
     def limit(values: list[float]) -> Limit:
-        return Limit(**dict(zip(LIMIT.values(), values, strict=True)))
+        return Limit(**dict(zip(LIMIT.values(), values, strict=False)))
 
     def prices(prefix: str, currency: str) -> Prices:
         return Prices(**{at: arrays[prefix + key] for key, at in PRICES.items()}, currency=currency)

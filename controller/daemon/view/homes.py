@@ -172,6 +172,7 @@ class HomesView:
             limit_now=bool(
                 np.isfinite([*self.power_forecast.limit_kw[:1], slot.roster.home_max_kw[row]]).any()
             ),
+            floor_now=bool(self.power_forecast.limit_min_kw[:1].any()),
         )
 
     def _other_loads(self, row: int) -> dict[str, Commands]:

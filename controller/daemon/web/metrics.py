@@ -46,7 +46,7 @@ MEANINGS = {
     "estimated_saving": "The running estimated saving, in the currency of the label.",
     "power_watts": "What the reporting homes drew in the last slot.",
     "planned_power_watts": "The power that is forecast for the slot that runs.",
-    "shortfall_watts": "The most by which the first limit that will not be held is exceeded.",
+    "shortfall_watts": "The most by which the first limit that will not be held is missed.",
 }
 
 

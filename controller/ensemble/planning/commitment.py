@@ -9,7 +9,6 @@ import numpy as np
 from controller.base import HOUR_S, Floats
 from controller.ensemble.outside.limits import Limits
 from controller.ensemble.state import Stateful, kept
-from controller.markov.rationing import Target
 
 FIRM_S = 4 * HOUR_S
 LEAST_HOMES = 100  # fewer are too lumpy to steer to a total
@@ -22,7 +21,7 @@ class CommittedForecast(Stateful):
     _limits: int = kept("limits", 0)  # a digest of those under which it was made
 
     def __init__(self, premium: float) -> None:
-        self._premium = premium
+        self.premium = premium
 
     def make(self, start_s: Floats, power_kw: Floats) -> None:
         """A slot keeps the forecast with which it first came near."""
@@ -35,16 +34,9 @@ class CommittedForecast(Stateful):
         if limits.digest != self._limits:
             self._promised, self._limits = np.empty((0, 2)), limits.digest
 
-    def targets(self, start_s: Floats, cap_kw: Floats, steered_kw: Floats) -> list[Target]:
-        """For each slot. `steered_kw` holds the rated powers of the homes that are steered."""
-        is_held = self._premium and steered_kw.size >= LEAST_HOMES
-        promised = dict(self._promised.tolist()) if is_held else {}
-        if not promised and np.isinf(cap_kw).all():
-            return [Target()] * start_s.size
+    def range_kw(self, steered_kw: Floats) -> dict[float, tuple[float, float]]:
+        """By the slot's start. `steered_kw` holds the steered homes' rated powers."""
+        if not (self.premium and steered_kw.size >= LEAST_HOMES):
+            return {}
         within_kw = WITHIN_SHARE * float(steered_kw.sum())
-        return [
-            Target(cap)
-            if (kw := promised.get(time_s)) is None
-            else Target(cap, kw - within_kw, kw + within_kw, self._premium)
-            for time_s, cap in zip(start_s.tolist(), cap_kw.tolist(), strict=True)
-        ]
+        return {time_s: (kw - within_kw, kw + within_kw) for time_s, kw in self._promised.tolist()}

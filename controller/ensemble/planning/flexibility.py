@@ -6,25 +6,28 @@ import numpy as np
 
 from controller.base import Floats, Ints
 from controller.ensemble.planning.horizon import Plan, Problem
+from controller.ensemble.planning.reserve import CAP, FLOOR, Errors
 from controller.ensemble.planning.rollout import Masses
 from controller.markov.modal import Kernel
 
 HOURS = (1, 2, 4)
 # Homes run out of stored heat one by one, so a flat cap must lie this far from the mean of their
-# least power towards its peak.
+# least power towards its peak. A floor is the same, the other way round.
 TOWARDS_PEAK = 0.5
 
 
 @dataclass(frozen=True)
 class Offer:
-    """Powers are means over `hours` from the next boundary. Costs are the ensemble's."""
+    """Powers are means over `hours`. Costs are the ensemble's."""
 
-    hours: int
+    hours: float
+    plan_kw: float  # if nothing is called
     shed_kw: float
     shed_cost: float
     shed_max_kw: float  # the limit that calls the shed
     add_kw: float
     add_cost: float
+    add_min_kw: float  # the limit that calls the addition
 
 
 @dataclass(frozen=True)
@@ -92,30 +95,44 @@ def _furthest_rung(problem: Problem, step: int, more: bool) -> Ints:
 
 
 def offers(
-    reach: Extremes, slot_h: float, planned_kw: Floats, cap_kw: Floats, reserve_kw: float
+    reach: Extremes, slot_h: float, planned_kw: Floats, spare_kw: Floats, errors: Errors
 ) -> tuple[Offer, ...]:
     """Arrays are the whole ensemble's, from the next boundary on."""
-    (least, most), found = reach, []
-    for hours in HOURS:
-        if not 0 < (slots := round(hours / slot_h)) <= least.power_kw.size:
-            continue
-        mean_kw = float(planned_kw[:slots].mean())
-        least_kw, most_kw = (each.power_kw[:slots] + planned_kw[:slots] for each in reach)
-        floor_kw = least_kw.mean() + TOWARDS_PEAK * (least_kw.max() - least_kw.mean()) + reserve_kw
-        shed_kw = max(mean_kw - float(floor_kw), 0.0)
-        add_kw = max(float(np.minimum(most_kw, cap_kw[:slots]).mean()) - reserve_kw - mean_kw, 0.0)
-        found.append(
-            Offer(
-                hours,
-                shed_kw,
-                _share(shed_kw, mean_kw - least_kw.mean()) * float(least.cost[slots - 1]),
-                float(floor_kw),
-                add_kw,
-                _share(add_kw, most_kw.mean() - mean_kw) * float(most.cost[slots - 1]),
-            )
-        )
-    return tuple(found)
+    lengths = {hours: round(hours / slot_h) for hours in HOURS}
+    return tuple(
+        offer(hours, reach, planned_kw[:slots], spare_kw[:slots], errors)
+        for hours, slots in lengths.items()
+        if 0 < slots <= reach[0].power_kw.size
+    )
 
 
-def _share(part_kw: float, whole_kw: float) -> float:
-    return float(part_kw / whole_kw) if part_kw else 0.0
+def offer(
+    hours: float,
+    reach: Extremes,
+    planned_kw: Floats,
+    spare_kw: Floats,
+    errors: Errors,
+    unsure_kw: float = 0.0,
+) -> Offer:
+    """For the slots of `planned_kw`. `unsure_kw` is how far the plan itself may be off."""
+    (least, most), slots, mean_kw = reach, planned_kw.size, float(planned_kw.mean())
+    least_kw = planned_kw + least.power_kw[:slots]
+    most_kw = planned_kw + np.minimum(most.power_kw[:slots], spare_kw)
+    low_kw = least_kw.mean() + TOWARDS_PEAK * (least_kw.max() - least_kw.mean())
+    high_kw = most_kw.mean() + TOWARDS_PEAK * (most_kw.min() - most_kw.mean())
+    max_kw = float(low_kw + errors.reserve_kw(CAP, low_kw))
+    min_kw = max(float(high_kw - errors.reserve_kw(FLOOR, high_kw)), 0.0)
+    shed_kw, add_kw = max(mean_kw - unsure_kw - max_kw, 0.0), max(min_kw - unsure_kw - mean_kw, 0.0)
+    shed_share = (max_kw - mean_kw) / float(least.power_kw[:slots].mean()) if shed_kw else 0.0
+    add_share = (min_kw - mean_kw) / float(most.power_kw[:slots].mean()) if add_kw else 0.0
+    shed_cost, add_cost = float(least.cost[slots - 1]), float(most.cost[slots - 1])
+    return Offer(
+        hours,
+        mean_kw,
+        shed_kw,
+        shed_share * shed_cost,
+        max_kw,
+        add_kw,
+        add_share * add_cost,
+        min_kw,
+    )

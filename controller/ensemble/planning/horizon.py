@@ -55,7 +55,6 @@ class Problem:
     meter: MeterCosts
     state_cost: Floats | float = 0.0  # for each hour in a state, beside that of its comfort
     spare_k: float = 0.0  # below `low_k`, which a limit may use though a price may not
-    shadow_times: float = 1.0  # turns a shadow price that is shared with others into its own unit
 
     @property
     def hold(self) -> int:
@@ -82,7 +81,7 @@ class Problem:
 
     def shadowed(self, step: int, shadow: float) -> Floats:
         """What this shadow price adds to each cost, (rungs, states)."""
-        return self.charged_h(step, shadow * self.shadow_times)
+        return self.charged_h(step, shadow)
 
     def barred(self, step: int, feared: bool) -> Floats:
         """The chance that the guard stops a coast, for each state."""

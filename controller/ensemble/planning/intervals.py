@@ -29,11 +29,14 @@ class Intervals(Stateful):
         # By the slot forecast, in a ring, and by lead: the slot's end, and the interval's two ends.
         self._issued = np.full((slots, slots, 3), np.nan)
 
-    def around(self, time_s: float, power_kw: Floats, rated_kw: float) -> tuple[Floats, Floats]:
-        """The lower and upper ends for the slots from `time_s` on."""
+    def half_kw(self, power_kw: Floats, rated_kw: float) -> Floats:
         padded = np.pad(power_kw, NEARBY_SLOTS, mode="edge")
         nearby = np.lib.stride_tricks.sliding_window_view(padded, 2 * NEARBY_SLOTS + 1)
-        half_kw = self._factor * (rated_kw + SWING_WEIGHT * np.ptp(nearby, axis=1)) / 2
+        return np.asarray(self._factor * (rated_kw + SWING_WEIGHT * np.ptp(nearby, axis=1)) / 2)
+
+    def around(self, time_s: float, power_kw: Floats, rated_kw: float) -> tuple[Floats, Floats]:
+        """The lower and upper ends for the slots from `time_s` on."""
+        half_kw = self.half_kw(power_kw, rated_kw)
         low_kw, high_kw = (power_kw - half_kw).clip(0), power_kw + half_kw
         lead = np.arange(power_kw.size)
         end_s = time_s + self._slot_s * (lead + 1)

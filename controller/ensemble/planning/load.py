@@ -1,19 +1,16 @@
 """The one interface through which the loop knows a kind of load, such as rooms or tanks.
 
-Loads take their turn under a cap in their order. Each plans around what those before it have
-planned, and around what those after it would draw without control. The last one is the main load.
+Under a limit all loads meet one price. Their order says only which has the first call on a
+compressor that they share. The last one is the main load.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from controller.base import Bools, Floats, Ints
-from controller.ensemble.dispatch.allocation import Demand
 from controller.ensemble.dispatch.commands import Commands
-from controller.ensemble.dispatch.draw import Preferences
+from controller.ensemble.dispatch.draw import Terms
 from controller.ensemble.dispatch.hand_back import Doubts
 from controller.ensemble.homes.roster import Roster
 from controller.ensemble.homes.slot import Slot
@@ -21,12 +18,11 @@ from controller.ensemble.learning.health import Health
 from controller.ensemble.learning.surroundings import Surroundings
 from controller.ensemble.planning.home_plans import HomePlan
 from controller.ensemble.planning.meter_costs import Billing
-from controller.ensemble.planning.policy import Conditions, Trajectory
-from controller.ensemble.planning.sharing import Claim
+from controller.ensemble.planning.policy import Claim, Conditions
+from controller.ensemble.planning.shadow import Shadow
 from controller.ensemble.savings.estimate import Twin
 from controller.ensemble.state import Stateful
 from controller.ensemble.watchdog.ailments import Findings
-from controller.markov.rationing import softmax
 from controller.settings import EnsembleSettings
 
 Learned = Callable[[int], list[str]]  # what is known of the home in a row, in a householder's words
@@ -52,20 +48,6 @@ class Ahead:
 
 
 @dataclass(frozen=True)
-class Wish:
-    """What the plan wants of a load in the slot that begins, before the others are allowed for."""
-
-    now: Conditions
-    options_c: Floats  # (options, homes)
-    preferences: Preferences | None = None  # None if there is nothing to draw
-
-    @property
-    def power_kw(self) -> float:
-        wanted = self.preferences
-        return float(np.vdot(softmax(wanted.log_odds), wanted.power_kw)) if wanted else 0.0
-
-
-@dataclass(frozen=True)
 class Taken:
     """What some loads take of each home in the slot that begins."""
 
@@ -78,12 +60,12 @@ class Taken:
 
 @dataclass(frozen=True)
 class Bid:
-    taken: Taken
-    # Draws the commands under the ensemble's cap. They are None if no home has this load.
-    commit: Callable[[float], Commands | None]
-    # The main load's gives the whole ensemble's power at each price, for a group to clear.
-    demand_kw: Callable[[], Demand] | None = None
-    reserve_kw: float = 0.0
+    """A load in the slot that begins. Both are given what the loads before it take."""
+
+    # What these and it would take together.
+    taken: Callable[[Terms, Taken], Taken]
+    # Draws its commands, which are None if no home has this load. Without it, it is handed back.
+    commit: Callable[[Terms, Taken], tuple[Commands | None, Taken]] | None = None
 
 
 class Load(Stateful, ABC):
@@ -110,7 +92,7 @@ class Load(Stateful, ABC):
         """Note in declared fields whatever a new plan rests on, and which may change later."""
 
     @abstractmethod
-    def solve(self, billing: Billing, drivers: Floats) -> None:
+    def solve(self, billing: Billing, drivers: Floats, shadow: Shadow) -> None:
         """Plan the slots of `billing` from the survey. A restart does so again, to the same end."""
 
     def schedule(self, doubts: Doubts, ahead: Callable[[], Ahead | None]) -> None:
@@ -128,25 +110,18 @@ class Load(Stateful, ABC):
     def holding_kw(self, slot: Slot, start_s: Floats) -> Floats:
         """The power in each step of the plan, had there never been any control."""
 
-    def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
-        """`other_kw` works out what the other loads plan to draw, which takes time."""
+    @abstractmethod
+    def claim(self, now: Conditions, steps: range) -> Claim: ...
 
     def reopen(self) -> None:
         """The next bid is a second one in this slot, and may only lower setpoints."""
 
     @abstractmethod
-    def wish(self, now: Conditions) -> Wish: ...
-
-    @abstractmethod
-    def bid(self, wish: Wish, later_kw: float, taken: Taken) -> Bid | None:
-        """Beside what the later loads wish for, and the earlier have taken. None hands it back."""
+    def bid(self, now: Conditions) -> Bid: ...
 
     @abstractmethod
     def hand_back(self, doubts: Doubts, cap_kw: float) -> Commands | None:
         """This needs no plan, and nothing that was learned."""
-
-    @abstractmethod
-    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory: ...
 
     def by_home(self, now: Conditions) -> HomePlan | None:
         """Given the commands that were just drawn."""
@@ -177,7 +152,7 @@ Loads = Callable[[Context], Sequence[Load]]  # builds an ensemble's, in their or
 
 
 class MainLoad(Load):
-    """It gives way last, so it answers for the whole home under a cap."""
+    """It answers for the whole home, and its commands carry those of the others."""
 
     def shown(self, slot: Slot, is_new: bool) -> Slot:
         """The slot as the whole loop is to see it. This comes before any load's `review`."""
@@ -200,11 +175,3 @@ class MainLoad(Load):
 
     @abstractmethod
     def health(self) -> Health: ...
-
-    @abstractmethod
-    def reserve_kw(self, slot: Slot) -> float:
-        """To keep free under a cap, for what the next slot's forecast may miss."""
-
-    @abstractmethod
-    def claim(self, now: Conditions) -> Claim:
-        """On a group's cap."""

@@ -1,8 +1,6 @@
 """A plan for one kind of heated load: it reshapes the choice of setpoint, never the physics."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,10 +14,9 @@ from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.home_plans import LoadPlan
 from controller.ensemble.planning.horizon import CHANGE_LOG_ODDS, Horizon, Plan
 from controller.ensemble.planning.meter_costs import Billing, MeterCosts
-from controller.ensemble.planning.policy import Conditions, Standing, Trajectory
+from controller.ensemble.planning.policy import Claim, Conditions, Standing
 from controller.ensemble.planning.sendable import Sendable
-from controller.ensemble.planning.shadow import SAME_CAP_SHARE, CapPrices, Search, tight_margin_k
-from controller.ensemble.planning.sharing import Claim
+from controller.ensemble.planning.shadow import Shadow
 from controller.ensemble.state import Stateful, by_home, kept
 from controller.markov.grid import Spread, between
 from controller.markov.modal import LOWEST_LOG_ODDS
@@ -30,10 +27,6 @@ class LoadPolicy(Stateful, ABC):
 
     _group: Ints = by_home("group", -1)  # −1 for a home that the plan does not cover
     _meters: Floats = kept("meters", np.empty((0, 0, 0, 0), np.float32))  # each group's table
-    _start_s: Floats = kept("start_s", np.empty(0))
-    _caps: CapPrices = kept("caps", CapPrices.none(0))
-    _next: CapPrices = kept("next_caps", CapPrices.none(0))
-    _plans_since_a_round: int = kept("plans_since_a_round", 0)
 
     def __init__(self) -> None:
         self._plan: Plan
@@ -56,10 +49,8 @@ class LoadPolicy(Stateful, ABC):
     def _reading_k(self) -> Floats:
         """What a home's sensor shows in each state, above its anchor."""
 
-    def _survey(self, group: Ints, meters: list[Floats], start_s: Floats) -> None:
-        self._caps = self._next = self._next.shifted(self._start_s, start_s)
-        self._group, self._meters, self._start_s = group, np.array(meters), start_s
-        self._plans_since_a_round += 1
+    def _survey(self, group: Ints, meters: list[Floats]) -> None:
+        self._group, self._meters = group, np.array(meters)
 
     def _surveyed(self) -> list[tuple[Ints, MeterCosts]]:
         """Each group's rows, and what their meters add to the price."""
@@ -69,15 +60,12 @@ class LoadPolicy(Stateful, ABC):
         ]
 
     def _solve(
-        self, horizon: Horizon, billing: Billing, stand_ins: list[int] | None = None
+        self, horizon: Horizon, billing: Billing, shadow: Shadow, stand_ins: list[int] | None = None
     ) -> None:
         """`stand_ins` has, for each group, the one whose plan its homes are rolled forward on."""
         self._stand_ins = stand_ins or list(range(len(horizon.problems)))
         self._billing, self._places = billing, None
-        self._solve_under_the_caps(horizon)
-
-    def _solve_under_the_caps(self, horizon: Horizon) -> None:
-        self._plan = horizon.with_margin(self._caps.margin_k).solve(self._caps.shadow)
+        self._plan = shadow.solved(horizon)
         self._main = self._plan.only(sorted(set(self._stand_ins)))
         self._pushes = flexibility.Pushes(self._main)
 
@@ -109,58 +97,15 @@ class LoadPolicy(Stateful, ABC):
         log_odds += 1e3 * LOWEST_LOG_ODDS * _repeated(options_c)
         return Preferences(log_odds, duty * scale_kw, pull, float(plan.shadow[step]))
 
-    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory:
-        plan, left_kw = self._main, self._on_normal_kw(now, steps, ~now.steered)
+    def claim(self, now: Conditions, steps: range, at_once_kw: float = np.inf) -> Claim:
+        left_kw = self._on_normal_kw(now, steps, ~now.steered)
         baseline_kw = left_kw + self._on_normal_kw(now, steps, now.steered)
-        fixed_kw = left_kw + now.other_kw[steps]
-        targets = [now.targets[step].less(kw) for step, kw in zip(steps, fixed_kw, strict=True)]
-        planned = rollout.as_planned(plan, steps, self._steered_masses(now), targets)
-        shadow_per_mwh = plan.shadow[steps] * plan.horizon.typical_per_mwh
-        # This slot's commands are out, so an offer can only be called for the next.
-        later = now.step + 1, planned.second, planned.power_kw[1:]
-        extremes = self._pushes.extremes(*later) if offers else None
-        return Trajectory(planned.power_kw + left_kw, baseline_kw, shadow_per_mwh, extremes)
+        movable = rollout.Movable(self._main, self._steered_masses(now), at_once_kw)
+        return Claim(left_kw, baseline_kw, movable, self._pushes)
 
     def by_home(self, now: Conditions, sent: Standing, sendable: Sendable) -> LoadPlan:
         known = self._placed(), self._anchors, self._scale_kw(now.slot), self._reading_k()
         return LoadPlan(self._plan, now.step, *known, sent.steered, sent.setpoint_c, sendable)
-
-    def claim(self, now: Conditions) -> Claim:
-        ahead, steps = slice(now.step, None), range(now.step, self._start_s.size)
-        fixed_kw = (
-            self._on_normal_kw(now, steps, ~now.steered) + now.other_kw[ahead] + now.reserve_kw
-        )
-        holding_kw = (self.holding_kw(now.slot) + now.other_kw)[ahead]
-        return Claim(holding_kw, fixed_kw, self._plan, now.step, self._steered_masses(now))
-
-    def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
-        """A new cap is priced into this plan. For an old one, one round serves the next plan.
-
-        That round waits for a slot without a solve, unless the last plan had none.
-        """
-        plan, ahead = self._plan, slice(now.step, None)
-        # A share of a group's cap moves with every plan, and is no reason to search afresh.
-        is_new = not np.allclose(now.asked_kw[ahead], self._next.cap_kw[ahead], SAME_CAP_SHARE)
-        has_just_solved = now.step == 0
-        if not is_new and self._plans_since_a_round < (2 if has_just_solved else 1):
-            return
-        self._plans_since_a_round = 0
-        untouched = not (plan.shadow.any() or plan.horizon.problems[0].margin_k.any())
-        if untouched and np.isinf(now.cap_kw[ahead]).all():
-            self._next = CapPrices.none(self._start_s.size)
-            return
-        fixed_kw, steps = other_kw(), range(now.step, self._start_s.size)
-        margin_k = tight_margin_k(self.holding_kw(now.slot) + fixed_kw, now.cap_kw)
-        headroom_kw = (now.cap_kw - now.reserve_kw - fixed_kw)[ahead]
-        headroom_kw -= self._on_normal_kw(now, steps, ~now.steered)
-        search, main = Search(now.step, self._steered_masses(now), headroom_kw), self._main
-        if is_new:
-            shadow = search.settled(main.horizon.with_margin(margin_k).solve(plan.shadow)).shadow
-            self._caps = self._next = CapPrices(now.asked_kw, shadow, margin_k)
-            self._solve_under_the_caps(plan.horizon)
-        else:
-            shadow = search.moved(main, search.forward(main))
-            self._next = replace(self._next, shadow=shadow, margin_k=margin_k)
 
     def _on_normal_kw(self, now: Conditions, steps: range, homes: Bools) -> Floats:
         if not homes.any():

@@ -1,11 +1,8 @@
 """Keeps an ensemble's plan current, and tells dispatch and the outside world what it holds."""
 
-from functools import reduce
-
 import numpy as np
 
 from controller.base import HOUR_S, Floats
-from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.dispatch.hand_back import Doubts
 from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.surroundings import Surroundings
@@ -13,15 +10,19 @@ from controller.ensemble.outside.limits import NO_LIMITS, Limits
 from controller.ensemble.outside.prices import Prices
 from controller.ensemble.outside.tariff import Rates, usable
 from controller.ensemble.outside.weather import SOLAR, WeatherForecast
+from controller.ensemble.planning.clearing import Clearing
 from controller.ensemble.planning.commitment import CommittedForecast
-from controller.ensemble.planning.flexibility import offers
+from controller.ensemble.planning.corridor import Corridor, may_bind
+from controller.ensemble.planning.flexibility import Offer, offers
 from controller.ensemble.planning.intervals import Intervals
-from controller.ensemble.planning.load import Ahead, Load, MainLoad
+from controller.ensemble.planning.load import Ahead, Load
 from controller.ensemble.planning.meter_costs import Billing
+from controller.ensemble.planning.offering import offer_in, window_of
 from controller.ensemble.planning.outlook import Outlook
 from controller.ensemble.planning.policy import Conditions
 from controller.ensemble.planning.power_forecast import PowerForecast
-from controller.ensemble.planning.sharing import Share
+from controller.ensemble.planning.reserve import Reserve
+from controller.ensemble.planning.shadow import ShadowPrices
 from controller.ensemble.planning.situation import Situation
 from controller.ensemble.state import Stateful, digest, kept
 from controller.settings import EnsembleSettings
@@ -40,20 +41,6 @@ SETTINGS_BESIDE_THE_PLAN = {
     *("manual_h", "max_data_age_s", "max_frozen_h", "max_price_gap_h", "min_mode_s"),
     *("changes_per_day", "emitter", "prices", "weather"),
 }
-
-
-def may_bind(
-    limits: Limits,
-    standing_kw: float | None,
-    recovery_h: float,
-    most_kw: float,
-    time_s: float,
-    slot_s: int,
-) -> bool:
-    """Whether a cap, or the recovery from one, can hold the homes back within the horizon."""
-    ahead_s = time_s - recovery_h * HOUR_S, time_s + HORIZON_SLOTS * slot_s
-    standing = standing_kw is not None and standing_kw < most_kw
-    return standing or limits.that_can_bind(most_kw).touch(*ahead_s)
 
 
 class Planner(Stateful):
@@ -77,10 +64,10 @@ class Planner(Stateful):
         relevant = settings.model_dump_json(exclude=SETTINGS_BESIDE_THE_PLAN)
         self._settings_digest = digest(relevant, PLAN_SLOTS)
         self.commitment = CommittedForecast(settings.firm_premium)
+        self.reserve, self.shadow = Reserve(slot_s), ShadowPrices()
         self._limits = NO_LIMITS
         self._in_a_capped_group = False
         self._most_kw = np.inf  # that the homes can draw
-        self._shares: list[Share] = []
         self._slot: Slot | None = None
         self._billing: Billing | None = None  # once the loads have solved
         self._outlook: Outlook | None = None
@@ -104,36 +91,27 @@ class Planner(Stateful):
         return float(self._start_s[0])
 
     @property
-    def digest(self) -> int:
-        """It changes with each new plan."""
-        return digest(self._rests_on, self._start_s)
-
-    @property
     def slots_left(self) -> int:
         assert self._slot
         return int((self._start_s >= self._slot.time_s).sum())
 
     def has_limit(self, time_s: float) -> bool:
-        own = self._settings.max_kw, self._settings.recovery_h, self._most_kw
-        return self._in_a_capped_group or may_bind(self._limits, *own, time_s, self._slot_s)
-
-    def take_share(self, share: Share) -> None:
-        """Of a group's cap. It holds until the next slot begins."""
-        self._shares.append(share)
+        ahead_s = time_s, time_s + HORIZON_SLOTS * self._slot_s
+        own = may_bind(self._limits, self._settings, self._most_kw, *ahead_s)
+        return self._in_a_capped_group or own
 
     def cap_now_kw(self, time_s: float) -> float:
-        start_s = np.array([time_s])
-        shares_kw = (each.at(start_s)[0] for each in self._shares)
-        return float(reduce(np.minimum, shares_kw, self._limit_kw(start_s))[0])
+        return float(self._limit_kw(np.array([time_s]))[0])
 
     def first_limit_s(self, time_s: float) -> float | None:
-        """The start of the first slot in the horizon that has a cap."""
+        """The start of the first slot in the horizon that has a limit."""
         start_s = time_s + self._slot_s * np.arange(float(HORIZON_SLOTS))
-        capped_s = start_s[self._limit_kw(start_s) < self._most_kw]
-        return float(capped_s[0]) if capped_s.size else None
+        has_floor = self._limits.floor_kw(start_s, self._slot_s) > 0
+        limited_s = start_s[has_floor | (self._limit_kw(start_s) < self._most_kw)]
+        return float(limited_s[0]) if limited_s.size else None
 
     def begin(self, slot: Slot, limits: Limits, in_a_capped_group: bool = False) -> None:
-        self._in_a_capped_group, self._shares = in_a_capped_group, []
+        self._in_a_capped_group = in_a_capped_group
         self._most_kw = float(slot.most_kw @ slot.known)
         self.commitment.take_limits(limits)
         self._slot, self._limits = slot, limits
@@ -143,6 +121,7 @@ class Planner(Stateful):
         if heard_kw > LEAST_REPORTING_SHARE * rated_kw:
             total_kw = slot.power_kw[slot.measured].sum() * rated_kw / heard_kw
             self.intervals.learn(slot.time_s, total_kw)
+            self.reserve.learn(slot.time_s, total_kw)
 
     def solve(self, prices: Prices, forecast: WeatherForecast) -> None:
         """From the current slot on, unless the plan is recent and nothing has changed."""
@@ -163,10 +142,8 @@ class Planner(Stateful):
             self._survey(slot, None if flat else prices, forecast)
             self._rests_on = rests_on
         if not self.has_plan:
-            billing = self._billed()
-            for load in self._loads:
-                load.solve(billing, self._drivers)
-            self._billing, self.solves = billing, self.solves + 1
+            self._solve_the_loads()
+            self.solves += 1
 
     def discard(self) -> None:
         self._rests_on, self._billing, self._outlook = 0, None, None
@@ -178,62 +155,59 @@ class Planner(Stateful):
         return Ahead(self._billing, self._start_s.size - self.slots_left, limited)
 
     def situation(self, doubts: Doubts) -> Situation:
-        """The loads and the caps as they are now. There must be a plan."""
-        slot, start_s, main = doubts.slot, self._start_s, self._loads[-1]
-        assert isinstance(main, MainLoad)
-        holding_kw = tuple(load.holding_kw(slot, start_s) for load in self._loads)
-        withheld = [load.withheld(doubts) for load in self._loads]
-        reserve_kw = main.reserve_kw(slot)
-
-        binding = self._limits.that_can_bind(self._most_kw)
-        recovery_s = self._settings.recovery_h * HOUR_S
-        recovery_kw = binding.recovery_kw(start_s, recovery_s, np.sum(holding_kw, axis=0))
-        # The recovery's cap has its own margin, so no reserve is kept under it.
-        own_kw = np.minimum(self._limit_kw(start_s), recovery_kw + reserve_kw)
-        shares_kw = (each.at(start_s) for each in self._shares)
-        cap_kw, asked_kw = reduce(np.minimum, shares_kw, np.stack([own_kw, own_kw]))
-        rated_kw = slot.roster.rated_kw[withheld[-1] == Reason.PLAN]
-        targets = self.commitment.targets(start_s, cap_kw - reserve_kw, rated_kw)
-        step = int((slot.time_s - start_s[0]) // self._slot_s)
+        """The loads and the limits as they are now. There must be a plan."""
+        slot, start_s = doubts.slot, self._start_s
+        step, has_limit = start_s.size - self.slots_left, self.has_limit(slot.time_s)
         conditions = tuple(
-            Conditions(
-                slot=slot,
-                step=step,
-                standing_c=load.standing_c(slot),
-                withheld=withheld[place],
-                has_limit=self.has_limit(slot.time_s),
-                reserve_kw=reserve_kw,
-                start_s=start_s,
-                other_kw=sum(holding_kw[:place] + holding_kw[place + 1 :], 0 * start_s),
-                cap_kw=cap_kw,
-                asked_kw=asked_kw,
-                targets=targets,
-            )
-            for place, load in enumerate(self._loads)
+            Conditions(slot, step, load.standing_c(slot), load.withheld(doubts), has_limit, start_s)
+            for load in self._loads
         )
-        own_now_kw = float(own_kw[step]) - reserve_kw
-        return Situation(self._loads, conditions, holding_kw, own_now_kw, HORIZON_SLOTS)
+        holding_kw = np.sum([load.holding_kw(slot, start_s) for load in self._loads], axis=0)
+        errors = self.reserve.errors(slot)
+        given = self._limits, self._settings, self._most_kw, start_s, holding_kw, errors
+        return Situation(
+            loads=self._loads,
+            conditions=conditions,
+            corridor=Corridor.of(*given),
+            errors=errors,
+            promised_kw=self.commitment.range_kw(slot.roster.rated_kw[conditions[-1].steered]),
+            premium=self.commitment.premium,
+            shadow=self.shadow,
+            solve_again=self._solve_the_loads,
+            slots=HORIZON_SLOTS,
+        )
 
-    def publish(self, situation: Situation) -> PowerForecast:
+    def publish(self, situation: Situation, clearing: Clearing) -> PowerForecast:
         """The forecast. A large ensemble is then held to it, and its interval is judged later."""
-        self._outlook = Outlook.of(situation, self._outlook)
+        self._outlook = Outlook.of(situation, clearing, self._outlook)
         now, whole = situation.conditions[-1], self._outlook.whole
-        ahead, start_s = slice(now.step, now.step + HORIZON_SLOTS), now.start_s
-        power_kw, limit_kw = whole.planned_kw[:HORIZON_SLOTS], self._limit_kw(start_s[ahead])
-        self.commitment.make(start_s[ahead], power_kw)
+        ahead = slice(now.step, now.step + HORIZON_SLOTS)
+        start_s, power_kw = now.start_s[ahead], whole.planned_kw[:HORIZON_SLOTS]
+        self.commitment.make(start_s, power_kw)
         rated_kw = float(now.slot.roster.rated_kw @ now.slot.known)
-        later = power_kw[1:], now.cap_kw[now.step + 1 :], now.reserve_kw
+        low_kw, high_kw = self.intervals.around(now.slot.time_s, power_kw, rated_kw)
+        later = self._slot_s / HOUR_S, power_kw[1:], whole.spare_kw[1:], situation.errors
         return PowerForecast(
-            self._rates[0, ahead] * (np.nan if self._flat else 1),
-            power_kw,
-            *self.intervals.around(now.slot.time_s, power_kw, rated_kw),
-            power_kw * self._surroundings.kvar_per_kw,
-            whole.baseline_kw[:HORIZON_SLOTS],
-            limit_kw,
-            (power_kw - limit_kw).clip(0),
-            whole.shadow_per_mwh[:HORIZON_SLOTS],
-            offers(whole.extremes, self._slot_s / HOUR_S, *later) if whole.extremes else (),
+            price=self._rates[0, ahead] * (np.nan if self._flat else 1),
+            power_kw=power_kw,
+            power_low_kw=low_kw,
+            power_high_kw=high_kw,
+            reactive_kvar=power_kw * self._surroundings.kvar_per_kw,
+            baseline_kw=whole.baseline_kw[:HORIZON_SLOTS],
+            limit_kw=self._limit_kw(start_s),
+            limit_min_kw=self._limits.floor_kw(start_s, self._slot_s),
+            shadow_price=self.shadow.in_plan(now.start_s.size).price[ahead] * self.typical_per_mwh,
+            flexibility=offers(whole.extremes, *later) if whole.extremes else (),
         )
+
+    def offer(
+        self, situation: Situation, clearing: Clearing, start_s: float, end_s: float
+    ) -> Offer:
+        """It changes nothing. What is offered leaves the forecast's own interval aside."""
+        window, slot = window_of(situation, start_s, end_s), situation.conditions[-1].slot
+        power_kw = clearing.trajectory(situation, clearing.steps).planned_kw[:HORIZON_SLOTS]
+        half_kw = self.intervals.half_kw(power_kw, float(slot.roster.rated_kw @ slot.known))
+        return offer_in(clearing, situation, window, float(half_kw[window].mean()))
 
     def _limit_kw(self, start_s: Floats) -> Floats:
         return self._limits.cap_kw(start_s, self._slot_s, self._settings.max_kw)
@@ -247,7 +221,9 @@ class Planner(Stateful):
         )
 
     def _survey(self, slot: Slot, prices: Prices | None, forecast: WeatherForecast) -> None:
-        self._start_s = start_s = slot.time_s + self._slot_s * np.arange(float(PLAN_SLOTS))
+        start_s = slot.time_s + self._slot_s * np.arange(float(PLAN_SLOTS))
+        self.shadow.move_on(self._start_s, start_s)
+        self._start_s = start_s
         self._flat = prices is None
         if prices is None:
             prices = Prices(start_s[:1] - HOUR_S, start_s[-1:] + HOUR_S, np.array([FLAT_PER_MWH]))
@@ -256,6 +232,13 @@ class Planner(Stateful):
         self._drivers = self._surroundings.weather.ahead(start_s, forecast)
         for load in self._loads:
             load.survey(slot, self._billed())
+
+    def _solve_the_loads(self) -> None:
+        billing = self._billing or self._billed()
+        shadow = self.shadow.in_plan(self._start_s.size)
+        for load in self._loads:
+            load.solve(billing, self._drivers, shadow)
+        self._billing = billing
 
     def _billed(self) -> Billing:
         meters, sun = self._surroundings.meters, self._drivers[:, SOLAR]

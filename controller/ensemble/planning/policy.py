@@ -9,8 +9,8 @@ import numpy as np
 from controller.base import Bools, Floats, Ints
 from controller.ensemble.dispatch.commands import Reason
 from controller.ensemble.homes.slot import Slot
-from controller.ensemble.planning.flexibility import Extremes
-from controller.markov.rationing import Target
+from controller.ensemble.planning.flexibility import Extremes, Pushes
+from controller.ensemble.planning.rollout import Movable
 
 
 class Standing(NamedTuple):
@@ -20,19 +20,14 @@ class Standing(NamedTuple):
 
 @dataclass(frozen=True)
 class Conditions:
-    """One load at the moment when its setpoints are drawn. The last five go by plan step."""
+    """One load at the moment when its setpoints are drawn."""
 
     slot: Slot
     step: int
     standing_c: Floats  # the setpoint in force
     withheld: Ints  # PLAN, or the reason why a home is not steered
     has_limit: bool  # that can bind
-    reserve_kw: float  # kept free under a cap, for what the next slot's forecast may miss
-    start_s: Floats
-    other_kw: Floats  # that this plan does not move
-    cap_kw: Floats
-    asked_kw: Floats  # the same, but with a group's whole cap in place of the share
-    targets: list[Target]  # for the whole ensemble, under the cap less the reserve
+    start_s: Floats  # of the plan's steps
 
     @cached_property
     def steered(self) -> Bools:
@@ -40,12 +35,22 @@ class Conditions:
 
 
 @dataclass(frozen=True)
+class Claim:
+    """What one load brings under a limit. Arrays go by the step, from the present one on."""
+
+    fixed_kw: Floats  # which no price moves
+    baseline_kw: Floats  # all its power, if no home were steered from now on
+    movable: Movable | None = None
+    pushes: Pushes | None = None  # of that part
+
+
+@dataclass(frozen=True)
 class Trajectory:
-    """Expected values for one kind of load, in some steps from the present one on."""
+    """Expected values for an ensemble, in some steps from the present one on."""
 
     planned_kw: Floats
     baseline_kw: Floats
-    shadow_per_mwh: Floats
+    spare_kw: Floats  # that the caps leave, beside all that is planned under them
     extremes: Extremes | None = None
 
     def ending_as(self, earlier: "Trajectory", slots_ago: int) -> "Trajectory":
@@ -54,15 +59,6 @@ class Trajectory:
         return Trajectory(
             np.append(self.planned_kw, earlier.planned_kw[far]),
             np.append(self.baseline_kw, earlier.baseline_kw[far]),
-            np.append(self.shadow_per_mwh, earlier.shadow_per_mwh[far]),
+            np.append(self.spare_kw, earlier.spare_kw[far]),
             self.extremes,
         )
-
-    def plus(self, other: "Trajectory") -> "Trajectory":
-        """Of both loads. The shadow price is this one's."""
-        extremes = self.extremes
-        if extremes and other.extremes:
-            extremes = extremes[0] + other.extremes[0], extremes[1] + other.extremes[1]
-        planned_kw = self.planned_kw + other.planned_kw
-        baseline_kw = self.baseline_kw + other.baseline_kw
-        return Trajectory(planned_kw, baseline_kw, self.shadow_per_mwh, extremes)

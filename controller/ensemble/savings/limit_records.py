@@ -1,7 +1,7 @@
 """The evidence on each timed limit: what was asked, what was drawn, and what it did to comfort."""
 
 from dataclasses import dataclass, field, replace
-from math import ceil, floor, nan
+from math import ceil, floor, inf, nan
 from typing import Any
 
 from controller.base import HOUR_S
@@ -50,18 +50,21 @@ class Tally:
 
     slots: int = 0
     within: int = 0  # the slots that are known to have been within the limit
-    over: int = 0  # and those that are known not to
+    over: int = 0  # and those that are known to have been over its cap or under its floor
     asked_kw: float = 0.0
     power_kw: float = 0.0
     baseline_kw: float = 0.0
     homes: int = 0
     reporting: int = 0
     highest_kw: float = 0.0
+    lowest_kw: float = inf
 
-    def add(self, max_kw: float, usage: Usage, heard: bool) -> None:
+    def add(self, min_kw: float, max_kw: float, usage: Usage, heard: bool) -> None:
+        all_seen = heard and usage.metered >= usage.homes
         self.slots += 1
-        self.within += heard and usage.metered >= usage.homes and usage.power_kw <= max_kw
-        self.over += heard and usage.metered_kw > max_kw
+        self.within += all_seen and min_kw <= usage.power_kw <= max_kw
+        self.over += (heard and usage.metered_kw > max_kw) or (all_seen and usage.power_kw < min_kw)
+        self.lowest_kw = min(self.lowest_kw, usage.power_kw)
         self.asked_kw += max_kw
         self.power_kw += usage.power_kw
         self.baseline_kw += usage.baseline_kw
@@ -76,6 +79,7 @@ class Record:
     start_s: float
     end_s: float
     max_kw: float
+    min_kw: float = 0.0
     counted_s: float = 0.0  # the end of the last slot that was counted
     below_k: float = 0.0  # of the mean home, summed over the slots
     coldest_k: float = 0.0
@@ -88,7 +92,7 @@ class Record:
             return
         tally = self.whole if self.start_s <= start_s and self.end_s >= end_s else self.partial
         # A slot comes twice if the clock is set back, and one of the two was at the wrong time.
-        tally.add(self.max_kw, usage, heard and end_s > self.counted_s)
+        tally.add(self.min_kw, self.max_kw, usage, heard and end_s > self.counted_s)
         self.counted_s = max(self.counted_s, end_s)
         self.below_k += usage.below_k / usage.reporting
         self.coldest_k = max(self.coldest_k, usage.coldest_k)
@@ -101,6 +105,7 @@ class Record:
         unknown = max(due, judged.slots) - judged.within - judged.over
         result = "missed" if judged.over else "unknown" if unknown else "met"
         slots = judged.slots or nan
+        floor_keys = {"min_kw": self.min_kw, "lowest_kw": judged.lowest_kw} if self.min_kw else {}
         return {
             "result": result,
             "met": result == "met",
@@ -113,6 +118,7 @@ class Record:
             "reporting_share": judged.reporting / max(judged.homes, 1),
             "below_kh": self.below_k * slot_s / HOUR_S if self.counted_s else nan,
             "coldest_k": self.coldest_k if self.counted_s else nan,
+            **floor_keys,
         }
 
 
@@ -133,9 +139,9 @@ class LimitRecords:
             if record := self._open.get((key, limit.start_s)):
                 # What was in force in a slot that has been counted cannot be taken back.
                 record.end_s = max(limit.end_s, min(record.end_s, record.counted_s))
-                record.max_kw = limit.max_kw
+                record.max_kw, record.min_kw = limit.max_kw, limit.min_kw
             elif limit.end_s > self.seen_s:
-                record = Record(key, limit.start_s, limit.end_s, limit.max_kw)
+                record = Record(key, limit.start_s, limit.end_s, limit.max_kw, limit.min_kw)
                 self._open[key, limit.start_s] = record
 
     def observe(self, end_s: float, limits: Limits, usage: Usage, heard: bool) -> list[Record]:

@@ -93,6 +93,7 @@ class Circumstances:
     heard: bool = True  # a reading has ever come
     booked: bool = False  # a booking has moved the room's normal setpoint
     limit_now: bool = True  # one of its own; or else it is a group's, or the recovery from one
+    floor_now: bool = False
 
 
 def explanation(
@@ -117,6 +118,8 @@ def explanation(
         cause = "no reading has come in time yet"
     if reason == Reason.LIMIT and not now.limit_now:
         cause = "too many homes would otherwise draw power at once"
+    if reason == Reason.LIMIT and now.floor_now and not (now.limit_now and mode == COAST):
+        cause = "the homes have been asked to draw more power now"
     if mode == NORMAL and reason == Reason.BOOKING:
         does, do, what = "sets", "set", "the {} to {:g} °C"
     elif mode == NORMAL and load == "room" and now.booked:

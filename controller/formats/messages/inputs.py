@@ -116,11 +116,20 @@ class WeatherMessage(Message):
     forecast: Annotated[list[WeatherPoint], Field(max_length=MOST_POINTS, fail_fast=True)]
 
 
+LimitKw = Annotated[float, Field(ge=0, le=1e9)]
+
+
+class WindowMessage(Message):
+    start: Time
+    end: Time
+
+
 class LimitMessage(Message):
     id: Annotated[str, Field(max_length=128)] | int = ""
     start: Time | None = None
     end: Time | None = None
-    max_kw: Annotated[float, Field(ge=0, le=1e9)] | None
+    max_kw: LimitKw | None = None
+    min_kw: LimitKw | None = None
 
 
 class ClockMessage(Message):
@@ -202,14 +211,28 @@ def parse_limit(payload: bytes) -> dict[str, Limit | None]:
     if b'"intervals"' in payload:
         return parse_quote(payload, "event", Hints(unit="EUR/MWh")).limits
     message = validated(LimitMessage, payload)
-    if message.max_kw is None:
+    # A value such as "unavailable" is dropped, which must not lift that side of a limit.
+    sides = {"max_kw", "min_kw"} & json.loads(payload).keys() or {"max_kw"}
+    if missing := sorted(sides - message.model_fields_set):
+        raise InputError(f"{missing[0]}: is required, as a number or as null")
+    if message.max_kw is None and message.min_kw is None:
         return {str(message.id): None}
     if message.start is None or message.end is None:
-        raise InputError("start and end are required, unless max_kw is null")
+        raise InputError("start and end are required, unless the limit is null")
     if message.end <= message.start:
         raise InputError("end must be after start")
-    limit = Limit(message.start.timestamp(), message.end.timestamp(), message.max_kw)
+    max_kw, min_kw = inf if message.max_kw is None else message.max_kw, message.min_kw or 0.0
+    if min_kw > max_kw:
+        raise InputError("min_kw must not be above max_kw")
+    limit = Limit(message.start.timestamp(), message.end.timestamp(), max_kw, min_kw)
     return {str(message.id): limit}
+
+
+def parse_window(payload: bytes) -> tuple[float, float]:
+    message = validated(WindowMessage, payload)
+    if message.end <= message.start:
+        raise InputError("end must be after start")
+    return message.start.timestamp(), message.end.timestamp()
 
 
 def parse_switch(payload: bytes) -> bool:

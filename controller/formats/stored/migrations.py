@@ -5,6 +5,7 @@ every heat pump's COP to be flat unless told otherwise. It knew nothing of tanks
 Version 2 told an occupant's setting in its own way for each load, and had no watchdog.
 Version 3 had one model for all of an ensemble's homes, whose filter had a fixed noise. It knew
 nothing of batteries, and kept a row for each slot of a limit.
+Version 4 forecast the next slot's power by the last mode and the next, from seven features.
 """
 
 import numpy as np
@@ -215,9 +216,25 @@ def _state_from_3(meta: Meta, arrays: State) -> tuple[Meta, State]:
     return meta, new
 
 
+def _state_from_4(meta: Meta, arrays: State) -> tuple[Meta, State]:
+    """The step from mode to mode stands for that of the setpoint, in a home that modulates."""
+    if "emitter" not in meta:
+        return meta, arrays
+    new, (last, following) = dict(arrays), np.divmod(np.arange(9), 3)
+    case = 3 * (1 + np.sign(following - last)) + following
+    new["next_power.normal"], new["next_power.moment"] = np.zeros((27, 11, 11)), np.zeros((27, 11))
+    np.add.at(new["next_power.normal"][:, :7, :7], case, arrays["next_power.normal"])
+    np.add.at(new["next_power.moment"][:, :7], case, arrays["next_power.moment"])
+    new.pop("next_power.square_error", None)  # the reserve needs the errors themselves
+    if "next_power.given" in arrays:
+        new["next_power.given"] = np.pad(arrays["next_power.given"], ((0, 0), (0, 4)))
+        new["next_power.pair"] = np.append(case, -1).astype(np.int8)[arrays["next_power.pair"]]
+    return meta, new
+
+
 # By the earlier version: its grid, and the step to the version after it.
-STATE_GRIDS = {1: GRID_1, 2: GRID, 3: GRID}
-STATE_STEPS = {1: _state_from_1, 2: _state_from_2, 3: _state_from_3}
+STATE_GRIDS = {1: GRID_1, 2: GRID, 3: GRID, 4: GRID}
+STATE_STEPS = {1: _state_from_1, 2: _state_from_2, 3: _state_from_3, 4: _state_from_4}
 
 
 def current_state(meta: Meta, arrays: State) -> tuple[Meta, State]:

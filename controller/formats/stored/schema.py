@@ -16,7 +16,7 @@ from controller.ensemble.loads.tanks.chain import DRAWS, HABITS, LEADS_K
 Meta = dict[str, Any]
 State = dict[str, NDArray[Any]]
 
-STATE_VERSION = 4
+STATE_VERSION = 5
 MODEL_VERSION = 3
 # Counts mean nothing on another grid.
 GRID = {
@@ -51,10 +51,10 @@ PROFILE = _same(
 BOOKING = _same("start_s", "end_s", "comfort_min_c", "comfort_max_c", "tank_min_c")
 
 # The market's file. An ensemble's own arrays are under `NAME/KEY`. A limit is a list, in
-# this order.
+# this order, and may end before the last.
 PRICES = _same("start_s", "end_s", "per_mwh")
 FORECAST = _same("time_s", "outdoor_c", "solar_w_m2")
-LIMIT = _same("start_s", "end_s", "max_kw")
+LIMIT = _same("start_s", "end_s", "max_kw", "min_kw")
 
 # The devices' file has a record for each ensemble, building and topic that is written to.
 DEVICE = _same(
@@ -66,10 +66,10 @@ DEVICE = _same(
 )
 
 # A limit that is in force has a record, with one tally of `whole` slots and one of `partial` ones.
-LIMIT_RECORD = _same("id", "start_s", "end_s", "max_kw", "counted_s", "below_k", "coldest_k")
+LIMIT_RECORD = _same("id", *LIMIT, "counted_s", "below_k", "coldest_k")
 TALLY = _same(
     *("slots", "within", "over", "asked_kw", "power_kw", "baseline_kw"),
-    *("homes", "reporting", "highest_kw"),
+    *("homes", "reporting", "highest_kw", "lowest_kw"),
 )
 
 # The page's last day. `totals` has a row for each slot: its time, and then the first of these. Slot

@@ -27,10 +27,16 @@ function verdict({ result, reporting_share: share }) {
   return element("span", { className: "warn" }, `unknown: ${why}`);
 }
 
+function asked({ min_kw: least, max_kw: most }) {
+  if (!least) return figure(most, 1, "kW");
+  return most == null ? `at least ${figure(least, 1, "kW")}` : `${figure(least, 1)} to ${figure(most, 1, "kW")}`;
+}
+
 function row(report) {
   const cells = [
     element("span", { title: report.id }, dated(report.start)),
-    ...["max_kw", "highest_kw", "drawn_kw", "baseline_kw"].map((key) => figure(report[key], 1, "kW")),
+    asked(report),
+    ...["highest_kw", "drawn_kw", "baseline_kw"].map((key) => figure(report[key], 1, "kW")),
     degreeHours(report.below_kh, 2),
     verdict(report),
   ];

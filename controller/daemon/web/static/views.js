@@ -150,5 +150,6 @@ function power(plan, past, home) {
     line("Planned", "power", ahead, known(plan.power_kw), { shape: "hv", dash: "dash" }),
     line("Without steering", "faint", ahead, known(plan.baseline_kw), { shape: "hv", dash: "dot" }),
     line("Limit", "bad", [...over, ...ahead], [...past.limit_kw.slice(0, over.length), ...(plan.limit_kw ?? [])], { shape: "hv" }),
+    line("At least", "bad", ahead, (plan.limit_min_kw ?? []).map((kw) => kw || null), { shape: "hv", dash: "dash" }),
   ];
 }

@@ -1,22 +1,20 @@
 """Turns the plan's preferences into each home's command, and remembers what was sent."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats, Ints
-from controller.ensemble.dispatch.allocation import Demand, PowerAllocation
 from controller.ensemble.dispatch.commands import Commands, Reason
 from controller.ensemble.dispatch.draw import (
     NEVER_LOG_ODDS,
     Draw,
+    Lottery,
     Preferences,
-    draw,
-    lowering_only,
-    outcomes,
-    scarcity_log_odds,
+    Terms,
+    sendable_odds,
 )
-from controller.ensemble.dispatch.rules import NORMAL_OPTION, Options
+from controller.ensemble.dispatch.rules import NORMAL_OPTION, Options, of_each
 from controller.ensemble.homes.draws import uniform_draws
 from controller.ensemble.homes.modes import BOOST, mode_of
 from controller.ensemble.homes.slot import Slot
@@ -32,31 +30,9 @@ from controller.ensemble.loads.rooms.watch import RoomWatch
 from controller.ensemble.planning.load import Taken
 from controller.ensemble.planning.sendable import Sendable
 from controller.ensemble.state import Stateful, by_home
-from controller.markov.rationing import Target
 from controller.settings import EnsembleSettings
 
 BURDEN_FADES_H = 24.0
-FEW_HOMES = 100
-
-
-@dataclass(frozen=True)
-class ReadyDraw:
-    """The rooms' draw, ready but for the cap that it is to be made under."""
-
-    options: Options
-    log_odds: Floats
-    allocation: PowerAllocation | None
-    expected: Expected
-
-    def demand_kw(self) -> Demand:
-        assert self.allocation
-        return self.allocation.demand_kw(self.log_odds, outcomes(self.options))
-
-    def under(self, cap_kw: float) -> "ReadyDraw":
-        found = self.allocation
-        return replace(
-            self, allocation=found and replace(found, target=replace(found.target, cap=cap_kw))
-        )
 
 
 class Dispatcher(Stateful):
@@ -129,31 +105,31 @@ class Dispatcher(Stateful):
         """The next draw is a second one in this slot."""
         self._reopened = True
 
-    def ready(
-        self, slot: Slot, options_c: Floats, wanted: Preferences, withheld: Ints, taken: Taken
-    ) -> ReadyDraw:
+    def ready(self, slot: Slot, options_c: Floats, wanted: Preferences, withheld: Ints) -> Lottery:
         """`withheld` is PLAN for a home to be steered, and otherwise the reason why it is not."""
         options = self._options(slot, options_c, self._coolest_c(slot), withheld)
-        rooms_kw = wanted.power_kw * (1 - taken.share)
-        expected = self.next_power.expect(
-            slot, self._last_slots_c, options_c, rooms_kw, taken.power_kw
-        )
-        allocation = wanted.allocation(expected.power_kw, self._burden_h)
-        if allocation and slot.known.sum() < FEW_HOMES:
-            allocation = replace(allocation, uniform=self._uniform(slot))
-        log_odds: Floats = wanted.log_odds - scarcity_log_odds(slot.writes_left) * options.changes
-        if self._reopened:
-            log_odds = lowering_only(options, log_odds)
-            allocation = allocation and replace(
-                allocation, shadow=0.0, target=Target(wanted.target.cap)
-            )
-        return ReadyDraw(options, log_odds, allocation, expected)
+        wanted = sendable_odds(wanted, options, slot.writes_left, self._reopened)
+        return Lottery(options, wanted, self._uniform(slot), self._burden_h)
 
-    def steer(self, slot: Slot, ready: ReadyDraw) -> Commands:
-        drawn = draw(ready.options, ready.log_odds, self._uniform(slot), ready.allocation)
+    def taken(self, slot: Slot, lottery: Lottery, terms: Terms, before: Taken) -> Taken:
+        """Each home's whole power."""
+        return Taken(self._expected(slot, lottery, lottery.option(terms), before).power_kw)
+
+    def steer(
+        self, slot: Slot, lottery: Lottery, terms: Terms, before: Taken
+    ) -> tuple[Commands, Taken]:
+        drawn = lottery.draw(terms)
+        expected = self._expected(slot, lottery, drawn.option, before)
         if not self._reopened:
-            self.next_power.note(slot, ready.expected, drawn.option)
-        return self._send(slot, ready.options, drawn)
+            self.next_power.note(slot, expected)
+        self._burden_h = self._burden_h + drawn.limited * self.slot_s / HOUR_S
+        return self._send(slot, lottery.options, drawn), Taken(expected.power_kw)
+
+    def _expected(self, slot: Slot, lottery: Lottery, option: Ints, before: Taken) -> Expected:
+        setpoint_c = of_each(lottery.options.setpoint_c, option)
+        rooms_kw = of_each(lottery.wanted.power_kw, option) * (1 - before.share)
+        given = self._learner.thermostats.kind, self._last_slots_c, setpoint_c
+        return self.next_power.expect(slot, *given, rooms_kw, before.power_kw)
 
     def hand_back(self, slot: Slot, withheld: Ints, may_shed: Bools, cap_kw: float) -> Commands:
         """Every home gets its own setpoint, but for those that the readings allow a cap to shed.
@@ -169,7 +145,7 @@ class Dispatcher(Stateful):
             slot, options_c, slot.indoor_c, np.where(shed, Reason.PLAN, withheld)
         )
         log_odds = np.array([[NEVER_LOG_ODDS], [NEVER_LOG_ODDS], [0.0]]) + 0 * options_c
-        drawn = draw(replace(options, limit_at_risk=True), log_odds, self._uniform(slot))
+        drawn = Lottery.of(options, log_odds, self._uniform(slot)).draw(Terms(last_resort=True))
         reason = np.where(drawn.reason == Reason.PLAN, Reason.LIMIT, drawn.reason)
         return self._send(slot, options, replace(drawn, reason=reason))
 
@@ -204,7 +180,6 @@ class Dispatcher(Stateful):
             self._split |= changed
             self.watch.dials.expect_late(changed, options.standing_c)
             self.next_power.forget()
-        self._burden_h += drawn.limited * self.slot_s / HOUR_S
         self.setpoints.sent_c = drawn.setpoint_c
         return drawn.commands(slot, self.slot_s)
 

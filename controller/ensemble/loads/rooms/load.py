@@ -1,12 +1,13 @@
 """The rooms as a load: it joins their learning, their plan, their guard and their checks."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.dispatch.commands import Commands, Reason, release
+from controller.ensemble.dispatch.draw import Terms
 from controller.ensemble.dispatch.hand_back import Doubts, Rules, first_reason
 from controller.ensemble.homes.roster import Roster
 from controller.ensemble.homes.slot import Slot
@@ -28,10 +29,10 @@ from controller.ensemble.loads.rooms.programmed import Programmed
 from controller.ensemble.loads.rooms.twins import Twins
 from controller.ensemble.loads.rooms.warming import Warming
 from controller.ensemble.planning.home_plans import HomePlan
-from controller.ensemble.planning.load import Bid, Context, Learned, MainLoad, Taken, Wish
+from controller.ensemble.planning.load import Bid, Context, Learned, MainLoad, Taken
 from controller.ensemble.planning.meter_costs import Billing
-from controller.ensemble.planning.policy import Conditions, Standing, Trajectory
-from controller.ensemble.planning.sharing import Claim
+from controller.ensemble.planning.policy import Claim, Conditions, Standing
+from controller.ensemble.planning.shadow import Shadow
 from controller.ensemble.savings.estimate import Twin
 from controller.ensemble.watchdog.ailments import Findings
 from controller.ensemble.watchdog.following import Asked
@@ -116,8 +117,8 @@ class Rooms(MainLoad):
         self.booked.take_prices(billing.start_s, billing.rates.billed)
         self.policy.survey(self.facing.slot(slot), billing, self.dispatcher.pacing.change_cost)
 
-    def solve(self, billing: Billing, drivers: Floats) -> None:
-        self.policy.solve(billing, drivers)
+    def solve(self, billing: Billing, drivers: Floats, shadow: Shadow) -> None:
+        self.policy.solve(billing, drivers, shadow)
 
     def hand_back_rules(self, doubts: Doubts) -> Rules:
         slot = self.facing.slot(doubts.slot)
@@ -148,29 +149,31 @@ class Rooms(MainLoad):
     def holding_kw(self, slot: Slot, start_s: Floats) -> Floats:
         return self.policy.holding_kw(self.facing.slot(slot))
 
-    def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
-        self.policy.price_the_caps(self.facing.conditions(now), other_kw)
+    def claim(self, now: Conditions, steps: range) -> Claim:
+        return self.policy.claim(self.facing.conditions(now), steps)
 
     def reopen(self) -> None:
         self.dispatcher.reopen()
 
-    def wish(self, now: Conditions) -> Wish:
-        seen = self.facing.conditions(now)
-        options_c = self.dispatcher.options_c(seen.slot, self.policy.candidates_c(seen.slot))
-        wanted = replace(self.policy.preferences(seen, options_c), target=now.targets[now.step])
-        return Wish(now, options_c, wanted)
-
-    def bid(self, wish: Wish, later_kw: float, taken: Taken) -> Bid | None:
-        if not (wish.preferences and self.health().trusted):
-            return None
-        now, slot = self.facing.conditions(wish.now), self.facing.slot(wish.now.slot)
+    def bid(self, now: Conditions) -> Bid:
+        now, dispatcher = self.facing.conditions(now), self.dispatcher
+        slot = now.slot
+        if not self.health().trusted:
+            last = Taken(
+                np.nan_to_num(slot.power_kw - np.nan_to_num(slot.hot_water_kw)) * slot.known
+            )
+            return Bid(lambda _, before: before + last)
+        options_c = dispatcher.options_c(slot, self.policy.candidates_c(slot))
         withheld = np.where(self._nothing_to_gain(now), Reason.NO_GAIN, now.withheld)
-        ready = self.dispatcher.ready(slot, wish.options_c, wish.preferences, withheld, taken)
+        lottery = dispatcher.ready(
+            slot, options_c, self.policy.preferences(now, options_c), withheld
+        )
 
-        def commit(cap_kw: float) -> Commands:
-            return self._sent(self.dispatcher.steer(slot, ready.under(cap_kw)), slot)
+        def commit(terms: Terms, before: Taken) -> tuple[Commands, Taken]:
+            commands, taken = dispatcher.steer(slot, lottery, terms, before)
+            return self._sent(commands, slot), taken
 
-        return Bid(taken, commit, ready.demand_kw, now.reserve_kw)
+        return Bid(partial(dispatcher.taken, slot, lottery), commit)
 
     def hand_back(self, doubts: Doubts, cap_kw: float) -> Commands:
         """A cap may shed the homes that lack a model or a plan, and nothing else."""
@@ -179,9 +182,6 @@ class Rooms(MainLoad):
         may_shed = unplanned & self.believed & ~doubts.held_out
         slot = self.facing.slot(doubts.slot)
         return self._sent(self.dispatcher.hand_back(slot, withheld, may_shed, cap_kw), slot)
-
-    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory:
-        return self.policy.trajectory(self.facing.conditions(now), steps, offers)
 
     def by_home(self, now: Conditions) -> HomePlan | None:
         """The paper's policy has no plan for a single home."""
@@ -252,16 +252,6 @@ class Rooms(MainLoad):
 
     def health(self) -> Health:
         return self.policy.health()
-
-    def reserve_kw(self, slot: Slot) -> float:
-        return self.dispatcher.next_power.reserve_kw(slot)
-
-    def claim(self, now: Conditions) -> Claim:
-        now = self.facing.conditions(now)
-        if isinstance(self.policy, PhysicalPolicy):
-            return self.policy.claim(now)
-        holding_kw = (self.policy.holding_kw(now.slot) + now.other_kw)[now.step :]
-        return Claim(holding_kw, holding_kw + now.reserve_kw)
 
     def warming(self, slot: Slot) -> Warming:
         """Of a slot that has been reviewed."""

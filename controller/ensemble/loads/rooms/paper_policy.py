@@ -5,7 +5,6 @@ state has more power than the default chain expects of it, and coasts if it has 
 measured from the horizon's mean price; from zero, it would only ever ask for less heat.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +19,8 @@ from controller.ensemble.learning.chain import MEMORY_H
 from controller.ensemble.learning.health import PRIOR_WEIGHTS, Health, ModelScore
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.meter_costs import Billing
-from controller.ensemble.planning.policy import Conditions, Trajectory
+from controller.ensemble.planning.policy import Claim, Conditions
+from controller.ensemble.planning.shadow import Shadow
 from controller.ensemble.state import Stateful, by_home, kept
 from controller.markov import Solution, solve_lsmdp
 from controller.markov.reduction import Bins, CountedChain, normalise
@@ -83,7 +83,7 @@ class PaperPolicy(Stateful):
         self._planned_cells, self._planned_counts = np.array(counted), self.counts[counted]
         self._starts = np.column_stack([np.nan_to_num(self._points), slot.roster.rated_kw])
 
-    def solve(self, billing: Billing, drivers: Floats) -> None:
+    def solve(self, billing: Billing, drivers: Floats, shadow: Shadow) -> None:
         price = billing.rates.billed
         self._steps, self._plan = price.size, None
         origins, outcomes = self._planned_cells
@@ -113,9 +113,6 @@ class PaperPolicy(Stateful):
         lower_c, upper_c = slot.roster.lower_c(slot.time_s), slot.roster.comfort_max_c
         return np.stack([lower_c - COAST_BELOW_K, upper_c + BOOST_ABOVE_K])
 
-    def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
-        """Dispatch alone holds them."""
-
     def preferences(self, now: Conditions, options_c: Floats) -> Preferences:
         """The LS-MDP knows nothing of limits, so only dispatch holds them."""
         rated_kw = now.slot.roster.rated_kw
@@ -138,13 +135,13 @@ class PaperPolicy(Stateful):
         by_state = [(planned * (mode == each)).sum(axis=1) for each in range(len(MODES))]
         return np.column_stack(by_state)[chain.state(np.nan_to_num(self._points))]
 
-    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory:
+    def claim(self, now: Conditions, steps: range) -> Claim:
         """What the LS-MDP plans on, which the homes need not be able to follow."""
         planned_kw = baseline_kw = self.holding_kw(now.slot)
         if plan := self._plan:
             change = plan.solution.distribution[1:] @ plan.chain.means[:, DUTY] - plan.default_duty
             planned_kw = baseline_kw + change * now.slot.roster.rated_kw[now.steered].sum()
-        return Trajectory(planned_kw[steps], baseline_kw[steps], np.zeros(len(steps)))
+        return Claim(planned_kw[steps], baseline_kw[steps])
 
     def trusted(self) -> Bools | bool:
         return self.score.trusted

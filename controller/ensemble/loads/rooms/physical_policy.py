@@ -17,6 +17,7 @@ from controller.ensemble.loads.rooms.response import CYCLING
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.load_policy import LoadPolicy
 from controller.ensemble.planning.meter_costs import Billing
+from controller.ensemble.planning.shadow import Shadow
 from controller.markov.grid import Spread
 
 
@@ -47,11 +48,11 @@ class PhysicalPolicy(LoadPolicy):
         for place, group in enumerate(groups):
             number[group.rows] = place
         meters = [billing.of_group(slot, each.rows, learner.sizes.scale_kw) for each in groups]
-        self._survey(number, meters, start_s)
+        self._survey(number, meters)
 
-    def solve(self, billing: Billing, drivers: Floats) -> None:
+    def solve(self, billing: Billing, drivers: Floats, shadow: Shadow) -> None:
         given = self._surveyed(), billing, drivers, self._learner.classes.chains
-        self._solve(self.layout.horizon(*given), billing)
+        self._solve(self.layout.horizon(*given), billing, shadow)
 
     def worthwhile(self, slot: Slot, step: int, standing_c: Floats) -> Bools:
         moved = np.abs(standing_c - slot.roster.resting_c) > SAME_K

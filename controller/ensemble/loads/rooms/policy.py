@@ -1,6 +1,5 @@
 """What the rooms ask of either of their policies."""
 
-from collections.abc import Callable
 from typing import Protocol
 
 from controller.base import Bools, Floats
@@ -9,7 +8,8 @@ from controller.ensemble.homes.slot import Slot
 from controller.ensemble.learning.health import Health
 from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.meter_costs import Billing
-from controller.ensemble.planning.policy import Conditions, Trajectory
+from controller.ensemble.planning.policy import Claim, Conditions
+from controller.ensemble.planning.shadow import Shadow
 
 
 class Policy(Protocol):
@@ -22,7 +22,7 @@ class Policy(Protocol):
 
     def survey(self, slot: Slot, billing: Billing, change_cost: float) -> None: ...
 
-    def solve(self, billing: Billing, drivers: Floats) -> None:
+    def solve(self, billing: Billing, drivers: Floats, shadow: Shadow) -> None:
         """Plan the slots of `billing`, whose weather has these drivers."""
 
     def holding_kw(self, slot: Slot) -> Floats:
@@ -34,13 +34,10 @@ class Policy(Protocol):
     def candidates_c(self, slot: Slot) -> Floats:
         """The setpoints to choose among, (rungs, homes), from the lowest to the highest."""
 
-    def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
-        """`other_kw` works out what the other loads plan to draw, which takes time."""
-
     def preferences(self, now: Conditions, options_c: Floats) -> Preferences:
         """`options_c` are those of `Setpoints.options`."""
 
-    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory: ...
+    def claim(self, now: Conditions, steps: range) -> Claim: ...
 
     def trusted(self) -> Bools | bool:
         """The homes whose model predicts well enough to steer them by."""

@@ -64,7 +64,9 @@ class Setpoints(Stateful):
         top_c = roster.devices.snapped(np.fmin(high_c, lead_c), low_c, high_c, up=0)
         wanted_c = np.vstack([slot.resting_c, standing_c, candidates_c])
         options_c = roster.devices.snapped(wanted_c, low_c, top_c)
-        fits = (standing_c <= np.fmin(high_c, lead_c + LEAD_NOISE_K)) & (standing_c >= low_c - 0.01)
+        # A limit that is the home's own setpoint rests on no reading, so it has no noise.
+        noise_k = np.where(lead_c == slot.resting_c, 0.0, LEAD_NOISE_K)
+        fits = (standing_c <= np.fmin(high_c, lead_c + noise_k)) & (standing_c >= low_c - 0.01)
         options_c[SAME_OPTION] = np.where(fits, standing_c, options_c[SAME_OPTION])
         return _clear_of_the_step(slot, options_c).round(2)
 

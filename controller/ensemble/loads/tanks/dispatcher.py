@@ -8,17 +8,18 @@ from controller.base import DAY_S, Bools, Floats, Ints, grown
 from controller.ensemble.dispatch.commands import Commands, Reason, on_normal
 from controller.ensemble.dispatch.draw import (
     Draw,
+    Lottery,
     Preferences,
-    draw,
-    lowering_only,
-    scarcity_log_odds,
+    Terms,
+    sendable_odds,
 )
 from controller.ensemble.dispatch.rules import NORMAL_OPTION, Options
 from controller.ensemble.homes.draws import uniform_draws
 from controller.ensemble.homes.modes import BOOST, MODES
 from controller.ensemble.homes.slot import Slot
 from controller.ensemble.loads.tanks.booked import BookedTanks
-from controller.ensemble.loads.tanks.hygiene import HEATER_KW, Hygiene
+from controller.ensemble.loads.tanks.charges import Charges
+from controller.ensemble.loads.tanks.hygiene import Hygiene
 from controller.ensemble.loads.tanks.learner import TankLearner
 from controller.ensemble.loads.tanks.watch import TankWatch
 from controller.ensemble.planning.load import Taken
@@ -96,30 +97,24 @@ class TankDispatcher(Stateful):
             writes_per_day=settings.writes_per_day * each,
         )
 
-    def steer(self, slot: Slot, wanted: Preferences, withheld: Ints) -> tuple[Commands, Taken]:
+    def ready(self, slot: Slot, wanted: Preferences, withheld: Ints, at_once_kw: float) -> Charges:
         options = self._options(slot, self.options_c(), withheld)
-        scarcity = scarcity_log_odds(self._writes_to_spend(slot))
-        log_odds: Floats = wanted.log_odds - scarcity * options.changes
-        allocation = wanted.allocation(wanted.power_kw, np.zeros(withheld.size))
-        if self._reopened:
-            log_odds = lowering_only(options, log_odds)
-            allocation = (
-                replace(allocation, shadow=0.0) if allocation and not wanted.staggers else None
-            )
-        drawn = draw(options, log_odds, self._uniform(slot), allocation)
-        if wanted.staggers:
-            drawn = replace(drawn, reason=np.where(drawn.limited, Reason.STAGGER, drawn.reason))
-        power_kw = wanted.power_kw[drawn.option, np.arange(withheld.size)]
-        power_kw = np.where(withheld == Reason.HYGIENE, HEATER_KW, power_kw)
-        share = (power_kw / self._tanks.scale_kw).clip(0, 1)
-        return self._send(slot, options, drawn), Taken(power_kw, share)
+        wanted = sendable_odds(wanted, options, self._writes_to_spend(slot), self._reopened)
+        lottery = Lottery(options, wanted, self._uniform(slot))
+        # The slot's first draw has spread the starts out already.
+        return Charges(lottery, self._tanks.scale_kw, np.inf if self._reopened else at_once_kw)
+
+    def steer(self, slot: Slot, charges: Charges, terms: Terms) -> tuple[Commands, Taken]:
+        drawn = charges.draw(terms)
+        return self._send(slot, charges.lottery.options, drawn), charges.of(drawn.option)
 
     def hand_back(self, slot: Slot, withheld: Ints) -> Commands:
         """Every tank gets its own setpoint. This needs no plan, and nothing that was learned."""
         options = self._options(
             slot, np.full((2, withheld.size), self._settings.normal_c), withheld
         )
-        return self._send(slot, options, draw(options, 0 * options.setpoint_c, self._uniform(slot)))
+        lottery = Lottery.of(options, 0 * options.setpoint_c, self._uniform(slot))
+        return self._send(slot, options, lottery.draw(Terms()))
 
     def release(self, names: tuple[str, ...], time_s: float) -> Commands:
         """For a stop. It changes nothing, so it may run beside a slot."""

@@ -1,8 +1,4 @@
-"""Hot water as a load: the tanks that are planned, and the usual power of the others.
-
-Under a cap the tanks go first, into the room that holding the homes leaves. A charge is short and
-can move by hours, so that is the cheap way round. The rooms then plan around the tanks.
-"""
+"""Hot water as a load: the tanks that are planned, and the usual power of the others."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,6 +7,7 @@ import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats, Ints
 from controller.ensemble.dispatch.commands import Commands, Reason
+from controller.ensemble.dispatch.draw import Terms
 from controller.ensemble.dispatch.hand_back import Doubts, Rules, first_reason
 from controller.ensemble.homes.roster import Roster
 from controller.ensemble.homes.slot import Slot
@@ -24,14 +21,14 @@ from controller.ensemble.loads.tanks.preview import TankPreview
 from controller.ensemble.loads.tanks.twins import TankTwins
 from controller.ensemble.loads.tanks.usual import UsualHotWater
 from controller.ensemble.planning.home_plans import HomePlan
-from controller.ensemble.planning.load import Ahead, Bid, Context, Load, Taken, Wish
+from controller.ensemble.planning.load import Ahead, Bid, Context, Load, Taken
 from controller.ensemble.planning.meter_costs import Billing
-from controller.ensemble.planning.policy import Conditions, Standing, Trajectory
+from controller.ensemble.planning.policy import Claim, Conditions, Standing
+from controller.ensemble.planning.shadow import Shadow
 from controller.ensemble.savings.estimate import Twin
 from controller.ensemble.watchdog.ailments import Findings
 from controller.ensemble.watchdog.following import Asked
 from controller.ensemble.watchdog.missing import Missing
-from controller.markov.rationing import Target
 from controller.settings import HotWaterSettings
 
 AT_ONCE_TANKS = 4  # so many may always be charged together
@@ -93,10 +90,10 @@ class Tanks(Load):
             self.learner.refresh(slot.time_s)
             self.policy.survey(slot, billing)
 
-    def solve(self, billing: Billing, drivers: Floats) -> None:
+    def solve(self, billing: Billing, drivers: Floats, shadow: Shadow) -> None:
         if self._has_plan:
             cop_ratio = self.learner.chain.heater.cop_ratio(self._cop_ratio(drivers))
-            self.policy.solve(billing, cop_ratio)
+            self.policy.solve(billing, cop_ratio, shadow)
 
     def schedule(self, doubts: Doubts, ahead: Callable[[], Ahead | None]) -> None:
         """A disinfection may begin unless one of the reasons before its own applies."""
@@ -139,46 +136,36 @@ class Tanks(Load):
         others_kw = self._unplanned_kw(slot, start_s)
         return others_kw + self.policy.holding_kw(slot) if self._has_plan else others_kw
 
-    def price_the_caps(self, now: Conditions, other_kw: Callable[[], Floats]) -> None:
-        if self._has_plan:
-            self.policy.price_the_caps(now, lambda: self._fixed_kw(now, other_kw()))
+    def claim(self, now: Conditions, steps: range) -> Claim:
+        others_kw = self._unplanned_kw(now.slot, now.start_s)[steps]
+        if not self._has_plan:
+            return Claim(others_kw, others_kw)
+        own = self.policy.claim(now, steps, self._at_once_kw())
+        return replace(
+            own, fixed_kw=own.fixed_kw + others_kw, baseline_kw=own.baseline_kw + others_kw
+        )
 
     def reopen(self) -> None:
         self.dispatcher.reopen()
 
-    def wish(self, now: Conditions) -> Wish:
+    def bid(self, now: Conditions) -> Bid:
+        slot, dispatcher = now.slot, self.dispatcher
+        usual = Taken(self.usual.power_kw(np.array([slot.time_s])) * self._unplanned(slot))
         if not self._has_plan:
-            return Wish(now, np.empty((0, 0)))
-        options_c = self.dispatcher.options_c()
-        return Wish(now, options_c, self.policy.preferences(now, options_c))
+            return Bid(lambda _, before: before + usual, lambda _, before: (None, before + usual))
+        wanted = self.policy.preferences(now, dispatcher.options_c())
+        ready = dispatcher.ready(slot, wanted, now.withheld, self._at_once_kw())
 
-    def bid(self, wish: Wish, later_kw: float, taken: Taken) -> Bid:
-        """The tanks are drawn at once, since a charge takes the compressor from the rooms."""
-        now, start_s = wish.now, np.array([wish.now.slot.time_s])
-        usual = Taken(self.usual.power_kw(start_s) * self._unplanned(now.slot))
-        if not wish.preferences:
-            return Bid(usual, lambda _: None)
-        left_kw = now.targets[now.step].cap - later_kw - self._unplanned_kw(now.slot, start_s)[0]
-        left_kw, at_once_kw = left_kw - taken.power_kw.sum(), self._at_once_kw()
-        target, staggers = Target(min(left_kw, at_once_kw)), at_once_kw < left_kw
-        wanted = replace(wish.preferences, target=target, staggers=staggers)
-        commands, charging = self.dispatcher.steer(now.slot, wanted, now.withheld)
-        return Bid(charging + usual, lambda _: commands)
+        def commit(terms: Terms, before: Taken) -> tuple[Commands, Taken]:
+            commands, charging = dispatcher.steer(slot, ready, terms)
+            return commands, before + charging + usual
+
+        return Bid(lambda terms, before: before + ready.taken(terms) + usual, commit)
 
     def hand_back(self, doubts: Doubts, cap_kw: float) -> Commands | None:
         if not self._configured:
             return None
         return self.dispatcher.hand_back(doubts.slot, self.withheld(doubts))
-
-    def trajectory(self, now: Conditions, steps: range, offers: bool) -> Trajectory:
-        others_kw = self._unplanned_kw(now.slot, now.start_s)[steps]
-        others = Trajectory(others_kw, others_kw, 0 * others_kw)
-        if not self._has_plan:
-            return others
-        fixed_kw = self._fixed_kw(now, now.other_kw)
-        most_kw = np.minimum(now.cap_kw - now.reserve_kw, fixed_kw + self._at_once_kw())
-        own = replace(now, other_kw=fixed_kw, targets=[Target(kw) for kw in most_kw.tolist()])
-        return self.policy.trajectory(own, steps, offers).plus(others)
 
     def by_home(self, now: Conditions) -> HomePlan:
         usual_kw, plan = self.usual.power_kw(now.start_s[now.step :]), None
@@ -227,10 +214,6 @@ class Tanks(Load):
 
     def _unplanned_kw(self, slot: Slot, start_s: Floats) -> Floats:
         return np.asarray((slot.known & self._unplanned(slot)).sum() * self.usual.power_kw(start_s))
-
-    def _fixed_kw(self, now: Conditions, other_kw: Floats) -> Floats:
-        """All that the tanks' plan does not move."""
-        return other_kw + self.holding_kw(now.slot, now.start_s) - self.policy.holding_kw(now.slot)
 
     def _at_once_kw(self) -> float:
         scale_kw = self.learner.scale_kw[self.policy.planned]

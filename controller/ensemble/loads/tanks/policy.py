@@ -14,6 +14,7 @@ from controller.ensemble.planning.anchors import Anchors
 from controller.ensemble.planning.horizon import Horizon, LoadCosts, Problem, binned
 from controller.ensemble.planning.load_policy import LoadPolicy
 from controller.ensemble.planning.meter_costs import Billing, MeterCosts
+from controller.ensemble.planning.shadow import Shadow
 from controller.ensemble.state import kept
 from controller.markov.grid import Spread
 
@@ -73,9 +74,9 @@ class TankPolicy(LoadPolicy):
         self._leader = leader
         self._habits = np.array([tanks.habit[each].mean(axis=0).clip(0) for each in members])
         meters = [billing.of_group(slot, each, tanks.scale_kw) for each in members]
-        self._survey(group, meters, billing.start_s)
+        self._survey(group, meters)
 
-    def solve(self, billing: Billing, cop_ratio: Floats) -> None:
+    def solve(self, billing: Billing, cop_ratio: Floats, shadow: Shadow) -> None:
         zeros = np.zeros(self._group.size)
         self._anchors = Anchors(
             zeros + self._normal_c, zeros + self._normal_c, zeros, zeros + 1, zeros
@@ -86,7 +87,7 @@ class TankPolicy(LoadPolicy):
         ]
         leaders = {group: to for group, to in enumerate(self._leader.tolist()) if to != group}
         stand_ins = _stand_ins(self._group[self.planned], self._leader)
-        self._solve(Horizon(problems, billing.typical_per_mwh, leaders), billing, stand_ins)
+        self._solve(Horizon(problems, billing.typical_per_mwh, leaders), billing, shadow, stand_ins)
 
     def _problem(
         self, rows: Ints, meter: MeterCosts, by_hour: Floats, billing: Billing, cop_ratio: Floats
