@@ -91,8 +91,9 @@ def test_a_cooled_home_is_let_go_upwards():
 
 
 def test_a_warning_is_about_one_limit_and_a_recovery_is_not_called_one():
-    limit_kw, short_kw = np.array([[np.inf, 5, 5, np.inf, 2], [0, 1, 2, 0, 9]])
-    found = worst_shortfall(T0, 900, PowerForecast(limit_kw=limit_kw, shortfall_kw=short_kw))
+    limit_kw, power_kw = np.array([[np.inf, 5, 5, np.inf, 2], [8, 6, 7, 8, 11]])
+    forecast = PowerForecast(power_kw=power_kw, limit_kw=limit_kw, limit_min_kw=0 * power_kw)
+    found = worst_shortfall(T0, 900, forecast)
     assert found == {"from": "2025-01-06T00:15:00Z", "kw": 2}
     now = Circumstances(0.2, 0.2, "EUR", limit_ahead=False, limit_now=False)
     assert "limit" not in explanation("room", COAST, 19, Reason.LIMIT, now, sent=True)

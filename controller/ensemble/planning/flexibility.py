@@ -6,14 +6,12 @@ import numpy as np
 
 from controller.base import Floats, Ints
 from controller.ensemble.planning.horizon import Plan, Problem
-from controller.ensemble.planning.reserve import CAP, FLOOR, Errors
+from controller.ensemble.planning.reach import Margins
+from controller.ensemble.planning.reserve import CAP, FLOOR
 from controller.ensemble.planning.rollout import Masses
 from controller.markov.modal import Kernel
 
 HOURS = (1, 2, 4)
-# Homes run out of stored heat one by one, so a flat cap must lie this far from the mean of their
-# least power towards its peak. A floor is the same, the other way round.
-TOWARDS_PEAK = 0.5
 
 
 @dataclass(frozen=True)
@@ -95,12 +93,12 @@ def _furthest_rung(problem: Problem, step: int, more: bool) -> Ints:
 
 
 def offers(
-    reach: Extremes, slot_h: float, planned_kw: Floats, spare_kw: Floats, errors: Errors
+    reach: Extremes, slot_h: float, planned_kw: Floats, spare_kw: Floats, margins: Margins
 ) -> tuple[Offer, ...]:
     """Arrays are the whole ensemble's, from the next boundary on."""
     lengths = {hours: round(hours / slot_h) for hours in HOURS}
     return tuple(
-        offer(hours, reach, planned_kw[:slots], spare_kw[:slots], errors)
+        offer(hours, reach, planned_kw[:slots], spare_kw[:slots], margins)
         for hours, slots in lengths.items()
         if 0 < slots <= reach[0].power_kw.size
     )
@@ -111,17 +109,15 @@ def offer(
     reach: Extremes,
     planned_kw: Floats,
     spare_kw: Floats,
-    errors: Errors,
+    margins: Margins,
     unsure_kw: float = 0.0,
 ) -> Offer:
     """For the slots of `planned_kw`. `unsure_kw` is how far the plan itself may be off."""
     (least, most), slots, mean_kw = reach, planned_kw.size, float(planned_kw.mean())
-    least_kw = planned_kw + least.power_kw[:slots]
+    # A limit holds for every slot, so the worst one counts.
+    max_kw = margins.limit_kw(CAP, float((planned_kw + least.power_kw[:slots]).max()))
     most_kw = planned_kw + np.minimum(most.power_kw[:slots], spare_kw)
-    low_kw = least_kw.mean() + TOWARDS_PEAK * (least_kw.max() - least_kw.mean())
-    high_kw = most_kw.mean() + TOWARDS_PEAK * (most_kw.min() - most_kw.mean())
-    max_kw = float(low_kw + errors.reserve_kw(CAP, low_kw))
-    min_kw = max(float(high_kw - errors.reserve_kw(FLOOR, high_kw)), 0.0)
+    min_kw = margins.limit_kw(FLOOR, float(most_kw.min()))
     shed_kw, add_kw = max(mean_kw - unsure_kw - max_kw, 0.0), max(min_kw - unsure_kw - mean_kw, 0.0)
     shed_share = (max_kw - mean_kw) / float(least.power_kw[:slots].mean()) if shed_kw else 0.0
     add_share = (min_kw - mean_kw) / float(most.power_kw[:slots].mean()) if add_kw else 0.0
