@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from controller.base import Floats, InputError, rfc3339
 from controller.ensemble.outside.prices import Prices
 from controller.formats.price_sources import read_quote
+from controller.formats.tables.statements import require_heeded
 from controller.formats.tables.table import Account, Hints
 from controller.formats.tables.weather_file import read_weather
 from simulator.feed import Feed
@@ -54,12 +55,14 @@ def load_world(
 ) -> World:
     """Raises `InputError` if a file does not cover the run."""
     starts_s = np.arange(start_s, end_s, SLOT_S)
+    hints, accounts = replace(hints, alone=not (prices and weather)), []
     if prices is None:
         market = synthetic_market(start_s, end_s, seed)
     else:
         quote = read_quote(prices, hints)
         known = quote.prices
         _warn(prices, quote.account)
+        accounts.append(quote.account)
         if not len(known):
             raise InputError(f"{prices}: holds limits, but no prices")
         missing = np.isnan(known.means(starts_s, SLOT_S))
@@ -68,14 +71,16 @@ def load_world(
     if weather is None:
         sky = CLIMATES[climate](start_s, end_s, seed)
     else:
-        forecast, account = read_weather(weather, hints)
+        forecast, account = read_weather(weather, hints, (start_s, end_s))
         sky = Weather(**vars(forecast))
         _warn(weather, account)
+        accounts.append(account)
         # The last row holds for an hour.
         edges_s = np.concatenate([[-np.inf], sky.time_s, [sky.time_s[-1] + 3600, np.inf]])
         missing = np.diff(edges_s)[np.searchsorted(edges_s, starts_s, side="right") - 1]
         gaps_s = starts_s[missing > LONGEST_WEATHER_GAP_S]
         _require(weather, "weather", gaps_s, sky.time_s[0], sky.time_s[-1])
+    require_heeded(hints, accounts)
     of_prices, of_weather = (path.name if path else "synthetic" for path in (prices, weather))
     return World(start_s, end_s, market, sky, seed, of_prices, of_weather, climate)
 

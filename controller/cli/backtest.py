@@ -77,6 +77,8 @@ def backtest(
     value_column: options.ValueColumn = None,
     times: options.Times = None,
     weather_column: options.WeatherColumn = None,
+    column: options.Column = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Compare the controller with thermostats, a simple rule and perfect foresight."""
     from controller.ensemble.controller import Controller
@@ -115,7 +117,17 @@ def backtest(
     )
     start_s = options.start_seconds(loads.usual_start(load) if start is None else start)
     hints = Hints(
-        timezone, date_order, decimal, unit, zone, time_column, value_column, times, weather_column
+        timezone,
+        date_order,
+        decimal,
+        unit,
+        zone,
+        time_column,
+        value_column,
+        times,
+        weather_column,
+        options.statements(column),
+        encoding,
     )
     span_s = start_s - learn_days * DAY_S, start_s + days * DAY_S
     world = load_world(*span_s, prices, weather, hints, seed, loads.climate(load))

@@ -59,6 +59,8 @@ def demo(
     value_column: options.ValueColumn = None,
     times: options.Times = None,
     weather_column: options.WeatherColumn = None,
+    column: options.Column = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Run the daemon on simulated homes over an embedded broker, and write a report.
 
@@ -89,7 +91,17 @@ def demo(
     usual_start = loads.usual_start(load) if prices or weather or spec.cooling else SUNNY_START
     start_s = options.start_seconds(usual_start if start is None else start)
     hints = Hints(
-        timezone, date_order, decimal, unit, zone, time_column, value_column, times, weather_column
+        timezone,
+        date_order,
+        decimal,
+        unit,
+        zone,
+        time_column,
+        value_column,
+        times,
+        weather_column,
+        options.statements(column),
+        encoding,
     )
     world = load_world(
         start_s, start_s + days * DAY_S, prices, weather, hints, seed, loads.climate(load)

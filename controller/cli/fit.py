@@ -24,7 +24,8 @@ def _column(what: str) -> Any:
 
 def fit(
     files: Annotated[
-        list[Path], Argument(metavar="FILE...", help="Each holds one building or more.")
+        list[Path],
+        Argument(metavar="FILE...", help="Each holds whole buildings, or some of one's sensors."),
     ],
     out: Annotated[Path, Option(metavar="FILE", help="The model to write.")] = Path("model.json"),
     emitter: Annotated[Literal["floor", "radiator"], Option()] = "floor",
@@ -39,7 +40,7 @@ def fit(
     solar: Annotated[str | None, _column("Irradiance in W/m².")] = None,
     power: Annotated[list[str] | None, _column("Electric power or energy. Repeat to add.")] = None,
     backup: Annotated[list[str] | None, _column("The back-up heater's part of it.")] = None,
-    hot_water: Annotated[list[str] | None, _column("The tank's part of it.")] = None,
+    hot_water: Annotated[list[str] | None, _column("The tank's power or energy.")] = None,
     building: Annotated[str | None, _column("The building that each row belongs to.")] = None,
     power_unit: Annotated[
         Literal["W", "kW", "Wh", "kWh"] | None, Option(rich_help_panel=COLUMNS)
@@ -67,14 +68,17 @@ def fit(
     time_column: options.TimeColumn = None,
     times: options.Times = None,
     weather_column: options.WeatherColumn = None,
+    column: options.Column = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Build a model from recorded telemetry, and say how well it predicts."""
     from controller.ensemble.recorded.identify import identify
     from controller.ensemble.recorded.recording import Series, align
     from controller.ensemble.recorded.replay import replay
     from controller.formats.stored.model_file import write_model
-    from controller.formats.tables.history_files import read_history
+    from controller.formats.tables.history_files import read_histories
     from controller.formats.tables.quantities import Choices
+    from controller.formats.tables.statements import require_heeded
     from controller.formats.tables.table import Hints
     from controller.formats.tables.weather_file import read_weather
     from controller.settings import EnsembleSettings
@@ -92,17 +96,22 @@ def fit(
         time_column=time_column,
         times=times,
         weather_column=weather_column,
+        column=options.statements(column),
+        encoding=encoding,
+        alone=not weather,
     )
-    read = {path: read_history(path, hints, choices) for path in files}
-    buildings = [each for file in read.values() for each in file.buildings]
-    times_are_true = all(file.times_are_true for file in read.values())
-    accounts = {path: file.account for path, file in read.items()}
+    history = read_histories(files, hints, choices)
+    buildings, accounts = history.buildings, dict(history.accounts)
+    times_are_true = history.times_are_true
     if weather:
         if not times_are_true:
             raise InputError(
                 "--weather needs --timezone, to match it with times that have no offset"
             )
-        sky, accounts[weather] = read_weather(weather, hints)
+        ends_s = [time_s for each in buildings for time_s in each.indoor_c.time_s[[0, -1]]]
+        sky, account = read_weather(weather, hints, (min(ends_s), max(ends_s)), temperature_unit)
+        require_heeded(hints, [*accounts.values(), account])
+        accounts[weather] = account
         outdoor_c, solar_w_m2 = (
             Series(sky.time_s, v, False) for v in (sky.outdoor_c, sky.solar_w_m2)
         )

@@ -12,6 +12,7 @@ from controller.base import InputError
 
 if TYPE_CHECKING:
     from controller.settings import MqttSettings, Settings
+    from controller.settings.columns import Stated
 
 FILES, FLEET = "Reading files", "Simulated homes"
 DEFAULT_START = "2025-01-06"
@@ -95,6 +96,31 @@ Times = Annotated[
     Literal["start", "end", "change"] | None,
     Option(help="What a row's time marks. A change holds until the next.", rich_help_panel=FILES),
 ]
+Column = Annotated[
+    list[str] | None,
+    Option(
+        metavar="'NAME: ...'",
+        help="What a column of any file is, as in 'T: outdoor, unit=C, scale=0.1, missing=-999'. "
+        "It also takes times=, timezone= and file=. Repeat it for each column.",
+        rich_help_panel=FILES,
+    ),
+]
+Encoding = Annotated[
+    str | None,
+    Option(help="Of a file that is not in Unicode.", show_default="cp1252", rich_help_panel=FILES),
+]
+
+
+def statements(texts: list[str] | None) -> tuple["Stated", ...]:
+    from controller.settings.columns import parse_stated
+
+    found = []
+    for text in texts or ():
+        try:
+            found.append(parse_stated(text))
+        except ValueError as error:
+            raise InputError(f"--column {text!r:.80}: {error}") from None
+    return tuple(found)
 
 
 def start_seconds(text: str) -> float:

@@ -29,6 +29,8 @@ def paper(
     value_column: options.ValueColumn = None,
     times: options.Times = None,
     weather_column: options.WeatherColumn = None,
+    column: options.Column = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Rebuild the paper's case study: its matrices, its control plots, and a validation."""
     from controller.formats.tables.table import Hints
@@ -40,7 +42,17 @@ def paper(
     start_s = options.start_seconds(start)
     end_s = start_s + (days + held_out_days(days)) * DAY_S
     hints = Hints(
-        timezone, date_order, decimal, unit, zone, time_column, value_column, times, weather_column
+        timezone,
+        date_order,
+        decimal,
+        unit,
+        zone,
+        time_column,
+        value_column,
+        times,
+        weather_column,
+        options.statements(column),
+        encoding,
     )
     world = load_world(start_s, end_s, prices, weather, hints, seed)
     options.make_folder(out)

@@ -38,6 +38,8 @@ def prices(
     date_order: options.DateOrder = None,
     decimal: options.Decimal = None,
     unit: options.Unit = None,
+    column: options.Column = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Show a price file, whatever its format, or publish it."""
     from dataclasses import replace
@@ -49,6 +51,7 @@ def prices(
 
     settings = options.settings_for(config, host, port)
     flags = Hints(timezone, date_order, decimal, unit, zone, time_column, value_column, times)
+    flags = replace(flags, column=options.statements(column), encoding=encoding)
     given = {key: value for key, value in vars(flags).items() if value}
     if own and not ensemble:
         raise InputError("--own: say whose with --ensemble")

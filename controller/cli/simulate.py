@@ -59,6 +59,8 @@ def simulate(
     value_column: options.ValueColumn = None,
     times: options.Times = None,
     weather_column: options.WeatherColumn = None,
+    column: options.Column = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Put simulated homes, prices and weather on a broker, in real time or in lockstep."""
     import numpy as np
@@ -89,7 +91,17 @@ def simulate(
         start_s = (time.time() // STEP_S - 1) * STEP_S  # so that the first report is due at once
 
     hints = Hints(
-        timezone, date_order, decimal, unit, zone, time_column, value_column, times, weather_column
+        timezone,
+        date_order,
+        decimal,
+        unit,
+        zone,
+        time_column,
+        value_column,
+        times,
+        weather_column,
+        options.statements(column),
+        encoding,
     )
     world = load_world(
         start_s, start_s + days * DAY_S, prices, weather, hints, seed, loads.climate(load)

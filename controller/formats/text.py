@@ -20,6 +20,10 @@ MARKS = (
 )
 
 
+class EncodingError(InputError):
+    """It looks like text, in some other encoding."""
+
+
 def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
@@ -37,14 +41,14 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), str(path))
 
 
-def decode(data: bytes, source: str) -> str:
+def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     """The text, with plain line ends."""
-    return opened(data, source).read().lstrip("\ufeff").rstrip("\x1a")
+    return opened(data, source, encoding).read().lstrip("\ufeff").rstrip("\x1a")
 
 
-def lines(data: bytes, source: str) -> Iterator[str]:
+def lines(data: bytes, source: str, encoding: str | None = None) -> Iterator[str]:
     """The same, without a second copy of the whole."""
-    file = opened(data, source)
+    file = opened(data, source, encoding)
 
     def pieces() -> Iterator[list[str]]:
         while piece := file.read(PIECE_BYTES):
@@ -56,18 +60,25 @@ def lines(data: bytes, source: str) -> Iterator[str]:
     return chain.from_iterable(pieces())
 
 
-def opened(data: bytes, source: str) -> io.TextIOWrapper:
-    for encoding in _likely_encodings(data):
+def opened(data: bytes, source: str, code_page: str | None = None) -> io.TextIOWrapper:
+    """The code page is for a file that is not in Unicode."""
+    try:
+        b"-".decode(code_page or "ascii", "ignore")
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding: {code_page!r:.40} is no known encoding") from None
+    for encoding in _likely_encodings(data, code_page):
         pieces = (data[at : at + PIECE_BYTES] for at in range(0, len(data), PIECE_BYTES))
         try:
             if not any("\0" in piece for piece in codecs.iterdecode(pieces, encoding)):
                 return io.TextIOWrapper(io.BytesIO(data), encoding)
         except UnicodeError:
             continue
+    if b"\0" not in data:
+        raise EncodingError(f"{source}: not a text file in UTF-8 or {code_page or 'Windows-1252'}")
     raise InputError(f"{source}: not a text file; save a spreadsheet as xlsx or CSV first")
 
 
-def _likely_encodings(data: bytes) -> list[str]:
+def _likely_encodings(data: bytes, code_page: str | None) -> list[str]:
     for mark, encoding in MARKS:
         if data.startswith(mark):
             return [encoding]
@@ -75,4 +86,4 @@ def _likely_encodings(data: bytes) -> list[str]:
         if half.count(0) > 0.8 * len(half):
             return [encoding]
     # Only units and signs depend on the code page, and these are Windows' for Western Europe.
-    return ["utf-8", "cp1252"]
+    return ["utf-8", code_page or "cp1252"]

@@ -4,8 +4,17 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AnyHttpUrl, BeforeValidator, Field, IPvAnyAddress, SecretStr, model_validator
+from pydantic import (
+    AfterValidator,
+    AnyHttpUrl,
+    BeforeValidator,
+    Field,
+    IPvAnyAddress,
+    SecretStr,
+    model_validator,
+)
 
+from controller.settings.columns import checked_statement
 from controller.settings.fields import Address, Name, Number, Section, Topic, Whole, Zone
 
 
@@ -153,6 +162,8 @@ class PriceSettings(Polled):
     time_column: str | None = None
     value_column: str | None = None
     times: Literal["start", "end", "change"] | None = None
+    column: tuple[Annotated[str, AfterValidator(checked_statement)], ...] = ()
+    encoding: str | None = None
     limits_for: Name | None = None
 
     @model_validator(mode="after")

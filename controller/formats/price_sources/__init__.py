@@ -10,6 +10,7 @@ from controller.formats.price_sources.quote import Quote
 from controller.formats.price_sources.review import reviewed
 from controller.formats.tables import reading
 from controller.formats.tables.json_tables import table_of_json
+from controller.formats.tables.statements import require_heeded
 from controller.formats.tables.table import Hints
 
 __all__ = ["Quote", "parse_quote", "read_quote"]
@@ -27,15 +28,27 @@ def read_quote(path: Path, hints: Hints) -> Quote:
 
 def parse_quote(data: bytes, source: str, hints: Hints) -> Quote:
     """`source` names the data in errors."""
-    kind = reading.kind_of(data, source)
+    quote = _parse(data, source, hints)
+    if hints.alone:
+        require_heeded(hints, [quote.account])
+    return quote
+
+
+def _parse(data: bytes, source: str, hints: Hints) -> Quote:
+    kind = reading.kind_of(data, source, hints.encoding)
     if kind in ("CSV", "xlsx"):
         return reviewed(tables.parse(reading.table_of_sheet(data, source, hints)), hints)
-    body = reading.parse_json(data, source) if kind == "JSON" else None
+    body = reading.parse_json(data, source, hints.encoding) if kind == "JSON" else None
     try:
         if kind == "XML":
-            return reviewed(entsoe.parse(text.decode(data, source).strip(), hints), hints)
+            return reviewed(
+                entsoe.parse(text.decode(data, source, hints.encoding).strip(), hints), hints
+            )
         # Whoever names a column does not want the one that a service's format fixes.
-        if not (hints.time_column or hints.value_column) and (quote := services.parse(body, hints)):
+        stated = any(each.meaning == "price" for each in hints.column)
+        if not (hints.time_column or hints.value_column or stated) and (
+            quote := services.parse(body, hints)
+        ):
             return reviewed(quote, hints)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

@@ -16,12 +16,17 @@ VAGUE_NAMES = r"\b(value|valor|wert|waarde|rate|tariff|tarif|tarief|total|spot|c
 NEVER = r"\b(id|code|index|position|sequence|duration|resolution|count|year|month|level|rank)$"
 AMOUNTS = r"volume|quantity|demand|consumption|verbrauch|usage|renewable|\b(load|mw|percent)\b"
 SECOND_BEST = r"intraday|export|feed in"
+BUYING = r"\b(unit|buy|buying|purchase|import)\b|bezug|inkoop|afname|achat"
+# A supplier sells what a home buys, so these never settle it alone.
+SELLING = r"\b(sell|selling|sale|sales|prod|production|vente)\b|inject|einspeis|teruglever|verk[oa]"
 
 
 def price_column(table: Table, times: TimeColumns) -> tuple[int, str | None]:
     """Also returns the zone that was asked for, unless that has served to name the column."""
     hints, zone = table.hints, table.hints.zone
-    if hints.value_column:
+    if table.meant("price"):
+        found = table.meant("price")
+    elif hints.value_column:
         found = [table.named("--value-column", hints.value_column)]
     else:
         found = _candidates(table, times)
@@ -31,7 +36,7 @@ def price_column(table: Table, times: TimeColumns) -> tuple[int, str | None]:
                 [each for each, name in zip(found, names, strict=True) if name in asked],
                 None,
             )
-        found = _likeliest(table, found)
+        found = _with_the_other_side(table, _likeliest(table, found), found)
     if len(found) > 1:
         listed = ", ".join(code_of(_without_unit(table.header[each])) for each in found)
         raise InputError(
@@ -42,12 +47,26 @@ def price_column(table: Table, times: TimeColumns) -> tuple[int, str | None]:
     return found[0], zone
 
 
+def _with_the_other_side(table: Table, best: list[int], candidates: list[int]) -> list[int]:
+    """What a home is paid must not win for its name alone."""
+    paid = table.matching(f"{SELLING}|export|feed in")
+    if len(best) != 1 or best[0] not in paid:
+        return best
+    others = [each for each in candidates if table.sample(each, 1) and not _counts(table, each)]
+    if len(others) < 2 and not table.hints.zone:
+        table.account.warn(
+            f"{table.header[best[0]]!r} may be what a home is paid, not what it pays"
+        )
+    return sorted({*best, *others})
+
+
 def _candidates(table: Table, times: TimeColumns) -> list[int]:
     """A column that is named as a price may be empty, or hold a stray word."""
     every, named = range(len(table.header)), _named(table)
     ruled_out = {
         times.end,
         *times.own,
+        *(each for each in every if table.said(each).meaning),
         *table.matching(NEVER),
         *(set(table.matching(AMOUNTS)) - set(named)),
     }
@@ -67,11 +86,12 @@ def _candidates(table: Table, times: TimeColumns) -> list[int]:
 
 
 def _named(table: Table) -> list[int]:
-    by_name = table.matching(PRICE_NAMES)
+    by_name = {*table.matching(PRICE_NAMES), *table.matching(rf"(?=.*({BUYING})).*({VAGUE_NAMES})")}
     return [
         each
-        for each, name in enumerate(table.header)
-        if each in by_name or any(map(money_in, (name, *map(unit_in, table.sample(each, 1)))))
+        for each in range(len(table.header))
+        if each in by_name
+        or any(map(money_in, (table.described(each), *map(unit_in, table.sample(each, 1)))))
     ]
 
 

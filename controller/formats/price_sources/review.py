@@ -15,6 +15,8 @@ SHORTEST_DAY_S = 23 * HOUR_S
 DEAREST_MEDIAN, LEAST_HIGHEST = 2000.0, 2.0
 # Roughly, since only a factor of a hundred or a thousand is looked for.
 PER_EURO = {"DKK": 7, "NOK": 11, "SEK": 11, "PLN": 4, "RON": 5, "CZK": 25, "HUF": 400, "JPY": 160}
+PER_EURO |= {"INR": 90, "BRL": 6, "MXN": 20, "ZAR": 20, "CNY": 8, "KRW": 1500, "ISK": 150}
+PER_EURO |= {"RSD": 117, "UAH": 45}
 
 
 def reviewed(quote: Quote, hints: Hints) -> Quote:

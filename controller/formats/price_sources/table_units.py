@@ -14,15 +14,23 @@ from controller.formats.price_sources.units import (
     parse_unit,
     unit_of,
 )
+from controller.formats.tables.measures import factor_of
 from controller.formats.tables.table import Table, words
 
 UNIT_NAMES = r"^(price )?(units?|einheit|unit of measurement|currency( code)?)$"
 IN_CENTS = ("price in cents", "use cent")  # as Home Assistant's sensors say it
+NINES = [-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, 9999, 9999.99, 99999, 999999]
+FAR_FROM_USUAL = 5
 
 
 def in_one_unit(table: Table, column: int) -> tuple[Floats, Unit]:
     """Where the rows differ in their units, all are brought to that of the first."""
-    values, known = table.numbers(column), []
+    values, known = _without_marks(table, column), []
+    if (scale := factor_of(table, column, table.header[column])) != 1:
+        values *= scale
+        table.account.notes["scale"] = f"{scale:g}"
+    if stated := table.said(column).unit:
+        return values, parse_unit(stated)
     sources = [table.units(column), *map(table.labels, table.matching(UNIT_NAMES))]
     kind = np.zeros(len(table), dtype=np.int64)
     for labels, place in sources:
@@ -41,10 +49,26 @@ def in_one_unit(table: Table, column: int) -> tuple[Floats, Unit]:
     return values, first
 
 
+def _without_marks(table: Table, column: int) -> Floats:
+    """Nines far from all else stand for no price, unless the user has named the marks."""
+    values, name = table.numbers(column), table.header[column]
+    nines = np.isin(values, NINES)
+    others = np.abs(values[~nines & ~np.isnan(values)])
+    if table.said(column).missing or not (nines.any() and others.size):
+        return values
+    if (far := nines & (np.abs(values) > FAR_FROM_USUAL * np.quantile(others, 0.9))).any():
+        table.account.warn(
+            f"{values[far][0]:g} in {name!r} is taken as no price; if it is one, give "
+            f"{table.advice(name, 'missing=none')}"
+        )
+        values[far] = np.nan
+    return values
+
+
 def _unit(table: Table, column: int, in_cell: str, beside: list[str]) -> Unit:
     name, option = table.header[column], table.hints.unit
     facts = [value for key, value in table.facts.items() if re.search(UNIT_NAMES, key)]
-    texts = [in_cell, name, words(name), *beside, *facts]
+    texts = [in_cell, name, words(name), table.legend.get(column, ""), *beside, *facts]
     stated = next(filter(None, map(find_unit, texts)), None) or _only_unit_in(table.title)
     money = next(filter(None, map(money_in, texts)), None)
     energy = next(
@@ -53,23 +77,28 @@ def _unit(table: Table, column: int, in_cell: str, beside: list[str]) -> Unit:
     if stated:
         currency, factor = parse_unit(stated)
         if re.split(r"[ _/]", stated)[0] in OF_SEVERAL_COUNTRIES:
-            codes = (
-                money_in(each)
-                for each in (*beside, *facts, option or "")
-                if re.search("[A-Z]{3}", each)
-            )
-            currency = next(filter(None, codes), (currency,))[0]
+            currency = _currency_in([*beside, *facts, option or ""]) or currency
     elif money and energy:
         currency, factor = money[0], money[1] * PER_MWH[energy]
     else:
         # The option completes the half that the file states.
         currency, factor = unit_of(None, table.hints, repr(name))
-        if money and (money[0] != currency or money[1] != 1):
+        share = (money_in(option or "") or (currency, 1.0))[1]
+        if money and money[1] != 1:
+            named = [*texts, option or ""] if money[0] == "EUR" else []
+            currency, factor = _currency_in(named) or money[0], money[1] * round(factor / share)
+        elif money:
             currency = money[0]
-        if energy and option and not option.lower().replace(" ", "").endswith(f"{energy}wh"):
-            factor = (money_in(option) or ("", 1.0))[1] * PER_MWH[energy]
+        elif energy:
+            factor = share * PER_MWH[energy]
     in_cents = any(table.facts.get(key, "").lower() == "true" for key in IN_CENTS)
     return currency, factor / 100 if in_cents and factor in PER_MWH.values() else factor
+
+
+def _currency_in(texts: list[str]) -> str | None:
+    """One that is named by its code, and not by a sign that several countries share."""
+    codes = (money_in(each) for each in texts if re.search("[A-Z]{3}|[A-Z]{2} ?c", each))
+    return next((code for code, _ in filter(None, codes)), None)
 
 
 def _only_unit_in(title: str) -> str | None:

@@ -13,15 +13,16 @@ from controller.formats.price_sources.table_units import in_one_unit
 from controller.formats.price_sources.units import ClashError, build_prices, by_rank
 from controller.formats.price_sources.zones import code_of, pick
 from controller.formats.tables.cells import is_time
+from controller.formats.tables.statements import as_stated
 from controller.formats.tables.table import Table, preferring
-from controller.formats.tables.time_columns import TimeColumns, time_columns
+from controller.formats.tables.time_columns import PERIOD_NAMES, TimeColumns, time_columns
 from controller.formats.tables.time_zones import zone_columns
 from controller.formats.tables.times import RowTimes
+from controller.settings.columns import OF_PRICES
 
 SMARD_NAMES = r"original ?aufl|berechnete aufl|(original|calculated) resolutions"
 SMARD_ZONE = "Europe/Berlin"
 AREA_NAMES = r"^((price |bidding |delivery )?(area|zone)|bzn|map code)$"
-MOST_SERIES = 100
 
 
 def parse(table: Table, name: str = "a table") -> Quote:
@@ -30,6 +31,7 @@ def parse(table: Table, name: str = "a table") -> Quote:
     if table.matching(SMARD_NAMES):
         name, decimal = "a SMARD table", "," if table.matching("^datum") else "."
         table = replace(table, facts={"time zone": SMARD_ZONE}, usual_decimal=decimal)
+    table = as_stated(table, OF_PRICES)
     with table.blamed():
         times = time_columns(table)
         column, zone = price_column(table, times)
@@ -38,7 +40,14 @@ def parse(table: Table, name: str = "a table") -> Quote:
             return _quote(name, table, times, column)
         except ClashError:
             # Rows of several series share their times, and some column tells them apart.
-            return _quote(name, _own_series(table, times, column, zone), times, column)
+            table = _own_series(table, times, column, zone)
+        try:
+            return _quote(name, table, times, column)
+        except ClashError as error:
+            raise InputError(
+                f"{error}; name the column that tells them apart, as in "
+                f"{table.advice('NAME', 'series')}, or the same with hour, period or minute"
+            ) from None
 
 
 def _quote(name: str, table: Table, times: TimeColumns, column: int) -> Quote:
@@ -54,7 +63,8 @@ def _quote(name: str, table: Table, times: TimeColumns, column: int) -> Quote:
 
 def _own_area(table: Table, zone: str | None) -> tuple[Table, str | None]:
     """Another zone's prices are refused, even if they are the only ones."""
-    if areas := [each for each in table.matching(AREA_NAMES) if each not in zone_columns(table)]:
+    areas = [each for each in table.matching(AREA_NAMES) if each not in zone_columns(table)]
+    if areas := table.meant("series") or areas:
         return _picked(table, areas[0], zone), None
     if labels := [name for name in table.header if name.upper().startswith("BZN|")]:
         pick([name.upper() for name in labels], zone)
@@ -62,20 +72,21 @@ def _own_area(table: Table, zone: str | None) -> tuple[Table, str | None]:
 
 
 def _own_series(table: Table, times: TimeColumns, column: int, zone: str | None) -> Table:
+    moment = np.zeros(len(table), dtype=np.int64)
+    for labels, place in map(table.labels, times.own):
+        moment = np.unique(moment * len(labels) + place, return_inverse=True)[1]
+    # The quarters of an hour share its stamp too, but are no series.
+    of_times = (times.end, *times.own, *zone_columns(table), *table.matching(PERIOD_NAMES))
+
     def separates(each: int) -> bool:
-        if each in (column, times.end, *times.own, *zone_columns(table)) or table.holds(
-            each, is_time
-        ):
+        if each == column or each in of_times or table.holds(each, is_time):
             return False
         groups = table.groups(each)
-        return 1 < len(groups) <= min(MOST_SERIES, len(table) / 2) and all(
-            map(is_one_series, groups.values())
-        )
+        return 1 < len(groups) <= len(table) / 2 and all(map(is_one_series, groups.values()))
 
     def is_one_series(rows: Ints) -> bool:
-        cells = list(zip(*map(table.part(rows).cells, times.own), strict=True))
         # A clock that is set back repeats an hour.
-        return len(set(cells)) >= 0.9 * len(cells)
+        return np.unique(moment[rows]).size >= 0.9 * rows.size
 
     found = list(filter(separates, range(len(table.header))))
     found = preferring(

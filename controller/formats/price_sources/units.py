@@ -13,15 +13,29 @@ from controller.formats.tables.table import Hints, words
 from controller.formats.tables.time_cells import EARLIEST_S, LATEST_S
 
 CURRENCIES = "EUR GBP USD CHF DKK NOK SEK PLN CZK HUF RON BGN CAD AUD NZD JPY"
+CURRENCIES += " INR BRL MXN ZAR CNY KRW SGD ISK RSD UAH"
 MONEY = {code.lower(): (code, 1.0) for code in CURRENCIES.split()}
 MONEY |= {"€": ("EUR", 1.0), "euro": ("EUR", 1.0), "£": ("GBP", 1.0), "$": ("USD", 1.0)}
 MONEY |= dict.fromkeys(("c", "ct", "cent", "cents", "eurct", "eurocent", "c€"), ("EUR", 0.01))
 MONEY |= dict.fromkeys(("p", "pence"), ("GBP", 0.01))
 MONEY |= dict.fromkeys(("rp", "rappen"), ("CHF", 0.01)) | {"öre": ("SEK", 0.01)}
 MONEY |= dict.fromkeys(("øre", "ore"), ("NOK", 0.01)) | {"snt": ("EUR", 0.01)}
+MONEY |= {"円": ("JPY", 1.0), "yen": ("JPY", 1.0), "zł": ("PLN", 1.0), "gr": ("PLN", 0.01)}
+MONEY |= {"kč": ("CZK", 1.0), "¢": ("USD", 0.01)}
+# A hundredth may follow any currency, as in USc, AUD cents or DKK øre.
+WHOSE = {code.lower(): code for code in CURRENCIES.split()} | {"€": "EUR", "euro": "EUR"}
+WHOSE |= {"us": "USD", "au": "AUD", "nz": "NZD", "ca": "CAD"}
+MONEY |= {
+    whose + hundredth: (code, 0.01)
+    for whose, code in WHOSE.items()
+    for hundredth in ("c", "ct", "cent", "cents", "¢", "øre", "öre")
+}
+APART = re.compile(
+    rf"(?<![a-z])({'|'.join(WHOSE)})[ _-](c|ct|cents?|¢|[øö]re)(?![a-z])", re.IGNORECASE
+)
 # A currency that is stated elsewhere says whose these are.
-OF_SEVERAL_COUNTRIES = ("$", "c", "ct", "cent", "cents", "øre", "ore", "öre")
-UNIT = re.compile(r"([a-zöø€£$]+)[ _/]+(?:per[ _])?([mk]?)wh", re.IGNORECASE)
+OF_SEVERAL_COUNTRIES = ("$", "¢", "c", "ct", "cent", "cents", "øre", "ore", "öre")
+UNIT = re.compile(r"([a-zöøłč€£$¢円]+)[ _/]+(?:per[ _])?([mk]?)wh", re.IGNORECASE)
 SPELT_OUT = re.compile(r"\b(?:([mk])(?:ega|ilo))?watt[ _-]?hours?", re.IGNORECASE)
 HUNDREDTHS = {"EUR": "ct", "GBP": "p", "CHF": "Rp", "SEK": "öre", "NOK": "øre", "DKK": "øre"}
 PER_MWH = {"m": 1, "k": 1000, "": 1_000_000}
@@ -38,14 +52,16 @@ def find_unit(text: str) -> str | None:
     """The part of the text that is a known unit."""
     if "wh" not in text.lower():
         return None
-    return next((m[0].lower() for m in UNIT.finditer(text) if m[1].lower() in MONEY), None)
+    found = UNIT.finditer(APART.sub(r"\1\2", text))
+    return next((m[0].lower() for m in found if m[1].lower() in MONEY), None)
 
 
 def money_in(text: str) -> Unit | None:
     """A currency or its hundredth, with or without an amount of energy."""
     if found := find_unit(text):
         return MONEY[re.split(r"[ _/]", found)[0]]
-    tokens = (*re.findall("[€£$]", text), *(word for word in words(text).split() if len(word) > 1))
+    text = APART.sub(r"\1\2", text)
+    tokens = (*re.findall("[€£$¢]", text), *(w for w in words(text).split() if len(w) > 1))
     return next((MONEY[token] for token in tokens if token in MONEY), None)
 
 
@@ -53,13 +69,17 @@ def described(unit: Unit) -> str:
     currency, factor = unit
     whole = factor if factor in PER_MWH.values() else 100 * factor
     energy = {1: "MWh", 1000: "kWh"}.get(round(whole), "Wh")
-    return f"{currency if whole == factor else HUNDREDTHS.get(currency, 'cents')}/{energy}"
+    return (
+        f"{currency if whole == factor else HUNDREDTHS.get(currency, f'{currency} cents')}/{energy}"
+    )
 
 
 def parse_unit(text: str) -> Unit:
-    match = UNIT.fullmatch(SPELT_OUT.sub(r"\1wh", text).strip().lower())
+    match = UNIT.fullmatch(APART.sub(r"\1\2", SPELT_OUT.sub(r"\1wh", text)).strip().lower())
     if not match or match[1] not in MONEY:
-        raise InputError(f"unknown unit {text!r:.40}; use one like EUR/MWh, EUR/kWh or ct/kWh")
+        raise InputError(
+            f"unknown unit {text!r:.40}; use one like EUR/MWh, EUR/kWh, ct/kWh or USDc/kWh"
+        )
     currency, factor = MONEY[match[1]]
     return currency, factor * PER_MWH[match[2]]
 

@@ -10,7 +10,21 @@ import numpy as np
 from controller.base import Floats
 from controller.formats.text import NO_VALUE
 
-BLANK = NO_VALUE | {"#n/a", "--", "–", "—", "undefined", "inf", "-inf", "infinity", "-infinity"}
+Row = list[str]
+Numbered = tuple[int, Row]  # with its line
+
+BLANK = NO_VALUE | {
+    "#n/a",
+    "--",
+    "---",
+    "–",
+    "—",
+    "undefined",
+    "inf",
+    "-inf",
+    "infinity",
+    "-infinity",
+}
 BLANK |= {"€", "£", "$", "€ -", "- €"}  # as a sheet shows an empty amount
 UNIT = re.compile(
     r"[€£$]|°[CF]?|(?<![A-Za-z])(EUR|GBP|USD|CHF|[DNS][KOE]K|PLN|CZK|HUF|AUD|CAD|NZD|kr|ct|cents?|[øö]re|Rp)\b"
@@ -28,7 +42,7 @@ MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 DIGITS_ALONE = re.compile(r"\d{8,19}(\.\d+)?|\d\.\d{8,}e\+?\d\d?", re.IGNORECASE)
 DATE = re.compile(
     r"([a-z]{2,9}\.?,? )?"  # a weekday
-    rf"(\d{{4}}([-/.])\d\d?\3\d\d?|\d\d?([-/.])\d\d?\4(\d\d)?\d\d|\d{{8}}(?=[T _-]\d)"
+    rf"(\d{{4}}([-/.])\d\d?\3\d\d?|\d\d?([-/.])\d\d?\4(\d\d)?\d\d|\d{{8}}(?=[T _:-]\d)"
     rf"|\d\d?[ .-]+{MONTH}[ ,-]+\d{{2,4}}|{MONTH} +\d\d?(st|nd|rd|th)?,? .*\d{{4}})"
     r"(?!\d)[^;|\t]*",
     re.IGNORECASE,

@@ -1,173 +1,167 @@
-"""Recorded telemetry: a column for each quantity, or a row for each state of each entity."""
+"""Recorded telemetry. A file holds whole homes, or some sensors of one."""
 
-import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from controller.base import Floats, InputError, Ints
 from controller.ensemble.recorded.recording import Building, Series
-from controller.formats.tables import quantities
-from controller.formats.tables.cells import is_number
-from controller.formats.tables.history_series import Source, series_of
-from controller.formats.tables.quantities import QUANTITIES, Choices
+from controller.formats.tables import history_sensors, quantities, sense_checks
+from controller.formats.tables.history_sensors import MEANINGS, Chosen
+from controller.formats.tables.history_series import Clock, series_of
+from controller.formats.tables.homes_joined import Found, Piece, joined
+from controller.formats.tables.quantities import Choices
 from controller.formats.tables.reading import read_table
-from controller.formats.tables.table import Account, Hints, Table, words
+from controller.formats.tables.sensors import Sensor
+from controller.formats.tables.statements import as_stated, require_heeded
+from controller.formats.tables.table import Account, Hints, Table
 from controller.formats.tables.time_zones import NoZoneError
 from controller.formats.tables.times import RowTimes
 
 BUILDING_NAMES = r"^(building|home|house|dwelling)( id| name)?$"
-ENTITY_NAMES, STATE_NAMES = r"^(entity id|field|sensor|metric)$", r"^(state|value)$"
-CLIMATE_ATTRIBUTES = {"current temperature": "indoor", "temperature": "setpoint"}
-
-Sources = dict[str, Source]  # by name; most are never read
 
 
 @dataclass(frozen=True)
-class HistoryFile:
+class History:
     buildings: list[Building]
-    account: Account
+    accounts: dict[Path, Account]
     times_are_true: bool
 
-
-def read_history(path: Path, hints: Hints, choices: Choices) -> HistoryFile:
-    table = read_table(path, hints)
-    try:
-        return HistoryFile(_buildings(table, choices), table.account, True)
-    except NoZoneError:
-        # Only the pattern of gains over the day depends on the zone.
-        table = replace(table, hints=replace(hints, timezone="UTC"), account=Account())
-    buildings = _buildings(table, choices)
-    table.account.notes["time zone"] = "none is given, so the clock is taken never to change"
-    return HistoryFile(buildings, table.account, False)
+    @property
+    def account(self) -> Account:
+        """That of the first file."""
+        return next(iter(self.accounts.values()))
 
 
-def _buildings(table: Table, choices: Choices) -> list[Building]:
-    times, by = RowTimes(table), table.matching(BUILDING_NAMES)
-    if choices.building:
-        by = [table.named("--building", choices.building)]
-    homes: dict[str, Ints | slice] = {Path(table.source).name: slice(None)}
-    if by:
-        homes = {**table.groups(by[0])}
-    entities, states = table.matching(ENTITY_NAMES), table.matching(STATE_NAMES)
-    if entities and states:
-        return [
-            _building(name, _entities(table, times, rows, entities[0], states[0]), choices)
-            for name, rows in homes.items()
+@dataclass
+class _Reader:
+    choices: Choices
+    seen: dict[str, None] = field(default_factory=dict)  # the names of all sensors
+    unfound: dict[str, str] = field(default_factory=dict)  # the option of each name that none has
+
+    def read(self, path: Path, hints: Hints) -> tuple[list[Piece], Account]:
+        table = read_table(path, hints)
+        try:
+            return self._pieces(as_stated(table, MEANINGS), True), table.account
+        except NoZoneError:
+            # Only the pattern of gains over the day depends on the zone.
+            table = replace(table, hints=replace(hints, timezone="UTC"), account=Account())
+        pieces = self._pieces(as_stated(table, MEANINGS), False)
+        table.account.notes["time zone"] = "none is given, so the clock is taken never to change"
+        return pieces, table.account
+
+    def _pieces(self, table: Table, times_are_true: bool) -> list[Piece]:
+        times, homes = RowTimes(table), self._homes(table)
+        pieces = [Piece(table.source, name, table.account, times_are_true) for name in homes]
+        if columns := history_sensors.entity_columns(table, times):
+            for piece, rows in zip(pieces, homes.values(), strict=True):
+                sensors = history_sensors.of_entities(table, times, rows, *columns)
+                for quantity, chosen in self._chosen(table, sensors, [piece]).items():
+                    for each in chosen:
+                        clock = Clock(
+                            slice(None), each.times_s(), times.are_starts, times.columns.marks
+                        )
+                        self._add(each, quantity, [piece], [clock])
+            return pieces
+        # A column is read once, for all buildings.
+        sensors = history_sensors.of_columns(table, times)
+        by_quantity = self._chosen(table, sensors, pieces)
+        clocks = [_clock(times, rows) for rows in homes.values()]
+        del times
+        for quantity, chosen in by_quantity.items():
+            for each in chosen:
+                self._add(each, quantity, pieces, clocks)
+        self._check_against_heat(sensors, by_quantity, pieces[0], clocks[0])
+        return pieces
+
+    def _homes(self, table: Table) -> dict[str | None, Ints | slice]:
+        by = table.meant("building") or table.matching(BUILDING_NAMES)
+        if self.choices.building and (
+            table.hints.alone or table.find(self.choices.building) is not None
+        ):
+            by = [table.named("--building", self.choices.building)]
+            self.unfound.pop(self.choices.building, None)
+        if not by:
+            return {None: slice(None)}
+        return dict(table.groups(by[0]).items())
+
+    def _chosen(self, table: Table, sensors: list[Sensor], pieces: list[Piece]) -> Chosen:
+        if not sensors:
+            raise table.error("has nothing but times")
+        self.seen |= dict.fromkeys(each.name for each in sensors)
+        for name in [name for name in self.unfound if history_sensors.named(sensors, name)]:
+            del self.unfound[name]
+        chosen = history_sensors.chosen_among(sensors, self.choices)
+        for piece in pieces:
+            piece.names = [each.name for each in sensors]
+            piece.found = {quantity: [] for quantity, own in chosen.items() if own}
+        return chosen
+
+    def _add(self, sensor: Sensor, quantity: str, pieces: list[Piece], clocks: list[Clock]) -> None:
+        meaning, name = sensor.said.meaning, f"{sensor.context} {sensor.name}"
+        for_rooms = meaning == "heating" if meaning else quantities.excludes_hot_water(name)
+        is_given = bool(meaning or self.choices.names.get(quantity))
+        read = series_of(sensor, quantity, self.choices, clocks)
+        for piece, series in zip(pieces, read, strict=True):
+            advice = sensor.advice("power" if for_rooms else "heating")
+            piece.found[quantity].append(Found(sensor.name, series, for_rooms, is_given, advice))
+
+    def _check_against_heat(
+        self, sensors: list[Sensor], chosen: Chosen, piece: Piece, clock: Clock
+    ) -> None:
+        heats = [
+            each
+            for each in history_sensors.heat_among(sensors)
+            if not any(each is one for own in chosen.values() for one in own)
         ]
-    # A column is read once, for all buildings.
-    chosen = _chosen(_columns(table, times), choices)
-    clocks = [_row_times_s(times, rows) for rows in homes.values()]
-    del times
-    found: list[dict[str, list[Series]]] = [{quantity: [] for quantity in chosen} for _ in homes]
-    for quantity, sources in chosen.items():
-        for source in sources:
-            for own, series in zip(
-                found,
-                series_of(source, quantity, choices, zip(homes.values(), clocks, strict=True)),
-                strict=True,
-            ):
-                own[quantity] += [series] if series else []
-    return [_assembled(table, name, own, chosen) for name, own in zip(homes, found, strict=True)]
+        if len(heats) != 1 or len(chosen["power"]) != 1:
+            return
+        # Nothing of this column is used, so its faults are of no concern.
+        unheard = replace(heats[0], table=replace(heats[0].table, account=Account()))
+        try:
+            (heat,) = series_of(unheard, "power", Choices(), [clock])
+        except InputError:
+            return
+        if heat and (power := piece.found["power"][0].series):
+            power_kw, heat_kw = map(_mean, (power, heat))
+            sense_checks.check_against_heat(chosen["power"][0], power_kw, heats[0], heat_kw)
 
 
-def _row_times_s(times: RowTimes, rows: Ints | slice) -> Floats:
-    """A power is the mean up to its row's time, so a row that is an interval counts at its end."""
-    time_s = times.of(rows)
-    if not times.has_ends:
-        return time_s
-    end_s = times.stated_ends(time_s, rows)
-    return np.where(np.isnan(end_s), time_s, end_s)
+def read_history(path: Path, hints: Hints, choices: Choices) -> History:
+    return read_histories([path], hints, choices)
 
 
-def _columns(table: Table, times: RowTimes) -> Sources:
-    own = (times.columns.end, *times.columns.own)
-    return {name: Source(name, table, n) for n, name in enumerate(table.header) if n not in own}
-
-
-def _entities(
-    table: Table, times: RowTimes, home: Ints | slice, column: int, state: int
-) -> Sources:
-    sources: Sources = {}
-    own_rows = np.arange(len(table), dtype=np.int32)[home]
-    for entity, among in table.part(own_rows).groups(column).items():
-        part = table.part(rows := own_rows[among])
-        columns = {entity: state}
-        if entity.startswith("climate."):
-            columns = {
-                f"{entity.removeprefix('climate.')}:{meaning}": found
-                for attribute, meaning in CLIMATE_ATTRIBUTES.items()
-                for found in table.matching(f"^(attributes )?{attribute}$")
-            }
-        sources |= {name: Source(name, part, each, (times, rows)) for name, each in columns.items()}
-    return sources
-
-
-def _building(name: str, sources: Sources, choices: Choices) -> Building:
-    chosen, found = _chosen(sources, choices), {}
-    for quantity, own in chosen.items():
-        read = (series_of(each, quantity, choices, [(slice(None), each.times_s())]) for each in own)
-        found[quantity] = [series for each in read for series in each if series]
-    return _assembled(chosen["indoor"][0].table, name, found, chosen)
-
-
-def _assembled(
-    table: Table, name: str, series: dict[str, list[Series]], chosen: dict[str, list[Source]]
-) -> Building:
-    for quantity in "indoor", "power":
-        if not series[quantity]:
-            names = " or ".join(repr(each.name) for each in chosen[quantity])
-            raise table.error(f"{name} has no values in {names}")
-    one = {quantity: next(iter(found), None) for quantity, found in series.items()}
-    apart = all(quantities.excludes_backup(each.name) for each in chosen["power"])
-    if series["backup"]:
-        table.account.notes["back-up heat"] = (
-            f"taken as {'additional to' if apart else 'part of'} the power"
+def read_histories(paths: Sequence[Path], hints: Hints, choices: Choices) -> History:
+    unfound = {name: each for each, names in choices.names.items() for name in names}
+    unfound |= {choices.building: "building"} if choices.building else {}
+    reader, pieces, accounts = _Reader(choices, unfound=unfound), [], {}
+    for path in dict.fromkeys(paths):
+        own, accounts[path] = reader.read(
+            path, replace(hints, alone=hints.alone and len(paths) == 1)
         )
-    return Building(
-        name,
-        series["indoor"][0],
-        series["power"],
-        series["backup"],
-        series["hot_water"],
-        not apart,
-        one["outdoor"],
-        one["solar"],
-        one["setpoint"],
-    )
+        pieces += own
+    for name, quantity in reader.unfound.items():
+        raise InputError(
+            f"{', '.join(map(str, accounts)):.200}: --{quantity.replace('_', '-')}: no {name!r} "
+            f"among {', '.join(map(repr, reader.seen)):.400}"
+        )
+    if hints.alone:
+        require_heeded(hints, accounts.values())
+    return History(joined(pieces), accounts, all(each.times_are_true for each in pieces))
 
 
-def _chosen(sources: Sources, choices: Choices) -> dict[str, list[Source]]:
-    return {quantity: _choose(quantity, sources, choices) for quantity in QUANTITIES}
+def _clock(times: RowTimes, rows: Ints | slice) -> Clock:
+    """A power is the mean up to its row's time, so a row that is an interval counts at its end."""
+    time_s: Floats = times.of(rows)
+    if not times.has_ends:
+        marks = times.columns.marks or ("end" if times.are_ends else None)
+        return Clock(rows, time_s, times.are_starts, marks)
+    end_s = times.stated_ends(time_s, rows)
+    marks = "change" if times.columns.marks == "change" else "end"
+    return Clock(rows, np.where(np.isnan(end_s), time_s, end_s), False, marks)
 
 
-def _choose(quantity: str, sources: Sources, choices: Choices) -> list[Source]:
-    option, every = quantity.replace("_", "-"), list(sources.values())
-    if not every:
-        raise InputError("the file has nothing but times")
-    if given := choices.names.get(quantity):
-        return [_named(each, sources, option) for each in given]
-    taken = {words(each) for given in choices.names.values() for each in given}
-    found = [each for each in every if words(each.name) not in taken and each.quantity == quantity]
-    found = [each for each in found if each.table.holds(each.column, is_number)] or found
-    if len(found) > 1 and quantity not in ("backup", "hot_water"):
-        found = [each for each in found if each.table.varies(each.column)] or found
-        with_unit = [each for each in found if each.stated_unit]
-        found = with_unit if len(with_unit) == 1 else found
-    if (len(found) > 1 and quantity not in ("backup", "hot_water")) or (
-        not found and quantity in ("indoor", "power")
-    ):
-        names = ", ".join(repr(each.name) for each in found or every)
-        raise every[0].table.error(f"--{option} must say which to use of {names:.400}")
-    return found
-
-
-def _named(wanted: str, sources: Sources, option: str) -> Source:
-    """With or without the unit that ends its name."""
-    for cut in r"$", rf" ({'|'.join(quantities.UNITS)})$":
-        for name, source in sources.items():
-            if re.sub(cut, "", words(name)) == words(wanted):
-                return source
-    table = next(iter(sources.values())).table
-    raise table.error(f"--{option}: no {wanted!r} among {', '.join(map(repr, sources)):.400}")
+def _mean(series: Series) -> float:
+    return float(np.nanmean(series.values)) if np.isfinite(series.values).any() else 0.0

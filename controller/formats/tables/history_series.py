@@ -1,120 +1,99 @@
 """Turns a column or an entity of a history into a series in °C, kW or W/m²."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.base import HOUR_S, Bools, Floats, Ints, rfc3339
 from controller.ensemble.recorded.recording import Series
-from controller.formats.tables import quantities, spacing
-from controller.formats.tables.cells import unit_in
-from controller.formats.tables.quantities import ELECTRIC_UNITS, POWERS, TEMPERATURE_UNITS, Choices
-from controller.formats.tables.table import Table
-from controller.formats.tables.times import RowTimes
+from controller.formats.tables import quantities, sense_checks, spacing
+from controller.formats.tables.quantities import POWERS, TEMPERATURES, Choices
+from controller.formats.tables.sensors import PLAUSIBLE, Sensor
 
-PLAUSIBLE = {"indoor": (-10.0, 45), "outdoor": (-60, 55), "setpoint": (0, 45), "solar": (-20, 1500)}
-PLAUSIBLE |= dict.fromkeys(POWERS, (-0.05, 100))
 MOST_IMPLAUSIBLE_SHARE = 0.05  # more is a wrong unit, not a glitch
 MOST_FALLING_SHARE = 0.06  # of a meter's steps, as when it is reset every night
+LONG_STEP_S = HOUR_S / 2  # from here on it matters which side of its time a mean lies
 
 
-@dataclass(frozen=True)
-class Source:
-    name: str
-    table: Table
-    column: int
-    entity: tuple[RowTimes, Ints] | None = None  # the whole table's times, and its own rows
+class Clock(NamedTuple):
+    """One home's rows, and their times."""
 
-    @cached_property
-    def stated_unit(self) -> str | None:
-        """That of its first cell, or else of its name."""
-        table = self.table
-        cells = [*map(unit_in, table.sample(self.column, 1))]
-        cells += [table.cell(each, 0) for each in quantities.unit_columns(table)]
-        return next(filter(None, map(quantities.unit_named, cells)), None) or quantities.unit_of(
-            self.name
-        )
-
-    @cached_property
-    def quantity(self) -> str | None:
-        # Only a name that may be of use is worth a look at its cells.
-        by_name = quantities.quantity_of(self.name, quantities.unit_of(self.name))
-        if self.entity and not by_name and not quantities.unit_columns(self.table):
-            return None
-        return quantities.quantity_of(self.name, self.stated_unit)
-
-    def times_s(self) -> Floats:
-        assert self.entity
-        return self.entity[0].of(self.entity[1])
+    rows: Ints | slice
+    time_s: Floats
+    are_starts: bool
+    marks: str | None  # what the times mark, if that is known
 
 
 def series_of(
-    source: Source, quantity: str, choices: Choices, homes: Iterable[tuple[Ints | slice, Floats]]
+    sensor: Sensor, quantity: str, choices: Choices, clocks: Iterable[Clock]
 ) -> Iterator[Series | None]:
-    """For each home, given its rows and their times. None if it has no values."""
-    table, values = source.table, source.table.numbers(source.column)
-    units, is_energy = _convert(source, quantity, values, choices)
-    if quantity in POWERS and quantities.is_heat(source.name):
-        table.account.warn(
-            f"{source.name!r} looks like heat that is given off, and not like electricity"
-        )
+    """For each home. None if it has no values."""
+    is_power, account = quantity in POWERS, sensor.table.account
+    usual_unit = choices.temperature_unit if quantity in TEMPERATURES else None
+    values, units, is_amount, is_assumed = sensor.read(
+        quantity, choices.power_unit if is_power else usual_unit
+    )
+    if is_power and choices.power_inverted:
+        values *= -1
+    if is_power and not sensor.said.meaning:
+        _warn_of_heat(sensor)
     left_out = dips = 0
-    for rows, time_s in homes:
+    for clock in clocks:
+        marks = sensor.said.times or clock.marks
+        from_its_time = marks == "start" if sensor.said.times else clock.are_starts
         # In a table of columns an empty cell only means that this sensor did not report then.
         time_s, own = _in_order(
-            time_s, values[rows], keep_blanks=bool(source.entity) and not is_energy
+            clock.time_s, values[clock.rows], keep_blanks=sensor.holds and not is_amount
         )
         if np.isnan(own).all():
             yield None
             continue
-        if is_energy:
-            time_s, own, dipped = _from_energy(time_s, own)
+        is_meter, said_to_hold = False, is_power and choices.power_holds and not sensor.said.times
+        holds = (sensor.holds and sensor.said.times != "end") or said_to_hold
+        holds = (holds or marks == "change" or not spacing.is_regular(time_s)) and not is_amount
+        if is_amount and is_power:
+            time_s, own, is_meter, dipped = _from_energy(time_s, own, from_its_time or said_to_hold)
             dips += dipped
-        wrong = _implausible(source, quantity, units, time_s, own)
+        elif is_amount:
+            own *= HOUR_S / spacing.usual_step_s(time_s)
+        elif is_power and from_its_time and not holds:
+            own = _a_row_later(time_s, own)
+        is_open = not (marks or from_its_time or said_to_hold or holds or is_meter)
+        if quantity == "power" and is_open and spacing.usual_step_s(time_s) >= LONG_STEP_S:
+            account.notes["rows"] = (
+                "each power is taken as the mean up to its time; if it is the mean from then on, "
+                "give --times start, or --power-holds if the room's is too"
+            )
+        wrong = _implausible(sensor, quantity, units, time_s, own)
         own[wrong], left_out = np.nan, left_out + int(wrong.sum())
-        holds = bool(source.entity) or (quantity in POWERS and choices.power_holds)
-        holds |= table.hints.times == "change" or not spacing.is_regular(time_s)
+        if quantity == "outdoor" and is_assumed and not usual_unit:
+            sense_checks.check_season(sensor, time_s, own)
+        if quantity == "solar" and not holds:
+            sense_checks.check_nights(sensor, time_s, own)
         for_ever = quantity == "setpoint"
-        yield Series(time_s, own, (holds and not is_energy) or for_ever, for_ever).thinned(
-            quantity in POWERS
-        )
-    note = f"{source.name} in {units}"
+        yield Series(time_s, own, holds or for_ever, for_ever).thinned(is_power)
+    note = f"{sensor.name} in {units}"
     note += f", without {left_out} impossible values" * bool(left_out)
     note += f", without the readings at which the meter dipped: {dips}" * bool(dips)
     topic = quantity.replace("_", " ")
-    earlier = table.account.notes.get(topic, note)
-    table.account.notes[topic] = earlier if note in earlier else f"{earlier}; {note}"
+    earlier = account.notes.get(topic, note)
+    account.notes[topic] = earlier if note in earlier else f"{earlier}; {note}"
 
 
-def _convert(source: Source, quantity: str, values: Floats, choices: Choices) -> tuple[str, bool]:
-    """In place. Returns the units that were found, and whether they are of energy."""
-    if quantity == "solar":
-        return "W/m²", False
-    is_power, table = quantity in POWERS, source.table
-    known = ELECTRIC_UNITS if is_power else TEMPERATURE_UNITS
-    option, given = (
-        ("--power-unit", choices.power_unit)
-        if is_power
-        else ("--temperature-unit", choices.temperature_unit)
-    )
-    stated = (
-        source.stated_unit
-        if source.stated_unit in known
-        else quantities.unit_of(source.name, known)
-    )
-    unit = stated or (given or "").lower() or (None if is_power else "c")
-    if unit is None:
-        raise table.error(f"{source.name!r} names no unit of power; give it with --power-unit")
-    if stated and given and known[stated] != known[given.lower()]:
-        table.account.warn(
-            f"{option} {given} contradicts {source.name!r}, whose own {known[stated].name} was used"
-        )
-    units = quantities.convert(table, source.column, values, unit, known)
-    if is_power and choices.power_inverted:
-        values *= -1
-    return units, known[unit].name.endswith("h")
+def _warn_of_heat(sensor: Sensor) -> None:
+    warn, name = sensor.table.account.warn, sensor.name
+    if quantities.is_heat(name):
+        warn(f"{name!r} looks like heat that is given off, and not like electricity")
+    elif quantities.may_be_heat(name) and sensor.quantity == "power":
+        warn(f"{name!r} may be heat; if it is electricity, say so with {sensor.advice('heating')}")
+
+
+def _a_row_later(time_s: Floats, values: Floats) -> Floats:
+    """What is stamped at its start ends at the next row, unless a gap lies between them."""
+    values[1:] = np.where(np.diff(time_s) < 1.5 * spacing.usual_step_s(time_s), values[:-1], np.nan)
+    values[0] = np.nan
+    return values
 
 
 def _in_order(time_s: Floats, values: Floats, keep_blanks: bool) -> tuple[Floats, Floats]:
@@ -131,8 +110,10 @@ def _in_order(time_s: Floats, values: Floats, keep_blanks: bool) -> tuple[Floats
     return time_s[first], values[order[first]]
 
 
-def _from_energy(time_s: Floats, kwh: Floats) -> tuple[Floats, Floats, int]:
-    """Mean power since each previous row, from a meter or from the energy in each row."""
+def _from_energy(
+    time_s: Floats, kwh: Floats, from_its_time: bool
+) -> tuple[Floats, Floats, bool, int]:
+    """Mean power since each previous row, whether that is from a meter, and how often it dipped."""
     dipped = _dips(kwh)
     sound = kwh[~dipped] if dipped.any() else kwh
     falls, rises = (sound[1:] < sound[:-1]).sum(), (sound[1:] > sound[:-1]).sum()
@@ -140,10 +121,12 @@ def _from_energy(time_s: Floats, kwh: Floats) -> tuple[Floats, Floats, int]:
     if is_meter:
         time_s, kwh = time_s[~dipped] if dipped.any() else time_s, np.diff(sound, prepend=np.nan)
         kwh[kwh < 0] = np.nan
+    elif from_its_time:
+        kwh = _a_row_later(time_s, kwh)
     kwh[0] = np.nan
     kwh[1:] *= HOUR_S
     kwh[1:] /= np.diff(time_s)
-    return time_s, kwh, int(is_meter and dipped.sum())
+    return time_s, kwh, bool(is_meter), int(is_meter and dipped.sum())
 
 
 def _dips(kwh: Floats) -> Bools:
@@ -156,7 +139,7 @@ def _dips(kwh: Floats) -> Bools:
 
 
 def _implausible(
-    source: Source, quantity: str, units: str, time_s: Floats, values: Floats
+    sensor: Sensor, quantity: str, units: str, time_s: Floats, values: Floats
 ) -> Bools:
     """The odd impossible value. Raises `InputError` if there are many."""
     low, high = PLAUSIBLE[quantity]
@@ -167,26 +150,15 @@ def _implausible(
         and not (values > -low).any()
         and (values < low).sum() > 1
     ):
-        raise source.table.error(
-            f"every power in {source.name!r} is negative or zero, as from a clamp that is the "
+        raise sensor.table.error(
+            f"every power in {sensor.name!r} is negative or zero, as from a clamp that is the "
             "wrong way round; --power-inverted turns it"
         )
     # A negative power is a device's way of saying that it has no value.
     suspect = values > high if quantity in POWERS else wrong
     if suspect.mean() > MOST_IMPLAUSIBLE_SHARE:
-        option = (
-            "--power-unit"
-            if quantity in POWERS
-            else "the column"
-            if quantity == "solar"
-            else "--temperature-unit"
-        )
-        first, made = (
-            suspect.argmax(),
-            "kW" if quantity in POWERS else "W/m²" if quantity == "solar" else "°C",
-        )
-        raise source.table.error(
-            f"{source.name!r} is implausible in {units}, which gives {values[first]:g} {made} at "
-            f"{rfc3339(time_s[first])}; check {option}"
-        )
+        first = suspect.argmax()
+        cause = sensor.implausible(quantity, units, values[first], f" at {rfc3339(time_s[first])}")
+        option = "--power-unit" if quantity in POWERS else "--temperature-unit"
+        raise sensor.table.error(cause + f", or give all a {option}" * (quantity != "solar"))
     return wrong

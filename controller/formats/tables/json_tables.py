@@ -10,6 +10,7 @@ from controller.base import InputError
 from controller.formats.tables.cells import is_time
 from controller.formats.tables.column import Column
 from controller.formats.tables.layout import MOST_COLUMNS, UNIT_CELL
+from controller.formats.tables.split_dates import date_parts, spelt_date
 from controller.formats.tables.table import Hints, Table, words
 
 DEEPEST, LONGEST_LABEL, MOST_CELLS = 12, 100, 20_000_000
@@ -135,6 +136,8 @@ def _records(rows: list[Any], around: dict[str, str]) -> Lists:
         return {}
     if any(isinstance(each, dict) for row in (rows[0], rows[-1]) for each in row.values()):
         rows = [dict(_flat(row)) for row in rows]
+    if not any(map(_is_time, rows[0].values())):
+        rows = _with_dates(rows)
     hourly = any(words(key) in ("hour", "time") for key in rows[0]) and any(
         map(_is_time, around.values())
     )
@@ -146,6 +149,18 @@ def _records(rows: list[Any], around: dict[str, str]) -> Lists:
         if len(keys) * len(rows) <= MOST_CELLS
         else {}
     )
+
+
+def _with_dates(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Where the year, the month and the day each have a key."""
+    keys = list(rows[0])
+    parts = [keys[n] for n in date_parts(keys, [str(each) for each in rows[0].values()], [])]
+    if not parts:
+        return rows
+    return [
+        row | dict.fromkeys(parts) | {parts[0]: spelt_date(*(str(row.get(key)) for key in parts))}
+        for row in rows
+    ]
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -8,36 +8,41 @@ from itertools import chain, islice, pairwise, zip_longest
 import numpy as np
 
 from controller.base import InputError, Ints
-from controller.formats.tables.cells import is_blank, is_time
+from controller.formats.tables.cells import Numbered, Row, is_blank, is_time
 from controller.formats.tables.column import Column
+from controller.formats.tables.reshaping import head_of, reshaped
 from controller.formats.tables.table import Hints, Table, words
 from controller.formats.tables.time_columns import END_NAMES, TIME_NAMES
 
-Row = list[str]
-Numbered = tuple[int, Row]  # with its line
-
-HEAD_ROWS, CELLS_A_BLOCK, MOST_COLUMNS = 300, 100_000, 2000
+CELLS_A_BLOCK, MOST_COLUMNS = 100_000, 2000
+MOST_ROWS_OF_METADATA = 12
 DATA = re.compile(r"""[\s"'=(€£$+−-]*[.,]?\d""")
 UNIT_CELL = re.compile(
     r"-?|[(\[].*[)\]]|.*(°|%|/ ?([mk]?wh|m)).*|[mk]?Wh?|UTC|[€£$CF]|deg ?[CF]|[A-Z]{3}|y+-m+-d+.*",
     re.IGNORECASE,
 )
 UNITS_LABEL = re.compile(r"(units?|einheit|eenheid|unité):?", re.IGNORECASE)
+FACTORS_LABEL = re.compile(r"(divisors?|teiler)|factors?|faktor|multipliers?|scale")
 TOTAL = re.compile(r"(grand )?(total|totaal|sum|summe|average|mean):?", re.IGNORECASE)
 
 
 def table_of_rows(rows: Iterator[Numbered], source: str, hints: Hints) -> Table:
-    filled = ((line, [cell.strip() for cell in row]) for line, row in rows)
-    head = list(islice(((line, row) for line, row in filled if any(row)), HEAD_ROWS))
+    rows = reshaped(rows, source, hints)
+    head = head_of(rows)
     first, time_column = _first_row_of_data([row for _, row in head], source)
     above, body = [row for _, row in head[:first]], [row for _, row in head[first:]]
+    scaling = [row for row in above if _scales(row, body[0])]
+    above = [row for row in above if row not in scaling]
     own, header, beside = _header(above, time_column, body[0])
     if len(header) > MOST_COLUMNS:
         raise InputError(f"{source}: has more than {MOST_COLUMNS} columns")
     data = _rows_of_data(chain(head[first:], rows), own, len(header), time_column, source)
     columns, lines = _columns(data, len(header))
     title = " ".join(cell for row in beside for cell in row)
-    return Table(source, header, columns, lines, hints, title, _facts(beside))
+    legend, factors = _legend(beside, own), _factors(scaling)
+    return Table(
+        source, header, columns, lines, hints, title, _facts(beside), legend=legend, factors=factors
+    )
 
 
 def _first_row_of_data(rows: list[Row], source: str) -> tuple[int, int]:
@@ -49,7 +54,10 @@ def _first_row_of_data(rows: list[Row], source: str) -> tuple[int, int]:
         if len(cell) > 5 and is_time(cell) and not _is_a_fact(row)
     )
     if not timed:
-        raise InputError(f"{source}: found no rows of data with a date and a value")
+        raise InputError(
+            f"{source}: found no rows of data with a date and a value; if the date is in parts, "
+            "name each, as in --column '1: year'"
+        )
     # The header is looked for above a column that is named for its times, if there is one.
     column = max(timed, key=lambda n: (timed[n], any(_names_times(row, n) for row in rows), -n))
 
@@ -59,10 +67,13 @@ def _first_row_of_data(rows: list[Row], source: str) -> tuple[int, int]:
         )
 
     first = next(n for n, row in enumerate(rows) if is_time(_at(row, column)) and is_data(row))
-    # A block of metadata has one row of values, and the table's own header follows it.
+    # A block of metadata has few rows, and the table's own header follows it.
     headers = [n for n, row in enumerate(rows) if n > first and _names_times(row, column)]
-    if headers and sum(map(is_data, rows[first : headers[0]])) == 1 and timed[column] > 2:
-        first = next((n for n in range(headers[0], len(rows)) if is_data(rows[n])), first)
+    for header in headers:
+        before, after = (sum(map(is_data, part)) for part in (rows[first:header], rows[header:]))
+        is_short = before == 1 or before <= min(after / 3, MOST_ROWS_OF_METADATA)
+        if is_short and after > 1 and rows[header] not in rows[:first]:
+            first = next(n for n in range(header, len(rows)) if is_data(rows[n]))
     # A first time that is misspelt must be refused, and not taken for metadata.
     while first and is_data(rows[first - 1]):
         first -= 1
@@ -143,6 +154,29 @@ def _facts(rows: list[Row]) -> dict[str, str]:
             )
         ]
     return {words(key): value.strip() for key, value in pairs if value.strip()}
+
+
+def _legend(rows: list[Row], names: Row) -> dict[int, str]:
+    """From lines such as "T = temperature in 0.1 °C"."""
+    lines = (re.split("[:=]", ", ".join(filter(None, row)), maxsplit=1) for row in rows)
+    told = {line[0].strip("# "): line[1].strip() for line in lines if len(line) == 2}
+    return {n: told[name] for n, name in enumerate(names) if name and name in told}
+
+
+def _scales(row: Row, first: Row) -> bool:
+    """Whether it gives each column a divisor or a factor."""
+    is_whole = not any(first[len(row) :]) and all(DATA.match(cell) for cell in row[1:] if cell)
+    return is_whole and bool(FACTORS_LABEL.fullmatch(words(row[0])))
+
+
+def _factors(rows: list[Row]) -> dict[int, float]:
+    found = {}
+    for row in rows:
+        divides = (label := FACTORS_LABEL.fullmatch(words(row[0]))) and label[1]
+        for n, cell in enumerate(row):
+            if re.fullmatch(r"\d+([.,]\d+)?", cell) and (value := float(cell.replace(",", "."))):
+                found[n] = 1 / value if divides else value
+    return found
 
 
 def _rows_of_data(

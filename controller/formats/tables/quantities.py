@@ -1,52 +1,42 @@
-"""Tells from a column's or an entity's name what it measures, and in which unit."""
+"""Tells from a column's or an entity's name what it measures."""
 
 import re
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-import numpy as np
-
-from controller.base import Floats
-from controller.formats.tables.table import Table, words
-
-
-class Scale(NamedTuple):
-    """To °C, kW or kWh."""
-
-    name: str
-    factor: float
-    zero: float = 0.0
-
-
-WATTS, CELSIUS, FAHRENHEIT = Scale("W", 0.001), Scale("°C", 1), Scale("°F", 1 / 1.8, 32)
-ELECTRIC_UNITS = {"w": WATTS, "watt": WATTS, "watts": WATTS, "kw": Scale("kW", 1)}
-ELECTRIC_UNITS |= {"wh": Scale("Wh", 0.001), "kwh": Scale("kWh", 1)}
-TEMPERATURE_UNITS = dict.fromkeys(("c", "degc", "celsius"), CELSIUS)
-TEMPERATURE_UNITS |= dict.fromkeys(("f", "degf", "fahrenheit"), FAHRENHEIT)
-TEMPERATURE_UNITS |= dict.fromkeys(("k", "kelvin"), Scale("K", 1, 273.15))
-UNITS = ELECTRIC_UNITS | TEMPERATURE_UNITS
+from controller.formats.tables import measures
+from controller.formats.tables.measures import ELECTRIC_UNITS, UNITS
+from controller.formats.tables.table import words
 
 TEMPERATURES = ("indoor", "outdoor", "setpoint")
 POWERS = ("power", "backup", "hot_water")
 QUANTITIES = (*TEMPERATURES, *POWERS, "solar")
 
-SOLAR = r"irradia|radiation|\bghi\b|\bw m ?[2²]|^solar$"
+SOLAR = r"irradia|radiation|strahlung|straling|strålning|\bghi\b|\bw m ?[2²]|^solar$"
+NOT_GLOBAL = (
+    r"direct|direkt|diffus|clear ?sky|long ?wave|extraterr|infrared|thermal|duration|duur|dauer"
+    r"|\b(dni|dhi|sum|terrestrial|tilted|net|uv|toa|source|uncert)\b"
+    r"|zenith|azimuth|elevation|angle"
+)
 # Heat delivered, and the water side of the plant, look like what we want but are not.
-HEAT = r"thermal|therm\b|\bheat\b(?! pump)|yield|output|produc|generat|deliver"
-HEAT += r"|w(ä|ae)rme(?!pump)|warmte(?!pomp)"
-DRAWN = r"\belec|consum|input"
+HEAT = r"thermal|thermisch|therm\b|\bheat\b(?! pump)|yield|output|produc|generat|deliver|capacity"
+HEAT += r"|w(ä|ae)rme(?!pump)|warmte(?!pomp)|heiz(leistung|energie)|erzeug|abgegeben|ertrag"
+HEAT += r"|environment|ambient|earned|umwelt|umgebung|\bth\b|\bk?btu"
+NOT_THE_WHOLE_HEAT = r"environment|ambient|earned|yield|umwelt|umgebung|ertrag|water|dhw|solar|pv"
+DRAWN = r"\bele[ck]|\bel\b|consum|input|aufnahme|aufgenommen|strom|stroom"
 NOT_A_LOAD = r"\b(pv|solar|reactive|apparent|factor|price|cost)\b"
 NO_READING = r"\b(id|name|mode|state|status)$"
 NOT_A_ROOM = r"flow|supply|return|water|tank|dhw|humid|\brh\b|dew|wind|battery"
 PATTERNS = {
     "setpoint": r"set ?point|target|\bset temp|soll",
     "outdoor": r"outdoor|outside|extern|ambient|buiten|au(ss|ß)en|\bt ?out\b",
-    "indoor": r"indoor|inside|room|living|binnen|innen|\bt ?in\b|^temp(erature)?( [cf])?$",
+    "indoor": r"indoor|inside|room|living|binnen|innen|\braum|\bt ?in\b|^temp(erature)?( [cf])?$",
     "backup": r"back ?up|\baux|resist|booster|heizstab",
-    "hot_water": r"hot water|\bdhw\b",
+    "hot_water": r"hot ?water|\b(dhw|ww|ecs|sww)\b|(warm|brauch)wasser|(tap|warm) ?water|varmvatten",
 }
 POWER = r"power|vermogen|leistung|energy|consumption|verbruik|\belec"
 ONE_UNIT_ALONE = r"compressor|outdoor unit"
+HEATING = r"\bheat(ing)?\b(?! pump)|\b(space|ch|cv)\b|heiz(en|ung|betrieb)|verwarm|chauffage"
+TOTAL = r"total|totaal|gesamt|\b(all|sum|and|incl\w*|system)\b"
 
 
 @dataclass(frozen=True)
@@ -61,28 +51,16 @@ class Choices:
     power_inverted: bool = False
 
 
-def unit_of(name: str, known: dict[str, Scale] | None = None) -> str | None:
+def unit_of(name: str) -> str | None:
     """In the name of a power, a letter is a phase and no temperature."""
-    known = known or (ELECTRIC_UNITS if re.search(POWER, words(name)) else UNITS)
-    return next((word for word in reversed(words(name).split()[1:]) if word in known), None)
-
-
-def unit_named(text: str) -> str | None:
-    """Where the text is nothing but a unit."""
-    return words(text.lower()) if words(text.lower()) in UNITS else None
-
-
-def unit_columns(table: Table) -> list[int]:
-    """They can only belong to the values where each row has one."""
-    one_value = table.matching(r"^(state|value)$")
-    return table.matching(r"^(attributes )?unit( of measurement)?$") if one_value else []
+    return measures.unit_of(name, ELECTRIC_UNITS if re.search(POWER, words(name)) else UNITS)
 
 
 def quantity_of(name: str, unit: str | None) -> str | None:
     text = words(name)
     if re.search(SOLAR, text):
-        return "solar"
-    electric = unit in ELECTRIC_UNITS or (unit is None and re.search(POWER, text))
+        return None if re.search(NOT_GLOBAL, text) else "solar"
+    electric = is_a_power(name, unit)
     if re.search(NOT_A_LOAD if electric else NOT_A_ROOM, text) or (electric and is_heat(name)):
         return None
     found = (
@@ -93,31 +71,33 @@ def quantity_of(name: str, unit: str | None) -> str | None:
     return None if re.search(NO_READING, text) else next(found, "power" if electric else None)
 
 
+def is_a_power(name: str, unit: str | None) -> bool:
+    return unit in ELECTRIC_UNITS or (unit is None and bool(re.search(POWER, words(name))))
+
+
 def is_heat(name: str) -> bool:
-    """Whether a power of this name is what the unit gives off."""
+    """Whether a power of this name is what the unit gives off, or takes from outside."""
     return bool(re.search(HEAT, words(name))) and not re.search(DRAWN, words(name))
 
 
-def convert(table: Table, column: int, values: Floats, usual: str, known: dict[str, Scale]) -> str:
-    """In place, by each cell's own unit, or else by the usual one. Returns their names."""
-    labels, place = table.units(column)
-    used: dict[str, None] = {}
-    if labels == [""] and unit_columns(table):
-        labels, place = table.labels(unit_columns(table)[0])
-    for number, label in enumerate(labels):
-        rows = place == number
-        if not (rows & ~np.isnan(values)).any():
-            continue
-        scale = known.get(unit_named(label) or "") if label else known[usual]
-        if scale is None or scale.name.endswith("h") != known[usual].name.endswith("h"):
-            cause = f"{table.header[column]!r} is in {known[usual].name}, but has a cell in {label}"
-            raise table.error(cause, int(rows.argmax()))
-        np.subtract(values, scale.zero, out=values, where=rows)
-        np.multiply(values, scale.factor, out=values, where=rows)
-        used[scale.name] = None
-    return " and ".join(used or [known[usual].name])
+def may_be_heat(name: str) -> bool:
+    """Makers use "heating power" for either."""
+    return excludes_hot_water(name) and not re.search(f"{DRAWN}|verbr", words(name))
 
 
 def excludes_backup(name: str) -> bool:
     """Whether a power of this name is the heat pump's alone, and not the total."""
     return bool(re.search(ONE_UNIT_ALONE, words(name)))
+
+
+def excludes_hot_water(name: str) -> bool:
+    """Whether a power of this name is for the rooms alone."""
+    return bool(re.search(HEATING, words(name))) and not re.search(TOTAL, words(name))
+
+
+def stem_of(name: str) -> str:
+    """What is left of a name that a load's power and its energy have in common."""
+    of_kinds = f"{POWER}|energie|meter|total"
+    return " ".join(
+        word for word in words(name).split() if word not in UNITS and not re.search(of_kinds, word)
+    )

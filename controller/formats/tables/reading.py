@@ -12,9 +12,10 @@ from pydantic_core import from_json
 from controller.base import InputError
 from controller.formats import text
 from controller.formats.tables import workbooks
-from controller.formats.tables.cells import is_time
+from controller.formats.tables.cells import Numbered, is_time
 from controller.formats.tables.json_tables import table_of_json
-from controller.formats.tables.layout import HEAD_ROWS, Numbered, table_of_rows
+from controller.formats.tables.layout import table_of_rows
+from controller.formats.tables.reshaping import HEAD_ROWS, reshaped
 from controller.formats.tables.table import Hints, Table
 
 DELIMITERS = ("\t", ";", ",", "|")
@@ -35,20 +36,25 @@ def no_collection() -> Iterator[None]:
 def read_table(path: Path, hints: Hints) -> Table:
     data, source = text.read_bytes(path), str(path)
     with no_collection():
-        kind = kind_of(data, source)
+        kind = kind_of(data, source, hints.encoding)
         if kind == "XML":
             raise InputError(f"{path}: expected CSV, JSON or xlsx, but this looks like XML")
         if kind != "JSON":
             return table_of_sheet(data, source, hints)
-        if table := table_of_json(parse_json(data, source), source, hints):
+        if table := table_of_json(parse_json(data, source, hints.encoding), source, hints):
             return table
     raise InputError(f"{path}: found no rows with a date and a value in its JSON")
 
 
-def kind_of(data: bytes, source: str) -> str:
+def kind_of(data: bytes, source: str, encoding: str | None = None) -> str:
     if data.startswith(workbooks.MARK):
         return "xlsx"
-    begin = text.opened(data, source).read(4096).lstrip("\ufeff \t\n")
+    try:
+        begin = text.opened(data, source, encoding).read(4096).lstrip("\ufeff \t\n")
+    except text.EncodingError as error:
+        raise InputError(
+            f"{error}; name its encoding, as in --encoding shift_jis, gbk or cp1250"
+        ) from None
     if not begin:
         raise InputError(f"{source}: is empty")
     # A row of units may begin with a bracket too.
@@ -56,12 +62,12 @@ def kind_of(data: bytes, source: str) -> str:
     return "XML" if begin[0] == "<" else "JSON" if is_json else "CSV"
 
 
-def parse_json(data: bytes, source: str) -> object:
+def parse_json(data: bytes, source: str, encoding: str | None = None) -> object:
     if len(data) > MOST_JSON_BYTES:
         raise InputError(
             f"{source}: larger than the limit of {MOST_JSON_BYTES // 2**20} MB for JSON"
         )
-    whole = text.decode(data, source)
+    whole = text.decode(data, source, encoding)
     try:
         return from_json(whole)
     except ValueError as error:
@@ -74,8 +80,8 @@ def table_of_sheet(data: bytes, source: str, hints: Hints) -> Table:
     if data.startswith(workbooks.MARK):
         return workbooks.table_of_workbook(data, source, hints)
     try:
-        head = list(islice(lines := text.lines(data, source), HEAD_ROWS))
-        delimiter = max(DELIMITERS, key=lambda mark: _fit(head, mark))
+        head = list(islice(lines := text.lines(data, source, hints.encoding), HEAD_ROWS))
+        delimiter = max(DELIMITERS, key=lambda mark: _fit(head, mark, source, hints))
         return table_of_rows(_split(chain(head, lines), delimiter), source, hints)
     except csv.Error as error:
         raise InputError(f"{source}: not a readable table: {error}") from None
@@ -86,8 +92,10 @@ def _split(lines: Iterator[str], delimiter: str) -> Iterator[Numbered]:
     return ((reader.line_num, row) for row in reader)
 
 
-def _fit(lines: list[str], delimiter: str) -> int:
+def _fit(lines: list[str], delimiter: str, source: str, hints: Hints) -> int:
     """How many of these lines the delimiter cuts so that a time stands alone."""
-    rows = (row for _, row in _split(iter(lines), delimiter) if len(row) > 1)
+    rows = (
+        row for _, row in reshaped(_split(iter(lines), delimiter), source, hints) if len(row) > 1
+    )
     timed = (row for row in rows if any(is_time(cell.strip()) for cell in row if len(cell) > 5))
     return len(list(islice(timed, ENOUGH_ROWS)))

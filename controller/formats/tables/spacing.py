@@ -17,6 +17,11 @@ def is_regular(time_s: Floats) -> bool:
     return bool(_repeated(steps_s).mean() >= 0.5 or shortest.mean() >= 0.5)
 
 
+def usual_step_s(time_s: Floats) -> float:
+    """Of rising times. One alone is taken for an hour's."""
+    return float(np.median(np.diff(time_s[:JUDGED_STEPS]))) if time_s.size > 1 else HOUR_S
+
+
 def lengths_s(start_s: Floats, hold: bool = False) -> Floats:
     """Unless the rows `hold` until the next, a longer step that stands alone is a gap."""
     distinct_s, place = np.unique(start_s, return_inverse=True)

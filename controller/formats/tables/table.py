@@ -2,10 +2,13 @@
 
 import contextlib
 import re
+import shlex
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import chain, islice
+from pathlib import PurePath
 from typing import Literal
 
 import numpy as np
@@ -13,6 +16,7 @@ import numpy as np
 from controller.base import Floats, InputError, Ints
 from controller.formats.tables import cells
 from controller.formats.tables.column import Column
+from controller.settings.columns import Stated, parse_stated
 from controller.settings.connections import PriceSettings
 
 SAMPLED_CELLS = 200
@@ -31,10 +35,14 @@ class Hints:
     value_column: str | None = None
     times: Literal["start", "end", "change"] | None = None
     weather_column: str | None = None
+    column: tuple[Stated, ...] = ()
+    encoding: str | None = None
+    alone: bool = True  # whether the command reads no other file, for which a statement may be
 
 
 def hints_of(settings: PriceSettings) -> Hints:
-    return Hints(**{key: getattr(settings, key, None) for key in vars(Hints())})
+    shared = {key: value for key, value in settings if key in vars(Hints())}
+    return replace(Hints(**shared), column=tuple(map(parse_stated, settings.column)))
 
 
 @dataclass
@@ -43,6 +51,7 @@ class Account:
 
     notes: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    heeded: set[Stated] = field(default_factory=set)
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -65,6 +74,9 @@ class Table:
     row_name: str = "line"
     rows: Ints | None = None  # of the columns, if it is a part of them
     account: Account = field(default_factory=Account)
+    legend: dict[int, str] = field(default_factory=dict)  # what the title says of each column
+    factors: dict[int, float] = field(default_factory=dict)  # from a row of divisors or factors
+    stated: dict[int, Stated] = field(default_factory=dict)
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -93,22 +105,47 @@ class Table:
     def names(self, columns: Sequence[int]) -> str:
         return f"{', '.join(repr(self.header[each]) for each in columns):.400}"
 
+    def advice(self, name: str, statement: str) -> str:
+        """The option that states this of a column, as it is typed."""
+        file = "" if self.hints.alone else f", file={PurePath(self.source).name}"
+        return f"--column {shlex.quote(f'{name}: {statement}{file}')}"
+
+    def said(self, column: int) -> Stated:
+        return self.stated.get(column) or Stated(self.header[column])
+
+    def meant(self, *meanings: str) -> list[int]:
+        """The columns that the user has given one of these meanings."""
+        return [column for column, each in self.stated.items() if each.meaning in meanings]
+
+    def described(self, column: int) -> str:
+        return f"{self.header[column]} {self.legend.get(column, '')}".strip()
+
     def matching(self, pattern: str) -> list[int]:
         """The columns whose names, as lower-case words with spaces between, match the pattern."""
         return [i for i, name in enumerate(self.header) if re.search(pattern, words(name))]
 
-    def named(self, option: str, name: str) -> int:
-        """The column that an option names, with or without its unit, or by its number."""
+    def find(self, name: str) -> int | None:
+        """The column of this name, with or without its unit, or of this number."""
         for same in str.strip, words, lambda text: words(re.sub(r"[(\[].*", "", text)):
             found = [i for i, each in enumerate(self.header) if same(each) == same(name)]
             if len(found) == 1:
                 return found[0]
-        if name.isdecimal() and 0 < int(name) <= len(self.header):
-            return int(name) - 1
-        raise self.error(f"{option}: no {name!r} among {self.names(range(len(self.header)))}")
+        return int(name) - 1 if name.isdecimal() and 0 < int(name) <= len(self.header) else None
+
+    def named(self, option: str, name: str) -> int:
+        if (column := self.find(name)) is None:
+            raise self.error(f"{option}: no {name!r} among {self.names(range(len(self.header)))}")
+        return column
 
     def blocks(self, column: int) -> Iterator[list[str]]:
-        return self.columns[column].read(self.rows)
+        """A cell is empty if the user has said that it holds no value."""
+        blocks, said = self.columns[column].read(self.rows), self.said(column)
+        if said.meaning == "ignore":
+            return ([""] * len(block) for block in blocks)
+        if marks := set(map(_as_a_mark, said.missing)):
+            kept = lru_cache(2**16)(lambda cell: "" if _as_a_mark(cell) in marks else cell)
+            return (list(map(kept, block)) for block in blocks)
+        return blocks
 
     def cells(self, column: int) -> Iterator[str]:
         return chain.from_iterable(self.blocks(column))
@@ -153,8 +190,14 @@ class Table:
         return [""], np.zeros(len(self), np.uint8)
 
     def groups(self, column: int) -> dict[str, Ints]:
-        """The rows that have each label."""
-        names, place = self.labels(column)
+        """The rows that have each label. Case and the kind of space make no other label."""
+        spellings: dict[str, str] = {}
+
+        def first_spelling(cell: str) -> str:
+            plain = " ".join(unicodedata.normalize("NFKC", cell).split())
+            return spellings.setdefault(plain.casefold(), plain)
+
+        names, place = self.labels(column, first_spelling)
         rows = np.argsort(place, kind="stable").astype(np.int32)
         return dict(zip(names, np.split(rows, np.bincount(place).cumsum()[:-1]), strict=True))
 
@@ -173,7 +216,11 @@ class Table:
                 try:
                     values[row] = read(cell)
                 except ValueError:
-                    cause = f"{cell!r:.40} in {self.header[column]!r} is not a number"
+                    name = self.header[column]
+                    cause = (
+                        f"{cell!r:.40} in {name!r} is not a number; if it stands for no value, "
+                        f"give {self.advice(name, f'missing={cell:.40}')}"
+                    )
                     raise self.error(cause, row) from None
             first += len(block)
         return values
@@ -197,6 +244,11 @@ class Table:
                     row,
                 )
         return "."
+
+
+def _as_a_mark(cell: str) -> str:
+    """-999 is the same mark as -999.0."""
+    return re.sub(r"(?<=\d)[.,]0*$", "", cell.replace("−", "-").replace(",", ".")).lower()
 
 
 def words(name: str) -> str:

@@ -167,8 +167,10 @@ def _day_first(table: Table, blocks: Blocks) -> bool:
         # Nobody writes the month first with dots.
         if unclear is None and match[2] != "." and int(match[1]) != int(match[3]):
             unclear = row, cell
-    if table.matching(r"^mtu\b"):
+    if table.matching(r"^mtu\b|\bdd mm yy"):
         return True
+    if table.matching(r"\bmm dd yy"):
+        return False
     if unclear and not table.hints.date_order:
         cause = f"{unclear[1]!r} may have the day or the month first"
         raise table.error(f"{cause}; give --date-order dmy or mdy", unclear[0])

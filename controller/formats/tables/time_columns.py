@@ -1,19 +1,27 @@
 """Chooses the columns that give each row its time, by their names and their cells together."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import islice
 
 from controller.formats.tables.cells import DIGITS_ALONE, is_time
 from controller.formats.tables.table import Table, preferring
 from controller.formats.tables.time_zones import OFFSET_IN_CELL, zone_in_name
+from controller.settings.columns import OF_TIMES
 
 START_NAMES = r"\b(start|starts|starting|from|von|van|begin|beginning|beginn|last changed)\b"
-TIME_NAMES = rf"{START_NAMES}|time|date|\b(datum|zeit|uhrzeit|tijd|tid|ts|mtu|day|hour|epoch|unix)"
+TIME_NAMES = (
+    rf"{START_NAMES}|time|date|\b(datum|zeit|uhrzeit|tijd|tid|ts|mtu|day|hour|epoch|unix|yyyy)"
+)
 # AEMO's settlement date is the end of its interval.
 END_NAMES = r"\b(end|ends|ending|to|until|till|stop|bis|ende|tot|eind|he|settlementdate)\b"
 NOT_THE_ROWS_OWN = r"\b(id|created|updated|published|modified|issued|reported|sunrise|sunset)\b"
 HOUR_NAMES = r"\b(hours?|hr|he|hh|stunde|uur|heure|h?ora|time|tid)\b"
 PERIOD_NAMES = r"\b(period|periodo|quarter|interval|kwartier|viertelstunde)\b"
+MINUTE_NAMES = r"^(minutes?|minuten|minuut|minuto|min|mi|mn)$"
+WHOLE = re.compile(r"\d{1,4}")
+HOUR_RANGE = re.compile(r"(\d\d?)(?::00)?\s*[-–]\s*(\d\d?)(?::00)?")
 CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?"
 CLOCK_ONLY = re.compile(
     rf"{CLOCK}(\s*[-–]\s*{CLOCK}|\s*\(?[A-Z]{{1,4}}\)?|\+\d\d:?\d\d)?|\d\d?\s*[-–]\s*\d\d?",
@@ -26,55 +34,115 @@ class TimeColumns:
     moment: int
     clock: int | None = None  # where `moment` has only dates
     number: int | None = None  # likewise, of the hour or the period in its day
+    part: int | None = None  # the number of a part of that hour
+    minute: int | None = None
     end: int | None = None  # of moments, or of clock times
     rivals: tuple[int, ...] = ()  # that must tell the same times as `moment`
     are_ends: bool = False
+    marks: str | None = None  # what the user says that the times mark
 
     @property
     def own(self) -> list[int]:
-        return [each for each in (self.moment, self.clock, self.number) if each is not None]
+        every = self.moment, self.clock, self.number, self.part, self.minute
+        return [each for each in every if each is not None]
 
 
 def time_columns(table: Table) -> TimeColumns:
-    every, ends = range(len(table.header)), table.matching(END_NAMES)
+    every = range(len(table.header))
+    chosen = table.meant("time")
+    if not chosen and table.hints.time_column:
+        chosen = [table.named("--time-column", table.hints.time_column)]
+    ends = table.meant("end") or table.matching(END_NAMES)
     clocks = [each for each in every if table.holds(each, CLOCK_ONLY.fullmatch)]
     moments = _moments(table)
-    if name := table.hints.time_column:
-        chosen = table.named("--time-column", name)
-        dates = [each for each in moments if _has_only_dates(table, each)]
-        if dates and chosen not in moments:
-            clocks, found = [each for each in clocks if each == chosen or each in ends], dates[:1]
-        else:
-            found = [chosen]
-    else:
+    if not chosen:
         found = _likeliest(table, moments, ends)
+    else:
+        dates = [each for each in moments if _has_only_dates(table, each)]
+        found = ([each for each in chosen if table.holds(each, is_time)] or dates or chosen)[:1]
+        if chosen := [each for each in chosen if each not in found]:
+            clocks = [each for each in clocks if each in chosen or each in ends]
     if not found:
-        raise table.error(f"no column has dates, among {table.names(every)}")
+        raise table.error(
+            f"no column has dates, among {table.names(every)}; name it, as in "
+            f"{table.advice('NAME', 'time')}"
+        )
 
-    moment, clock, number = found[0], None, None
-    if _has_only_dates(table, moment):
+    columns = TimeColumns(found[0], rivals=tuple(found[1:]))
+    if _has_only_dates(table, found[0]):
         clock = next(iter(preferring(clocks, lambda each: each not in ends)), None)
-        numbered = table.matching(f"{HOUR_NAMES}|{PERIOD_NAMES}") if clock is None else []
-        numbers = [each for each in numbered if table.holds(each, re.compile(r"\d{1,3}").fullmatch)]
-        number = next(iter(preferring(numbers, table.varies)), None)
-    own = next(each for each in (clock, number, moment) if each is not None)
-    are_ends = table.hints.times == "end" or (own in ends and not table.hints.times)
+        if clock is None or table.meant("hour", "period"):
+            columns = _with_numbers(table, columns, chosen)
+        elif _counts_hours(table, clock):
+            columns = replace(columns, number=clock)
+        else:
+            columns = replace(columns, clock=clock)
+    moment, own = columns.moment, columns.own[:2][-1]
+    said = (table.said(each).times for each in (*columns.own, *table.meant("price")))
+    marks = next(filter(None, said), table.hints.times)
+    are_ends = marks == "end" or (own in ends and not marks)
     # Where every row has the same end, that is the whole table's.
     ending = [each for each in ends if each in (*moments, *clocks) and each not in (moment, own)]
     ending = [each for each in ending if table.varies(each) or not table.varies(own)]
     ending = preferring(
         ending,
         lambda each: not _has_only_dates(table, each),
-        lambda each: _states_zone(table, each),
+        lambda each: states_zone(table, each),
     )
     end = None if are_ends else next(iter(ending), None)
-    return TimeColumns(moment, clock, number, end, tuple(found[1:]), are_ends)
+    return replace(columns, end=end, are_ends=are_ends, marks=marks)
+
+
+def hour_columns(table: Table) -> list[int]:
+    named = [each for each in table.matching(HOUR_NAMES) if each not in table.meant("period")]
+    return table.meant("hour") or named
+
+
+def _with_numbers(table: Table, columns: TimeColumns, chosen: list[int]) -> TimeColumns:
+    """Beside a date, the columns that number its hours, its periods and their minutes."""
+
+    def first(found: Iterable[int]) -> int | None:
+        whole = [each for each in found if table.holds(each, WHOLE.fullmatch)]
+        return next(iter(preferring(whole, chosen.__contains__, table.varies)), None)
+
+    hour = first(hour_columns(table))
+    periods = table.meant("period") or [*table.matching(PERIOD_NAMES), *chosen]
+    period = first(each for each in periods if each != hour)
+    minute = first(table.meant("minute") or table.matching(MINUTE_NAMES))
+    if hour is None and period is None:
+        # Whatever its name, the next column is the time of day if it counts through one.
+        later = (n for n in range(columns.moment + 1, len(table.header)) if table.sample(n, 1))
+        period = first(each for each in islice(later, 1) if _counts_a_day(table, each))
+    if hour is None and (minute is None or period is None):
+        return replace(columns, number=period)
+    if minute is not None and (table.varies(minute) or int(table.numbers(minute)[0]) % 60):
+        return replace(columns, number=period if hour is None else hour, minute=minute)
+    return (
+        replace(columns, number=period)
+        if hour is None
+        else replace(columns, number=hour, part=period)
+    )
+
+
+def _counts_a_day(table: Table, column: int) -> bool:
+    labels = table.labels(column)[0]
+    numbers = {int(each) for each in labels if WHOLE.fullmatch(each)}
+    return 23 <= len(numbers) <= 300 and min(numbers) <= 1 and max(numbers) <= len(numbers) + 1
+
+
+def _counts_hours(table: Table, column: int) -> bool:
+    """Ranges such as 24-25 count the hours of a day on which the clocks change."""
+    if not table.holds(column, HOUR_RANGE.fullmatch):
+        return False
+    ends_h = {int(m[2]) for m in map(HOUR_RANGE.fullmatch, table.labels(column)[0]) if m}
+    return 25 in ends_h or ends_h == set(range(1, 24))
 
 
 def _moments(table: Table) -> list[int]:
     """Long numbers are ids, unless their name says otherwise or nothing else is a time."""
     found = [each for each in range(len(table.header)) if table.holds(each, is_time)]
-    named = table.matching(f"{TIME_NAMES}|{END_NAMES}")
+    found = [each for each in found if table.said(each).meaning in (None, *OF_TIMES)]
+    named = [*table.matching(f"{TIME_NAMES}|{END_NAMES}"), *table.meant("time", "end")]
     return preferring(
         found, lambda each: each in named or not table.holds(each, DIGITS_ALONE.fullmatch)
     )
@@ -90,7 +158,7 @@ def _likeliest(table: Table, moments: list[int], ends: list[int]) -> list[int]:
         table.varies,
         lambda each: each not in ends,
         lambda each: each in starts,
-        lambda each: _states_zone(table, each),
+        lambda each: states_zone(table, each),
     )
 
 
@@ -100,6 +168,6 @@ def _has_only_dates(table: Table, column: int) -> bool:
     )
 
 
-def _states_zone(table: Table, column: int) -> bool:
+def states_zone(table: Table, column: int) -> bool:
     cells = table.sample(column, 1)
     return bool(zone_in_name(table.header[column]) or any(map(OFFSET_IN_CELL.search, cells)))

@@ -125,7 +125,11 @@ def zone_of(table: Table, columns: Sequence[int], wall_s: Floats, row: int) -> t
 
 
 def _stated(table: Table, columns: Sequence[int]) -> tuple[list[tzinfo], str]:
+    texts = [zone for each in table.stated.values() if (zone := each.timezone)]
+    if texts:
+        return [time_zone(texts[0])], "--column"
     texts = [table.header[each] for each in columns]
+    texts += ["UTC" for each in columns if re.search(r"\bUTC?\b", table.legend.get(each, ""))]
     texts += [table.sample(each, 1)[0] for each in zone_columns(table)]
     # Open-Meteo keeps one offset throughout, whatever zone it names.
     if re.fullmatch(r"-?[1-5]?\d{1,4}", seconds := table.facts.get("utc offset seconds", "")):

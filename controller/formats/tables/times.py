@@ -9,14 +9,15 @@ from itertools import accumulate
 
 import numpy as np
 
-from controller.base import DAY_S, HOUR_S, Bools, Floats, Ints
+from controller.base import DAY_S, Bools, Floats, InputError, Ints
 from controller.formats.tables import clock_changes, spacing, time_zones
+from controller.formats.tables.numbered_times import count_of
+from controller.formats.tables.stamps import stamps_are_ends
 from controller.formats.tables.table import Table
 from controller.formats.tables.time_cells import TimeReader
 from controller.formats.tables.time_columns import (
     CLOCK_ONLY,
     END_NAMES,
-    HOUR_NAMES,
     START_NAMES,
     TimeColumns,
     time_columns,
@@ -24,7 +25,6 @@ from controller.formats.tables.time_columns import (
 
 RANGE = re.compile(r"(.*:\d\d.*?)\s+[-–]\s+(.*:\d\d.*)")
 TIGHT_RANGE = re.compile(r"(.* \d\d?:\d\d)[-–](\d\d?:\d\d)")
-PERIODS_S = {range(46, 51): 1800, range(92, 101): 900}  # by the highest number in a day
 
 
 class RowTimes:
@@ -41,9 +41,13 @@ class RowTimes:
         self._read = TimeReader(table, partial(self._halves, 1))
         self._wall_s, self._offset_s = self._read(self.columns.moment, partial(self._halves, 1))
         self._zone_columns = time_zones.zone_columns(table)
-        self._period_s = self._add_the_numbers()
+        self._period_s: int | None = None
+        self.counts_from_one = self._reaches_24 = False
+        self._add_the_numbers()
         self._take_offsets(self._wall_s, self._offset_s, of_ends=False)
         self.are_ends = self._period_s is None and not self._range and self._marks_ends()
+        if self.are_ends:
+            self.columns = replace(self.columns, end=None)
         self._check_the_rivals()
         said = " and ".join(table.header[each] for each in self.columns.own)
         table.account.notes["time"] = f"{said}, as ends of intervals" if self.are_ends else said
@@ -69,7 +73,9 @@ class RowTimes:
         timed, end_s = ~np.isnan(time_s), _on_the_minute(self.stated_ends(time_s))
         time_s, length_s = _on_the_minute(time_s), np.full(time_s.size, np.nan)
         if np.isnan(end_s[timed]).any():
-            hold = table.hints.times == "change" or not spacing.is_regular(np.unique(time_s[timed]))
+            hold = self.columns.marks == "change" or not spacing.is_regular(
+                np.unique(time_s[timed])
+            )
             with table.blamed():
                 length_s[timed] = spacing.lengths_s(
                     (-1 if self.are_ends else 1) * time_s[timed], hold
@@ -83,6 +89,15 @@ class RowTimes:
     @property
     def has_ends(self) -> bool:
         return bool(self._period_s or self._range or self.columns.end is not None)
+
+    @property
+    def are_starts(self) -> bool:
+        """Whether the user or the column's name says so. A state's last change is no interval."""
+        named = set(self._table.matching(START_NAMES)) - set(self._table.matching("changed"))
+        marks = self.columns.marks
+        return marks == "start" or not (
+            marks or self.are_ends or named.isdisjoint(self.columns.own)
+        )
 
     def stated_ends(self, start_s: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """NaN where the table gives none."""
@@ -128,7 +143,7 @@ class RowTimes:
         if len(columns.own) == 1:
             yield from table.blocks(columns.moment)
             return
-        for dates, clocks in zip(*map(table.blocks, columns.own), strict=True):
+        for dates, clocks in zip(*map(table.blocks, columns.own[:2]), strict=True):
             dates = list(accumulate(dates, lambda above, own: own or above, initial=date))[1:]
             date = dates[-1]
             if columns.clock is None:
@@ -149,34 +164,28 @@ class RowTimes:
                 ]
             yield block
 
-    def _add_the_numbers(self) -> int | None:
-        """Turns dates into the starts of numbered hours or periods, and returns their length."""
-        table, column = self._table, self.columns.number
-        if column is None:
-            return None
-        number, name = table.numbers(column), table.header[column]
-        period_s = next((s for highest, s in PERIODS_S.items() if number.max() in highest), HOUR_S)
-        if period_s == HOUR_S and not (number.max() <= 25 and column in table.matching(HOUR_NAMES)):
-            raise table.error(f"the numbers in {name!r} are not the hours or periods of whole days")
-        from_one = period_s != HOUR_S or number.max() >= 24 or self.columns.are_ends
-        if number.min() and not (
-            from_one or table.hints.times or column in table.matching(START_NAMES)
+    def _add_the_numbers(self) -> None:
+        """Turns dates into the starts of numbered hours or periods."""
+        if self.columns.number is None:
+            return
+        count = count_of(self._table, self.columns, self._wall_s)
+        self._period_s, self.counts_from_one = count.period_s, count.from_one
+        self._reaches_24 = count.since_midnight_s.max() == DAY_S
+        if (
+            count.period_s
+            and np.isnan(self._offset_s).all()
+            and (count.from_one or count.is_elapsed)
         ):
-            raise table.error(f"{name!r} may count from 0 or from 1; give --times start or end")
-        index = number - (from_one and number.min() > 0)
-        if np.isnan(self._offset_s).all() and (from_one or period_s != HOUR_S):
             # A day that has as many numbers as periods counts them from midnight, across a change.
             midnight_s, next_s = (
                 clock_changes.offsets_s(self._zone, self._wall_s + s) for s in (0, DAY_S)
             )
             day = np.unique(self._wall_s, return_inverse=True)[1]
-            np.maximum.at(highest := np.zeros(day.size), day, index + 1)
-            counted = (highest[day] * period_s == DAY_S + midnight_s - next_s) | (
-                period_s != HOUR_S
-            )
+            last_s = np.zeros(day.size)
+            np.maximum.at(last_s, day, count.since_midnight_s + count.period_s)
+            counted = (last_s[day] == DAY_S + midnight_s - next_s) | count.is_elapsed
             self._offset_s[counted] = midnight_s[counted]
-        self._wall_s += index * period_s
-        return period_s
+        self._wall_s += count.since_midnight_s
 
     def _take_offsets(self, wall_s: Floats, offset_s: Floats, *, of_ends: bool) -> None:
         """From a column of zones, for the times that have none."""
@@ -189,10 +198,17 @@ class RowTimes:
                 np.copyto(offset_s, stated_s, where=np.isnan(offset_s))
 
     def _marks_ends(self) -> bool:
-        """Only an end is ever written as 24:00."""
-        if self.columns.are_ends or self._table.hints.times or self.columns.end is not None:
-            return self.columns.are_ends
-        return (
+        columns = self.columns
+        if columns.marks:
+            return columns.are_ends
+        if len(columns.own) == 1:
+            by_range = stamps_are_ends(self._table, columns.moment, self._wall_s, self._offset_s)
+            if by_range is not None and (by_range or not columns.are_ends):
+                return by_range
+        if columns.are_ends or columns.end is not None:
+            return columns.are_ends
+        # Only an end is ever written as 24:00.
+        return self._reaches_24 or (
             any(
                 re.search(r"[ T]24:00|^\d{8}24", cell)
                 for cell in next(self._joined())[:400]
@@ -204,14 +220,26 @@ class RowTimes:
     def _check_the_rivals(self) -> None:
         for rival in self.columns.rivals:
             other = RowTimes(self._table, replace(self.columns, moment=rival, rivals=()))
-            if not np.array_equal(
-                other._wall_s - np.nan_to_num(other._offset_s),
-                self._wall_s - np.nan_to_num(self._offset_s),
-            ):
-                names = self._table.names([self.columns.moment, *self.columns.rivals])
-                raise self._table.error(
-                    f"each of {names} could be the time; choose one with --time-column"
+            if not self._agrees_with(other):
+                table, moment = self._table, self.columns.moment
+                raise table.error(
+                    f"each of {table.names([moment, *self.columns.rivals])} could be the time; "
+                    + (
+                        "choose one with --time-column"
+                        if table.hints.alone
+                        else f"choose one, as in {table.advice(table.header[moment], 'time')}"
+                    )
                 )
+
+    def _agrees_with(self, other: "RowTimes") -> bool:
+        """On the same clock, or each on its own."""
+        mine_s, theirs_s = (each._wall_s - np.nan_to_num(each._offset_s) for each in (self, other))
+        if np.array_equal(mine_s, theirs_s):
+            return True
+        try:
+            return np.array_equal(self.of(), other.of())
+        except InputError:
+            return False
 
 
 def _spelt_out(clock: str) -> str:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from controller.base import InputError
+from controller.formats.tables.cells import Numbered
 from controller.formats.tables.column import Column
-from controller.formats.tables.layout import Numbered, table_of_rows
+from controller.formats.tables.layout import table_of_rows
 from controller.formats.tables.table import Hints, Table
 from controller.formats.text import MOST_BYTES
 
