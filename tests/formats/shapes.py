@@ -12,8 +12,11 @@ from openpyxl import Workbook
 ZONE = ZoneInfo("Europe/Brussels")
 # A plain day, one whose day and month could be swapped, summer, and both changes of the clock.
 FIRST_DAYS = "2026-01-14", "2026-02-03", "2026-07-20", "2026-03-28", "2026-10-24"
-UNITS = {"EUR/MWh": 1, "€/MWh": 1, "EUR/kWh": 1000, "ct/kWh": 10}
+UNITS = {"EUR/MWh": 1, "€/MWh": 1, "EUR/kWh": 1000, "ct/kWh": 10, "EUR cents/kWh": 10}
 DATE_FORMS = "%Y-%m-%d", "%d.%m.%Y", "%Y/%m/%d", "%d/%m/%Y", "%d %b %Y"
+PRICE_NAMES = "price", "Preis", "value", "Day-ahead"
+STYLES = "offsets", "epochs", "naive", "compact", "clock", "hour", "ends", "range"
+STYLES += "parts", "quarters", "end of its range", "serial", "hour ranges"
 
 
 @dataclass
@@ -24,6 +27,7 @@ class Shape:
     units: dict = field(default_factory=dict)  # for a row of their own
     hints: dict = field(default_factory=dict)
     said: list = field(default_factory=list)
+    divisors: dict = field(default_factory=dict)
 
     def pick(self, rng, *ways):
         self.said.append(way := rng.choice(ways))
@@ -41,19 +45,23 @@ def written(rng):
     shape = Shape(rows[:: rng.choice([1, 1, -1])])
     _times(rng, shape, step_s)
     _prices(rng, shape)
+    _rivals(rng, shape)
+    return as_a_file(rng, shape), shape
+
+
+def as_a_file(rng, shape):
     _decoys(rng, shape)
     names = list(shape.columns)
     if rng.random() < 0.4:
         rng.shuffle(names)
-    write = shape.pick(rng, _text, _text, _json, _json, _workbook)
-    return write(rng, shape, {name: shape.columns[name] for name in names}), shape
+    in_a_sheet = shape.divisors or "serial" in shape.said
+    write = shape.pick(rng, _text, _text, _workbook, *[_json] * (0 if in_a_sheet else 2))
+    return write(rng, shape, {name: shape.columns[name] for name in names})
 
 
 def _times(rng, shape, step_s):
     starts, ends = ([datetime.fromtimestamp(row[n], ZONE) for row in shape.rows] for n in (0, 1))
-    style = shape.pick(
-        rng, "offsets", "epochs", "naive", "compact", "clock", "hour", "ends", "range"
-    )
+    style = shape.pick(rng, *STYLES)
     name, date = rng.choice(["time", "Timestamp", "start", "Datum"]), rng.choice(DATE_FORMS)
     if style == "offsets":
         shape.columns[name] = [each.isoformat() for each in starts]
@@ -65,7 +73,7 @@ def _times(rng, shape, step_s):
         shape.columns[name] = [int(each.timestamp()) * scale for each in starts]
         return
     where = shape.pick(rng, "option", "header", "utc header", "column", "fact", "nowhere")
-    in_utc = where == "utc header" or (where == "column" and style == "ends")
+    in_utc = where == "utc header" or (where == "column" and style in ("ends", "end of its range"))
     if in_utc:
         starts, ends = ([each.astimezone(UTC) for each in moments] for moments in (starts, ends))
     label = {"header": " (CET/CEST)", "utc header": " (UTC)"}.get(where, "")
@@ -79,20 +87,41 @@ def _times(rng, shape, step_s):
     def cells(moments, form):
         return [each.strftime(form) for each in moments]
 
-    if style == "hour" and step_s == 3600:
+    midnights = (each.replace(hour=0, minute=0, fold=0).timestamp() for each in starts)
+    since_s = [int(each.timestamp() - at_s) for each, at_s in zip(starts, midnights, strict=True)]
+    if style == "parts":
+        shape.columns |= date_in_parts(rng, starts, label)
+    elif style == "quarters" and step_s == 900:
+        anew = rng.random() < 0.5
+        shape.columns |= {
+            "Date": cells(starts, date),
+            f"Hour{label}": [1 + s // 3600 for s in since_s],
+            rng.choice(["Interval", "Period"]): [
+                1 + (s % 3600 if anew else s) // 900 for s in since_s
+            ],
+        }
+    elif style == "hour ranges" and step_s == 3600:
+        ranges = [f"{s // 3600:02}-{s // 3600 + 1:02}" for s in since_s]
+        shape.columns |= {"Date": cells(starts, date), f"Hour{label}": ranges}
+    elif style == "end of its range":
+        halves = zip(cells(starts, "%H:%M"), cells(ends, "%H:%M"), strict=True)
+        shape.columns[f"dtime{label}"] = cells(ends, f"{date} %H:%M")
+        shape.columns["period"] = [" - ".join(each) for each in halves]
+    elif style == "serial":
+        shape.columns[name + label] = [serial(each) for each in starts]
+    elif style == "hour" and step_s == 3600:
         shape.columns["Date"] = cells(starts, date)
         from_one = rng.random() < 0.5
-        midnights = (each.replace(hour=0, fold=0).timestamp() for each in starts)
-        counted = [
-            1 + int(s.timestamp() - m) // 3600 for s, m in zip(starts, midnights, strict=True)
-        ]
+        counted = [1 + each // 3600 for each in since_s]
         shape.columns[f"Hour{label}"] = counted if from_one else [each.hour for each in starts]
     elif style in ("hour", "clock"):
         shape.columns |= {"Date": cells(starts, date), f"From{label}": cells(starts, "%H:%M")}
         if rng.random() < 0.5:
             shape.columns["To"] = cells(ends, "%H:%M")
     elif style == "compact":
-        forms = ["%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%dT%H%M"] + ["%Y%m%d%H"] * (step_s == 3600)
+        forms = ["%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%dT%H%M", "%Y%m%d:%H%M"] + ["%Y%m%d%H"] * (
+            step_s == 3600
+        )
         shape.columns[name + label] = cells(starts, rng.choice(forms))
     elif style == "ends":
         shape.columns[f"Interval ending{label}"] = cells(ends, f"{date} %H:%M")
@@ -103,8 +132,32 @@ def _times(rng, shape, step_s):
         shape.columns[name + label] = cells(starts, f"{date} %H:%M:%S")
 
 
+def date_in_parts(rng, moments, label):
+    names = rng.choice([("Year", "Month", "Day", "Hour"), ("Jahr", "Monat", "Tag", "Stunde")])
+    parts = dict(zip((*names[:3], names[3] + label, "Minute"), "YmdHM", strict=True))
+    return {name: [int(f"{each:%{part}}") for each in moments] for name, part in parts.items()}
+
+
+def serial(moment):
+    return round(moment.replace(tzinfo=UTC).timestamp() / 86_400 + 25_569, 6)
+
+
+def _rivals(rng, shape):
+    """What could be taken for the price: what a home is paid, or another node's."""
+    (name,) = (each for each in shape.columns if each.startswith(PRICE_NAMES))
+    rival = shape.pick(rng, "export price", "prod_price", "nodes", *["no rival"] * 12)
+    if rival == "nodes":
+        count, cells = rng.choice([2, 120]) if len(shape.rows) < 9 else 2, shape.columns[name]
+        shape.columns = {key: own * count for key, own in shape.columns.items()}
+        shape.columns[name] = cells + (cells[1:] + cells[:1]) * (count - 1)
+        shape.columns["node"] = [f"N{n}" for n in range(count) for _ in cells]
+        shape.hints["zone"] = "n0"
+    elif rival != "no rival":
+        shape.columns[rival] = [round(row[2] / 2, 2) for row in shape.rows]
+
+
 def _prices(rng, shape):
-    unit, name = rng.choice(list(UNITS)), rng.choice(["price", "Preis", "value", "Day-ahead"])
+    unit, name = rng.choice(list(UNITS)), rng.choice(PRICE_NAMES)
     where = shape.pick(rng, "header", "row", "cells", "mixed cells", "column", "fact", "option")
     units = [rng.choice(list(UNITS)) if where == "mixed cells" else unit for _ in shape.rows]
     values = [round(row[2] / UNITS[own], 5) for row, own in zip(shape.rows, units, strict=True)]
@@ -120,7 +173,7 @@ def _prices(rng, shape):
 
 
 def _decoys(rng, shape):
-    count = len(shape.rows)
+    count = len(next(iter(shape.columns.values())))
     decoys = {
         "id": list(range(9000, 9000 + count)),
         "geo": [8741] * count,
@@ -141,6 +194,10 @@ def _sheet(rng, shape, columns):
         head.insert(shape.pick(rng, 0, 1), [shape.units.get(name, "") for name in columns])
     facts = [[key, value] for key, value in shape.facts.items()]
     place = shape.pick(rng, "above", "above", "below")
+    if shape.divisors:
+        head.insert(0, ["Divisors", *(shape.divisors.get(name, 1) for name in columns)])
+        head[1:] = [["", *row] for row in head[1:]]
+        columns = {"": [""] * len(shape.rows)} | columns
     top = [*facts, [], *head] if place == "above" else [*head, *facts]
     return [
         *top,

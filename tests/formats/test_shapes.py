@@ -3,7 +3,6 @@
 import io
 import json
 import logging
-import random
 import re
 from datetime import datetime, time
 
@@ -19,12 +18,11 @@ from controller.formats.tables.history_files import read_history
 from controller.formats.tables.quantities import Choices
 from controller.formats.tables.table import Hints
 from controller.formats.tables.weather_file import read_weather
-from tests.formats.shapes import written
+from tests.formats.shape_trials import trial
 from tests.formats.test_messages import new_inbox
 from tests.formats.test_price_sources import HOURS, SPANS, quote, rows
 from tests.wire import T0, heatflock
 
-FILES = 600
 PRICES = [price for *_, price in SPANS]
 UTC = {"timezone": "UTC"}
 
@@ -34,23 +32,12 @@ def table(header, *columns):
 
 
 @pytest.mark.slow
-def test_a_series_in_any_shape_reads_back_equal_or_is_refused_with_the_cause():
-    refused = 0
-    for seed in range(FILES):
-        data, shape = written(random.Random(seed))
-        try:
-            found = parse_quote(data, "input", Hints(**shape.hints)).prices
-        except InputError as error:
-            refused += 1
-            causes = "--timezone", "--date-order", "--times", "--decimal", "two different prices"
-            assert any(cause in str(error) for cause in causes), (seed, shape.said)  # noqa: PT017
-        else:
-            read = np.column_stack([found.start_s, found.end_s, found.per_mwh])
-            np.testing.assert_allclose(
-                read, sorted(shape.rows), 0, 1e-6, err_msg=f"{seed} {shape.said}"
-            )
+@pytest.mark.parametrize(("kind", "files"), [("prices", 600), ("weather", 200), ("history", 200)])
+def test_a_series_in_any_shape_reads_back_equal_or_is_refused_with_the_cause(tmp_path, kind, files):
+    outcomes = [trial(kind, seed, tmp_path) for seed in range(files)]
+    assert [each for each in outcomes if each not in ("read", "asked")] == []
     # About a seventh of them lack their zone, the order of their dates, or the like.
-    assert refused < 0.2 * FILES
+    assert outcomes.count("asked") < 0.2 * files
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def _own_series(table: Table, times: TimeColumns, column: int, zone: str | None)
 
 
 def _picked(table: Table, column: int, zone: str | None) -> Table:
-    groups = table.groups(column)
+    groups = table.groups(column, code_of)
     try:
         chosen = pick(groups, zone)
     except InputError as error:

@@ -21,6 +21,7 @@ from controller.formats.tables.time_zones import NoZoneError
 from controller.formats.tables.times import RowTimes
 
 BUILDING_NAMES = r"^(building|home|house|dwelling)( id| name)?$"
+LEAST_SHARE_OF_ROWS = 0.05
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,11 @@ class _Reader:
             self.unfound.pop(self.choices.building, None)
         if not by:
             return {None: slice(None)}
-        return dict(table.groups(by[0]).items())
+        homes = table.groups(by[0])
+        most = max(rows.size for rows in homes.values())
+        if few := [name for name, rows in homes.items() if rows.size < LEAST_SHARE_OF_ROWS * most]:
+            table.account.warn(f"these buildings have very few rows, as if misspelt: {few!s:.200}")
+        return dict(homes.items())
 
     def _chosen(self, table: Table, sensors: list[Sensor], pieces: list[Piece]) -> Chosen:
         if not sensors:

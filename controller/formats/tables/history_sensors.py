@@ -37,6 +37,7 @@ def entity_columns(table: Table, times: RowTimes) -> tuple[int, int] | None:
     if len(numeric) != 1:
         return None
     texts = [each for each in others if not table.holds(each, is_number) and table.varies(each)]
+    texts = [each for each in texts if each not in table.matching("unit")]
 
     def kinds_named(column: int) -> int:
         labels = table.labels(column)[0][:100]
@@ -45,7 +46,8 @@ def entity_columns(table: Table, times: RowTimes) -> tuple[int, int] | None:
         return len(named - {None}) + len(stated & set(map(words, labels)))
 
     found = entities or [each for each in texts if kinds_named(each) > 1]
-    found = found or [each for each in texts if table.header[each] == PLACE]
+    if not (found or Sensor(table.header[numeric[0]], table, numeric[0]).quantity):
+        found = [each for each in texts if table.header[each] == PLACE or kinds_named(each)]
     return (max(found, key=kinds_named), numeric[0]) if found else None
 
 

@@ -136,31 +136,32 @@ def _records(rows: list[Any], around: dict[str, str]) -> Lists:
         return {}
     if any(isinstance(each, dict) for row in (rows[0], rows[-1]) for each in row.values()):
         rows = [dict(_flat(row)) for row in rows]
-    if not any(map(_is_time, rows[0].values())):
-        rows = _with_dates(rows)
     hourly = any(words(key) in ("hour", "time") for key in rows[0]) and any(
         map(_is_time, around.values())
     )
-    if not (hourly or any(map(_is_time, rows[0].values()))):
+    if not (hourly or any(map(_is_time, rows[0].values())) or _date_keys(rows[0])):
         return {}
     keys = list(dict.fromkeys(key for row in rows for key in row))[: MOST_COLUMNS + 1]
     return (
-        {key: [row.get(key) for row in rows] for key in keys}
+        _with_dates({key: [row.get(key) for row in rows] for key in keys})
         if len(keys) * len(rows) <= MOST_CELLS
         else {}
     )
 
 
-def _with_dates(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Where the year, the month and the day each have a key."""
-    keys = list(rows[0])
-    parts = [keys[n] for n in date_parts(keys, [str(each) for each in rows[0].values()], [])]
-    if not parts:
-        return rows
-    return [
-        row | dict.fromkeys(parts) | {parts[0]: spelt_date(*(str(row.get(key)) for key in parts))}
-        for row in rows
+def _date_keys(record: dict[str, Any]) -> list[str]:
+    """Those of its year, its month and its day, if its date is in parts."""
+    keys = list(record)
+    return [keys[n] for n in date_parts(keys, [str(each) for each in record.values()], [])]
+
+
+def _with_dates(columns: Lists) -> Lists:
+    if not (keys := _date_keys({key: each[0] for key, each in columns.items()})):
+        return columns
+    dates = [
+        spelt_date(*map(str, parts)) for parts in zip(*map(columns.__getitem__, keys), strict=False)
     ]
+    return columns | {key: [None] * len(dates) for key in keys} | {keys[0]: dates}
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -177,6 +178,7 @@ def _parallel_lists(body: dict[str, Any]) -> Lists:
         for k, v in body.items()
         if isinstance(v, list) and v and not isinstance(v[0], dict | list)
     }
+    lists = _with_dates(lists)
     size = max((len(each) for each in lists.values() if _is_time(each[0])), default=0)
     found = {key: each for key, each in lists.items() if len(each) == size}
     return found if len(found) > 1 else {}

@@ -176,7 +176,7 @@ def _factors(rows: list[Row]) -> dict[int, float]:
         for n, cell in enumerate(row):
             if re.fullmatch(r"\d+([.,]\d+)?", cell) and (value := float(cell.replace(",", "."))):
                 found[n] = 1 / value if divides else value
-    return found
+    return {n: factor for n, factor in found.items() if factor != 1}
 
 
 def _rows_of_data(

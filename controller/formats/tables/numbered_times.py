@@ -58,6 +58,7 @@ def count_of(table: Table, columns: TimeColumns, date_s: Floats) -> Count:
     if columns.part is not None and period_s == HOUR_S:
         within_s, period_s = _within_the_hour(table, columns.part, date_s + start_s)
         start_s += within_s
+        is_elapsed = period_s < HOUR_S and table.numbers(columns.part).max() > 60
     return Count(start_s, period_s, from_one, is_elapsed)
 
 

@@ -23,7 +23,7 @@ HEAT += r"|w(ä|ae)rme(?!pump)|warmte(?!pomp)|heiz(leistung|energie)|erzeug|abge
 HEAT += r"|environment|ambient|earned|umwelt|umgebung|\bth\b|\bk?btu"
 NOT_THE_WHOLE_HEAT = r"environment|ambient|earned|yield|umwelt|umgebung|ertrag|water|dhw|solar|pv"
 DRAWN = r"\bele[ck]|\bel\b|consum|input|aufnahme|aufgenommen|strom|stroom"
-NOT_A_LOAD = r"\b(pv|solar|reactive|apparent|factor|price|cost)\b"
+NOT_A_LOAD = r"\b(pv|solar|reactive|apparent|factor|price|cost|volume)\b"
 NO_READING = r"\b(id|name|mode|state|status)$"
 NOT_A_ROOM = r"flow|supply|return|water|tank|dhw|humid|\brh\b|dew|wind|battery"
 PATTERNS = {
@@ -31,7 +31,7 @@ PATTERNS = {
     "outdoor": r"outdoor|outside|extern|ambient|buiten|au(ss|ß)en|\bt ?out\b",
     "indoor": r"indoor|inside|room|living|binnen|innen|\braum|\bt ?in\b|^temp(erature)?( [cf])?$",
     "backup": r"back ?up|\baux|resist|booster|heizstab",
-    "hot_water": r"hot ?water|\b(dhw|ww|ecs|sww)\b|(warm|brauch)wasser|(tap|warm) ?water|varmvatten",
+    "hot_water": r"hot ?water|\b(dhw|ww|ecs|sww)\b|(warm|brauch)wasser|(tap|warm) ?water",
 }
 POWER = r"power|vermogen|leistung|energy|consumption|verbruik|\belec"
 ONE_UNIT_ALONE = r"compressor|outdoor unit"

@@ -22,7 +22,7 @@ PLAUSIBLE: dict[str, tuple[float, float]] = {
     "solar": (-20, 1500),
 }
 PLAUSIBLE |= dict.fromkeys(POWERS, (-0.05, 100))
-# What services and loggers write for no value. It counts as such only where it cannot be one.
+# What services and loggers write for no value. Those that could be a reading are kept.
 NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9900, 9999, 9999.9, 99999, 999999]
 MARKS = [*NINES, *(-each for each in NINES), -127, -32768, -32767, -3276.8, 32767, 3276.7, 65535]
 
@@ -182,7 +182,7 @@ def _drop_marks(cells: Floats, quantity: str, scale: Scale, factor: float) -> st
         high = np.inf  # a meter passes every number
     found = []
     for mark in MARKS:
-        if low <= (mark * factor - scale.zero) * scale.factor <= high:
+        if mark > -999 and low <= (mark * factor - scale.zero) * scale.factor <= high:
             continue
         # Among readings that are as large, as in a wrong unit, it is just another.
         if (rows := cells == mark).any() and not _has_neighbours(cells, mark):

@@ -8,7 +8,7 @@ from functools import partial
 from controller.base import DAY_S
 from controller.formats.tables.cells import DIGITS_ALONE, Row, is_time
 from controller.formats.tables.table import words
-from controller.formats.tables.time_columns import END_NAMES, TIME_NAMES
+from controller.formats.tables.time_columns import END_NAMES, NOT_THE_ROWS_OWN, TIME_NAMES
 from controller.settings.columns import DATE_PARTS, Stated
 
 NAMES = {
@@ -21,6 +21,7 @@ CELLS = {
     "month": re.compile(r"0?[1-9]|1[0-2]|[A-Za-z]{3,9}"),
     "day": re.compile(r"0?[1-9]|[12]\d|3[01]"),
 }
+NUMBER = re.compile(r"[-−]?\d")
 SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # 1982 to 2091
 FRACTION = re.compile(r"0([.,]\d+)?")
 SERIAL_ORIGIN = datetime(1899, 12, 30)  # noqa: DTZ001
@@ -28,17 +29,17 @@ SERIAL_ORIGIN = datetime(1899, 12, 30)  # noqa: DTZ001
 
 def date_speller(head: list[Row], stated: list[Stated]) -> Callable[[Row], Row] | None:
     """What to do to each row, if anything. Every column keeps its number."""
-    for header, first in _headers(head):
-        if _has_a_time(header, first):
-            continue
-        if places := date_parts(header, first, stated):
-            return partial(_joined, places, header)
-        timed = [n for n in range(len(first)) if _names_times(header, n, stated)]
-        if serials := [n for n in timed if SERIAL.fullmatch(first[n])]:
-            whole = all(re.fullmatch(r"\D.*|\d*", "".join(row[serials[0] :][:1])) for row in head)
-            clocks = [n for n in timed if whole and FRACTION.fullmatch(first[n])]
-            return partial(_of_serials, serials, clocks, whole)
-    return None
+    header, first = _header_and_first(head)
+    if places := date_parts(header, first, stated):
+        return partial(_joined, places, header)
+    timed = [n for n in range(len(first)) if _names_times(header, n, stated)]
+    serials = [n for n in timed if SERIAL.fullmatch(first[n])]
+    if not serials or _own_times(header, first):
+        return None
+    days = (row[serials[0]] for row in head if len(row) > serials[0])
+    whole = all(cell.isdecimal() for cell in days if SERIAL.fullmatch(cell))
+    clocks = [n for n in timed if whole and FRACTION.fullmatch(first[n])]
+    return partial(_of_serials, serials, clocks, whole)
 
 
 def date_parts(header: Row, first: Row, stated: list[Stated]) -> list[int]:
@@ -53,6 +54,10 @@ def date_parts(header: Row, first: Row, stated: list[Stated]) -> list[int]:
         names = rf"((local|utc|delivery) )?({NAMES[part]})"
         return own or [n for n, name in enumerate(header) if re.fullmatch(names, words(name))]
 
+    # A long number under another name is an amount, and no epoch.
+    for n in _own_times(header, first):
+        if not DIGITS_ALONE.fullmatch(first[n]) or _names_times(header, n, stated):
+            return []
     if fit(named := [n for part in DATE_PARTS for n in place(part)[:1]]):
         return named
     years = [n for n, cell in enumerate(first[:3]) if len(cell) == 4 and cell.isdecimal()]
@@ -65,31 +70,38 @@ def spelt_date(year: str, month: str, day: str) -> str:
     return f"{year}-{month:0>2}-{day:0>2}" if month.isdecimal() else f"{day} {month} {year}"
 
 
-def _headers(head: list[Row]) -> list[tuple[Row, Row]]:
-    """The first row of the longest run of like rows with numbers, and what may be its header."""
+def _header_and_first(head: list[Row]) -> tuple[Row, Row]:
+    """Of the longest run of like rows with numbers. The header is empty if there is none."""
     runs: list[list[int]] = []
     for n, row in enumerate(head):
-        if sum(cell.lstrip("-")[:1].isdigit() for cell in row) < 2:
+        if _numbers_in(row) < 2:
             continue
         if runs and runs[-1][-1] == n - 1 and abs(len(row) - len(head[n - 1])) < 2:
             runs[-1].append(n)
         else:
             runs.append([n])
     if not runs:
-        return []
+        return [], []
     first = max(reversed(runs), key=len)[0]
-    # A row of units may stand between them.
-    above = [row for row in head[max(first - 2, 0) : first] if len(row) > 1]
-    above.sort(key=lambda row: -sum(bool(words(cell)) for cell in row))
-    return [(row, head[first]) for row in above or [[]]]
+    # Units and metadata may stand between them, but fill fewer cells.
+    above = [
+        row for row in head[:first] if len(row) >= len(head[first]) - 1 and _numbers_in(row) < 2
+    ]
+
+    def rank(row: Row) -> tuple[int, bool]:
+        timed = (n for n, name in enumerate(row) if "zone" not in name.lower())
+        return sum(map(bool, row)), any(_names_times(row, n, []) for n in timed)
+
+    return max(reversed(above), key=rank, default=[]), head[first]
 
 
-def _has_a_time(header: Row, first: Row) -> bool:
-    """A long number under another name is an id."""
-    return any(
-        is_time(cell) and (not DIGITS_ALONE.fullmatch(cell) or _names_times(header, n, []))
-        for n, cell in enumerate(first)
-    )
+def _numbers_in(row: Row) -> int:
+    return sum(bool(NUMBER.match(cell)) for cell in row)
+
+
+def _own_times(header: Row, first: Row) -> list[int]:
+    foreign = {n for n, name in enumerate(header) if re.search(NOT_THE_ROWS_OWN, words(name))}
+    return [n for n, cell in enumerate(first) if is_time(cell) and n not in foreign]
 
 
 def _names_times(header: Row, column: int, stated: list[Stated]) -> bool:

@@ -189,13 +189,13 @@ class Table:
             return self.labels(column, cells.unit_in)
         return [""], np.zeros(len(self), np.uint8)
 
-    def groups(self, column: int) -> dict[str, Ints]:
+    def groups(self, column: int, same: Callable[[str], str] = str) -> dict[str, Ints]:
         """The rows that have each label. Case and the kind of space make no other label."""
         spellings: dict[str, str] = {}
 
         def first_spelling(cell: str) -> str:
             plain = " ".join(unicodedata.normalize("NFKC", cell).split())
-            return spellings.setdefault(plain.casefold(), plain)
+            return spellings.setdefault(same(plain).casefold(), plain)
 
         names, place = self.labels(column, first_spelling)
         rows = np.argsort(place, kind="stable").astype(np.int32)

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 
+import numpy as np
+
 from controller.formats.tables.cells import DIGITS_ALONE, is_time
 from controller.formats.tables.table import Table, preferring
 from controller.formats.tables.time_zones import OFFSET_IN_CELL, zone_in_name
@@ -73,7 +75,7 @@ def time_columns(table: Table) -> TimeColumns:
         clock = next(iter(preferring(clocks, lambda each: each not in ends)), None)
         if clock is None or table.meant("hour", "period"):
             columns = _with_numbers(table, columns, chosen)
-        elif _counts_hours(table, clock):
+        elif _counts_hours(table, found[0], clock):
             columns = replace(columns, number=clock)
         else:
             columns = replace(columns, clock=clock)
@@ -130,12 +132,14 @@ def _counts_a_day(table: Table, column: int) -> bool:
     return 23 <= len(numbers) <= 300 and min(numbers) <= 1 and max(numbers) <= len(numbers) + 1
 
 
-def _counts_hours(table: Table, column: int) -> bool:
+def _counts_hours(table: Table, dates: int, column: int) -> bool:
     """Ranges such as 24-25 count the hours of a day on which the clocks change."""
     if not table.holds(column, HOUR_RANGE.fullmatch):
         return False
-    ends_h = {int(m[2]) for m in map(HOUR_RANGE.fullmatch, table.labels(column)[0]) if m}
-    return 25 in ends_h or ends_h == set(range(1, 24))
+    labels, place = table.labels(column)
+    ends_h = np.array([int(m[2]) if m else 0 for m in map(HOUR_RANGE.fullmatch, labels)])[place]
+    days = (ends_h[rows] for rows in table.groups(dates).values())
+    return 25 in ends_h or any(set(day.tolist()) == set(range(1, 24)) for day in days)
 
 
 def _moments(table: Table) -> list[int]:

@@ -9,7 +9,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from controller.base import DAY_S, Bools, Floats, InputError, Ints
+from controller.base import DAY_S, HOUR_S, Bools, Floats, InputError, Ints
 from controller.formats.tables import clock_changes, spacing, time_zones
 from controller.formats.tables.numbered_times import count_of
 from controller.formats.tables.stamps import stamps_are_ends
@@ -183,6 +183,7 @@ class RowTimes:
             day = np.unique(self._wall_s, return_inverse=True)[1]
             last_s = np.zeros(day.size)
             np.maximum.at(last_s, day, count.since_midnight_s + count.period_s)
+            last_s = np.ceil(last_s / HOUR_S) * HOUR_S
             counted = (last_s[day] == DAY_S + midnight_s - next_s) | count.is_elapsed
             self._offset_s[counted] = midnight_s[counted]
         self._wall_s += count.since_midnight_s

@@ -142,6 +142,7 @@ def _outdoor_c(sensor: Sensor, time_s: Floats, usual_unit: str | None) -> Floats
 def _solar_w_m2(sensor: Sensor, time_s: Floats) -> Floats:
     reading = sensor.read("solar")
     if np.isnan(reading.values).all():
+        sensor.table.account.warn(f"{sensor.name!r} has no values, so no sun is taken to shine")
         return np.zeros(time_s.size)
     if reading.is_amount:
         reading.values[:] *= HOUR_S / spacing.usual_step_s(np.unique(time_s))
