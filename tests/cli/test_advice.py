@@ -29,7 +29,7 @@ def following(tmp_path, monkeypatch, capsys):
     """Runs a command, and again with each option that it asks for. Returns what it prints."""
     monkeypatch.chdir(tmp_path)
 
-    def following(command, files, name=None):
+    def following(command, files):
         for file, content in files.items():
             (tmp_path / file).write_text(content)
         given = arguments = [*command.split(), "--json"]
@@ -38,7 +38,7 @@ def following(tmp_path, monkeypatch, capsys):
                 app(arguments, standalone_mode=False)
                 break
             except InputError as error:
-                advice = re.search(r"--column '[^']*'", str(error).replace("NAME", name or ""))
+                advice = re.search(r"--column '[^']*'", str(error).replace("FACTOR", "1"))
                 assert advice, error  # noqa: PT017
                 arguments = [*arguments, *shlex.split(advice[0])]
         assert arguments != given
@@ -73,6 +73,9 @@ def test_prices(following, kind):
 
 FITS = {
     "unnamed fahrenheit": {"w": table("time,temp,ghi", TIMES, AIR * 1.8 + 32, SUN)},
+    "kelvin": {"w": table("time,temp,ghi", TIMES, AIR + 273.15, SUN)},
+    "an odd mark": {"w": f"{WEATHER}\n{T0 - 3600},-88.8,0"},
+    "a room in tenths": {"h": table("time,room,power_kw", TIMES, 10 * ROOM, KW)},
     "two irradiances": {"w": table("time,temp,ghi a,ghi b", TIMES, AIR, SUN, 2 * SUN)},
     "joules": {"w": table("time,temp,ghi", TIMES, AIR, SUN * 3600)},
     "two times": {"w": table("time,local time,temp,ghi", TIMES, np.add(TIMES, 60), AIR, SUN)},
@@ -95,9 +98,7 @@ def test_histories_and_weather(following, monkeypatch, kind):
         recording, "align", lambda own, *rest: homes.extend(own) or align(own, *rest)
     )
     files = {"h": HOME, "w": WEATHER} | FITS[kind]
-    following(
-        f"fit {' '.join(files.keys() - {'w', 'i'})} {'i' * ('i' in files)} --weather w", files
-    )
+    following(f"fit {' '.join(sorted(files.keys() - {'w'}))} --weather w", files)
     (home,) = homes
     found = home.indoor_c, home.outdoor_c, home.power_kw[0], home.solar_w_m2
     np.testing.assert_allclose([each.values for each in found], [ROOM, AIR, KW, SUN])

@@ -67,6 +67,14 @@ KINDS = {
     "divisors": "Divisors,10,100\n"
     + table("time,room,power [kW]", TIMES, [round(10 * c) for c in ROOM], 100 * KW),
     "lists": json.dumps({"elec_kw": pairs(KW), "roomT": pairs(ROOM), "outsideT": pairs(AIR)[:5]}),
+    "lists with keys of their own": json.dumps(
+        {
+            "a": [
+                {"t": t, "room": c} for t, c in zip([*TIMES, T0 - 3600], [*ROOM, 20], strict=True)
+            ],
+            "b": [{"t": t, "power_kw": kw} for t, kw in zip(TIMES, KW, strict=True)],
+        }
+    ),
     "named lists": json.dumps(
         [
             {"name": "pump", "unit": "kW", "data": pairs(KW)},

@@ -186,7 +186,9 @@ def test_hours_across_without_a_day_are_named_as_such():
         quote(lines(cells("", *range(1, 25)), cells("Price", *DAY[:24])), **MWH)
 
 
-@pytest.mark.parametrize("paid", ["unit_prod_price", "sell price", "Einspeisepreis"])
+@pytest.mark.parametrize(
+    "paid", ["unit_prod_price", "sell price", "Einspeisepreis", "return price"]
+)
 @pytest.mark.parametrize("pays", ["unit_load_cost", "tariff", "A"])
 def test_what_a_home_is_paid_never_wins_by_its_name(paid, pays):
     body = table(f"t,{paid},{pays}", HOURS, [9, 5, 7], PRICES)
@@ -211,6 +213,16 @@ def test_what_a_home_is_paid_never_wins_by_its_name(paid, pays):
 def test_cents_of_any_currency(name, unit, currency, per_mwh):
     found = quote(table(f"t,{name}", HOURS, [8, 9]), unit=unit).prices
     assert (found.currency, found.per_mwh[0]) == (currency, per_mwh)
+
+
+def test_a_dearer_cost_is_a_rival_whatever_the_price_is_called():
+    with pytest.raises(InputError, match="several columns of prices"):
+        quote(table("t,pv_price,cost", HOURS, [30, 20, 40], [90, 85, 99]), **MWH)
+
+
+def test_a_price_per_something_else_is_refused():
+    with pytest.raises(InputError, match=r"per GJ.*--column"):
+        quote(table("t,price (EUR/GJ)", HOURS, PRICES), **MWH)
 
 
 def test_one_of_many_nodes():

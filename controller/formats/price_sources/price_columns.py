@@ -15,10 +15,12 @@ PRICE_NAMES = r"price|preis|prijs|prix|pris|precio|prezzo|hinta|cena|\b(rrp|lmp|
 VAGUE_NAMES = r"\b(value|valor|wert|waarde|rate|tariff|tarif|tarief|total|spot|cost)\b"
 NEVER = r"\b(id|code|index|position|sequence|duration|resolution|count|year|month|level|rank)$"
 AMOUNTS = r"volume|quantity|demand|consumption|verbrauch|usage|renewable|\b(load|mw|percent)\b"
-SECOND_BEST = r"intraday|export|feed in"
+SECOND_BEST = r"intraday|export|feed ?in"
+COSTS = r"\b(cost|rate|tariff?|tarief)\b"
 BUYING = r"\b(unit|buy|buying|purchase|import)\b|bezug|inkoop|afname|achat"
 # A supplier sells what a home buys, so these never settle it alone.
-SELLING = r"\b(sell|selling|sale|sales|prod|production|vente)\b|inject|einspeis|teruglever|verk[oa]"
+SELLING = r"\b(sell|selling|sale|sales|prod|production|return|vente)\b"
+SELLING += r"|inject|einspeis|teruglever|verk[oa]"
 
 
 def price_column(table: Table, times: TimeColumns) -> tuple[int, str | None]:
@@ -49,15 +51,32 @@ def price_column(table: Table, times: TimeColumns) -> tuple[int, str | None]:
 
 def _with_the_other_side(table: Table, best: list[int], candidates: list[int]) -> list[int]:
     """What a home is paid must not win for its name alone."""
-    paid = table.matching(f"{SELLING}|export|feed in")
-    if len(best) != 1 or best[0] not in paid:
+    paid = table.matching(f"{SELLING}|export|feed ?in")
+    if len(best) != 1:
         return best
+    if best[0] not in paid:
+        # Whatever the other is called, a home pays more than it is paid.
+        costs = [
+            each
+            for each in table.matching(COSTS)
+            if each in candidates and each not in _named(table)
+        ]
+        costs = [each for each in costs if each != best[0]]
+        return sorted({*best, *(each for each in costs if _is_dearer(table, each, best[0]))})
     others = [each for each in candidates if table.sample(each, 1) and not _counts(table, each)]
     if len(others) < 2 and not table.hints.zone:
         table.account.warn(
             f"{table.header[best[0]]!r} may be what a home is paid, not what it pays"
         )
     return sorted({*best, *others})
+
+
+def _is_dearer(table: Table, column: int, other: int) -> bool:
+    """In every row, though not by as much as another unit would make it."""
+    own, theirs = table.numbers(column), table.numbers(other)
+    known = ~np.isnan(own + theirs)
+    own, theirs = own[known], theirs[known]
+    return bool(own.size and (own > theirs).all() and own.mean() < 9 * np.abs(theirs).mean())
 
 
 def _candidates(table: Table, times: TimeColumns) -> list[int]:
@@ -68,7 +87,7 @@ def _candidates(table: Table, times: TimeColumns) -> list[int]:
         *times.own,
         *(each for each in every if table.said(each).meaning),
         *table.matching(NEVER),
-        *(set(table.matching(AMOUNTS)) - set(named)),
+        *(set(table.matching(AMOUNTS)) - {*named, *table.matching("tari")}),
     }
     found = [
         each

@@ -81,6 +81,7 @@ def _unit(table: Table, column: int, in_cell: str, beside: list[str]) -> Unit:
     elif money and energy:
         currency, factor = money[0], money[1] * PER_MWH[energy]
     else:
+        _check_the_rest(table, name, bool(money))
         # The option completes the half that the file states.
         currency, factor = unit_of(None, table.hints, repr(name))
         share = (money_in(option or "") or (currency, 1.0))[1]
@@ -93,6 +94,17 @@ def _unit(table: Table, column: int, in_cell: str, beside: list[str]) -> Unit:
             factor = share * PER_MWH[energy]
     in_cents = any(table.facts.get(key, "").lower() == "true" for key in IN_CENTS)
     return currency, factor / 100 if in_cents and factor in PER_MWH.values() else factor
+
+
+def _check_the_rest(table: Table, name: str, has_money: bool) -> None:
+    """Of a name that has a unit of which only a half is known."""
+    if not (found := re.search(r"[(\[] *([^ ()/\]]+) ?/ ?([^ ()\]]+) *[)\]]", name)):
+        return
+    advice = table.advice(name, "unit=EUR/MWh, scale=FACTOR")
+    if has_money and not found[2].lower().endswith("wh"):
+        raise InputError(f"{name!r} is per {found[2]}; convert it, as in {advice}")
+    if not has_money and found[2].lower().endswith("wh") and found[1].lower() != "kr":
+        table.account.warn(f"{found[1]!r} is no known money, and is taken as that of --unit")
 
 
 def _currency_in(texts: list[str]) -> str | None:

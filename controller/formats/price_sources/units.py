@@ -21,7 +21,7 @@ MONEY |= dict.fromkeys(("p", "pence"), ("GBP", 0.01))
 MONEY |= dict.fromkeys(("rp", "rappen"), ("CHF", 0.01)) | {"öre": ("SEK", 0.01)}
 MONEY |= dict.fromkeys(("øre", "ore"), ("NOK", 0.01)) | {"snt": ("EUR", 0.01)}
 MONEY |= {"円": ("JPY", 1.0), "yen": ("JPY", 1.0), "zł": ("PLN", 1.0), "gr": ("PLN", 0.01)}
-MONEY |= {"kč": ("CZK", 1.0), "¢": ("USD", 0.01)}
+MONEY |= {"kč": ("CZK", 1.0), "lei": ("RON", 1.0), "¢": ("USD", 0.01)}
 # A hundredth may follow any currency, as in USc, AUD cents or DKK øre.
 WHOSE = {code.lower(): code for code in CURRENCIES.split()} | {"€": "EUR", "euro": "EUR"}
 WHOSE |= {"us": "USD", "au": "AUD", "nz": "NZD", "ca": "CAD"}

@@ -43,7 +43,7 @@ class _Reader:
     unfound: dict[str, str] = field(default_factory=dict)  # the option of each name that none has
 
     def read(self, path: Path, hints: Hints) -> tuple[list[Piece], Account]:
-        table = read_table(path, hints)
+        table = read_table(path, hints, every_list=True)
         try:
             return self._pieces(as_stated(table, MEANINGS), True), table.account
         except NoZoneError:
@@ -56,7 +56,7 @@ class _Reader:
     def _pieces(self, table: Table, times_are_true: bool) -> list[Piece]:
         times, homes = RowTimes(table), self._homes(table)
         pieces = [Piece(table.source, name, table.account, times_are_true) for name in homes]
-        if columns := history_sensors.entity_columns(table, times):
+        if columns := history_sensors.entity_columns(table, times, self.choices):
             for piece, rows in zip(pieces, homes.values(), strict=True):
                 sensors = history_sensors.of_entities(table, times, rows, *columns)
                 for quantity, chosen in self._chosen(table, sensors, [piece]).items():

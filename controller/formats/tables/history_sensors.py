@@ -11,7 +11,7 @@ from controller.base import Ints
 from controller.formats.tables import quantities
 from controller.formats.tables.cells import is_number
 from controller.formats.tables.json_tables import PLACE
-from controller.formats.tables.measures import ELECTRIC_UNITS, UNITS
+from controller.formats.tables.measures import ELECTRIC_UNITS, FAHRENHEIT, UNITS
 from controller.formats.tables.quantities import QUANTITIES, Choices
 from controller.formats.tables.sensors import Sensor
 from controller.formats.tables.statements import statements_for, with_statement
@@ -26,22 +26,24 @@ CLIMATE_ATTRIBUTES = {"current temperature": "indoor", "temperature": "setpoint"
 Chosen = dict[str, list[Sensor]]  # by quantity
 
 
-def entity_columns(table: Table, times: RowTimes) -> tuple[int, int] | None:
+def entity_columns(table: Table, times: RowTimes, choices: Choices) -> tuple[int, int] | None:
     """Where each row names its sensor: the column of those names, and that of the values."""
     entities = table.meant("series") or table.matching(ENTITY_NAMES)
     if entities and (states := table.matching(STATE_NAMES)):
         return entities[0], states[0]
     others = _others(table, times)
-    numeric = [each for each in others if table.holds(each, is_number)]
+    labelling = {*entities, *table.matching("(^| |feed)id$")}
+    numeric = [each for each in others if each not in labelling and table.holds(each, is_number)]
     numeric = [each for each in numeric if each in table.matching(STATE_NAMES)] or numeric
     if len(numeric) != 1:
         return None
-    texts = [each for each in others if not table.holds(each, is_number) and table.varies(each)]
-    texts = [each for each in texts if each not in table.matching("unit")]
+    texts = [each for each in others if each in labelling or not table.holds(each, is_number)]
+    texts = [each for each in texts if each not in table.matching("unit") and table.varies(each)]
 
     def kinds_named(column: int) -> int:
         labels = table.labels(column)[0][:100]
-        stated = {words(each.name) for each in table.hints.column}
+        stated = {words(each.name) for each in table.hints.column if not each.name.isdecimal()}
+        stated |= {words(name) for names in choices.names.values() for name in names}
         named = {quantities.quantity_of(each, quantities.unit_of(each)) for each in labels}
         return len(named - {None}) + len(stated & set(map(words, labels)))
 
@@ -76,7 +78,15 @@ def of_entities(
 
 def chosen_among(sensors: list[Sensor], choices: Choices) -> Chosen:
     """A quantity may have none, since another file may have it."""
-    return {quantity: _choose(quantity, sensors, choices) for quantity in QUANTITIES}
+    chosen = {quantity: _choose(quantity, sensors, choices) for quantity in QUANTITIES}
+    for room, air in zip(chosen["indoor"], chosen["outdoor"], strict=False):
+        in_fahrenheit = UNITS.get(room.stated_unit or "") == FAHRENHEIT
+        if in_fahrenheit and not (air.stated_unit or choices.temperature_unit):
+            raise air.table.error(
+                f"{room.name!r} is in °F, but {air.name!r} names no unit; give "
+                f"{air.advice('unit=F')}, or the same with C"
+            )
+    return chosen
 
 
 def named(sensors: list[Sensor], wanted: str) -> list[Sensor]:
@@ -156,6 +166,8 @@ def _likeliest(quantity: str, sensors: list[Sensor], choices: Choices) -> list[S
     if quantity in ("backup", "hot_water"):
         # A load's power and its energy are one quantity.
         powers = {quantities.stem_of(each.name) for each in found if not _is_energy(each)}
+        if quantity == "hot_water" and len(powers) == 1:
+            powers = {quantities.stem_of(each.name) for each in found}
         return [e for e in found if not (_is_energy(e) and quantities.stem_of(e.name) in powers)]
     found = [each for each in found if each.table.varies(each.column)] or found
     with_unit = [each for each in found if each.stated_unit]

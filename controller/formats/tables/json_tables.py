@@ -60,8 +60,13 @@ class _Search:
                     around[key] = value
 
 
-def table_of_json(body: object, source: str, hints: Hints) -> Table | None:
-    """Lists that have like keys, or as many rows, are one table. Of several, the longest counts."""
+def table_of_json(
+    body: object, source: str, hints: Hints, every_list: bool = False
+) -> Table | None:
+    """Lists that have like keys, or as many rows, are one table. Of several, the longest counts.
+
+    With `every_list`, one shared key is enough, as sensors share only that of their times.
+    """
     search = _Search()
     parts = list(search.parts(body, (), {}))
     if not parts:
@@ -73,7 +78,7 @@ def table_of_json(body: object, source: str, hints: Hints) -> Table | None:
     akin = {
         other
         for other, size in sizes.items()
-        if other <= keys or other >= keys or size == sizes[keys]
+        if other <= keys or other >= keys or size == sizes[keys] or (every_list and other & keys)
     }
     kept = [part for part in parts if frozenset(part.columns) in akin]
     names = list(dict.fromkeys(name for part in kept for name in (*part.columns, *part.around)))

@@ -158,8 +158,9 @@ def _facts(rows: list[Row]) -> dict[str, str]:
 
 def _legend(rows: list[Row], names: Row) -> dict[int, str]:
     """From lines such as "T = temperature in 0.1 °C"."""
-    lines = (re.split("[:=]", ", ".join(filter(None, row)), maxsplit=1) for row in rows)
-    told = {line[0].strip("# "): line[1].strip() for line in lines if len(line) == 2}
+    texts = (", ".join(filter(None, row)).lstrip("# ") for row in rows)
+    lines = (re.split("[:=]|  ", text, maxsplit=1) for text in texts)
+    told = {line[0].strip(): line[1].strip() for line in lines if len(line) == 2}
     return {n: told[name] for n, name in enumerate(names) if name and name in told}
 
 

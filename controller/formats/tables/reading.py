@@ -33,7 +33,7 @@ def no_collection() -> Iterator[None]:
         gc.enable()
 
 
-def read_table(path: Path, hints: Hints) -> Table:
+def read_table(path: Path, hints: Hints, every_list: bool = False) -> Table:
     data, source = text.read_bytes(path), str(path)
     with no_collection():
         kind = kind_of(data, source, hints.encoding)
@@ -41,7 +41,9 @@ def read_table(path: Path, hints: Hints) -> Table:
             raise InputError(f"{path}: expected CSV, JSON or xlsx, but this looks like XML")
         if kind != "JSON":
             return table_of_sheet(data, source, hints)
-        if table := table_of_json(parse_json(data, source, hints.encoding), source, hints):
+        if table := table_of_json(
+            parse_json(data, source, hints.encoding), source, hints, every_list
+        ):
             return table
     raise InputError(f"{path}: found no rows with a date and a value in its JSON")
 

@@ -103,13 +103,22 @@ class Sensor:
         units = f"{factor:g} " * (factor != 1) + self._convert(values, scale, known)
         return Reading(values, units + marked, scale.is_amount, own is None)
 
-    def implausible(self, quantity: str, units: str, value: float, when: str = "") -> str:
-        """The cause, for an error."""
+    def implausible(
+        self, quantity: str, units: str, value: float, when: str = "", mark: str | None = None
+    ) -> str:
+        """The cause, for an error, with the likeliest remedy."""
         made = "kW" if quantity in POWERS else "W/m²" if quantity == "solar" else "°C"
-        other = "W" if quantity in POWERS else "J/m2" if quantity == "solar" else "F"
+        if mark:
+            remedy = f"missing={mark}"
+        elif made != "°C":
+            remedy = "unit=W" if quantity in POWERS else "unit=J/m2"
+        elif quantity == "outdoor" and 230 < value < 320:
+            remedy = "unit=K"
+        else:
+            remedy = "scale=0.1" if self.stated_unit or not -40 < value < 115 else "unit=F"
         return (
             f"{self.name!r} is implausible in {units}, which gives {value:g} {made}{when}; state "
-            f"its unit, scale or mark for no value, as in {self.advice(f'unit={other}')}"
+            f"its unit, scale or mark for no value, as in {self.advice(remedy)}"
         )
 
     @property
@@ -137,7 +146,7 @@ class Sensor:
             usual = next(iter(known.values())).name
             raise self.table.error(
                 f"{self.name!r} is in {foreign}, which is no unit of this quantity; if it is the "
-                f"right column, convert it as in {self.advice(f'unit={usual}, scale=1')}"
+                f"right column, convert it as in {self.advice(f'unit={usual}, scale=FACTOR')}"
             )
         return None
 

@@ -148,7 +148,9 @@ def _moment(cell: str, day_first: bool) -> datetime:
         if not re.search(r"\d{4}|[A-Za-z]{3}", cell) or len(re.findall(r"\d+|[A-Za-z]+", cell)) < 3:
             raise
         # It also reads "UTC+1" the POSIX way, as an hour behind.
-        return parser.parse(re.sub(r"(UTC|GMT)(?=[+-])", "", cell), tzinfos=ZONE_OFFSETS_S)
+        return parser.parse(
+            re.sub(r"(UTC|GMT)(?=[+-])|(?<=[+-]\d{4}) UTC$", "", cell), tzinfos=ZONE_OFFSETS_S
+        )
 
 
 def _day_first(table: Table, blocks: Blocks) -> bool:

@@ -25,7 +25,7 @@ NOT_THE_AIR = (
     r"|\b(id|flag|quality|source|uncert)\b"
 )
 EXTREMES = r"\b(min|max|low|high)\b|minimum|maximum"
-SUNSHINE = rf"{SOLAR}|solar|ghi|^g h\b"
+SUNSHINE = rf"{SOLAR}|solar|ghi|^g h\b|\bsw dwn\b"
 
 
 def read_weather(
@@ -154,9 +154,11 @@ def _solar_w_m2(sensor: Sensor, time_s: Floats) -> Floats:
 def _accept(sensor: Sensor, quantity: str, reading: Reading) -> None:
     low, high = PLAUSIBLE[quantity]
     if (wrong := (reading.values < low) | (reading.values > high)).any():
-        row = int(wrong.argmax())
-        raise sensor.table.error(
-            sensor.implausible(quantity, reading.units, reading.values[row]), row
+        row, table = int(wrong.argmax()), sensor.table
+        is_a_mark = np.unique(reading.values[wrong]).size == 1 and wrong.mean() < 0.25
+        mark = table.cell(sensor.column, row) if is_a_mark else None
+        raise table.error(
+            sensor.implausible(quantity, reading.units, reading.values[row], mark=mark), row
         )
     sensor.table.account.notes[quantity] = f"{sensor.name} in {reading.units}"
 
