@@ -51,6 +51,10 @@ PRICE_FILES = {
     "a word for no value": (table("t,price", [*TIMES, T0 - 3600], [*PRICES, "closed"]), 60),
     "a multiple": (table("t,price x100", TIMES, [100 * each for each in PRICES]), 60),
     "part of a day": (table("date,period,price", DATES, range(1, 7), PRICES), 15),
+    "part of an hour": (
+        table("date,hour,quarter,price", DATES, [0, 0, 0, 1, 1, 1], [1, 2, 3] * 2, PRICES),
+        15,
+    ),
     "a range that disagrees": (
         table(
             "t,slot,price",

@@ -13,20 +13,27 @@ from controller.formats.tables.table import Hints
 from controller.formats.tables.weather_file import read_weather
 from tests.formats import sensor_shapes, shapes
 
-OPTIONS = "--timezone", "--date-order", "--decimal", "--value-column", "--column"
+# At once, once one of two prices was chosen, or once something else was answered.
+RIGHT = "read", "chosen", "asked"
 
 
 def trial(kind, seed, folder):
-    """Returns "read", or "asked" if a refusal names an option, or else what went wrong."""
+    """Answers the reader's questions, and returns the fault or one of RIGHT."""
     write, read, tolerance = KINDS[kind]
     data, shape = write(random.Random(seed))
-    try:
-        found, right = read(data, shape, folder)
-    except InputError as error:
-        is_asked = any(option in str(error) for option in OPTIONS)
-        return "asked" if is_asked else f"refused: {seed} {shape.said} {error}"
+    outcome = "read"
+    while True:
+        try:
+            found, right = read(data, shape, folder)
+            break
+        except InputError as error:
+            asked = [key for key in shape.answers if f"--{key.replace('_', '-')}" in str(error)]
+            if not asked:
+                return f"refused: {seed} {shape.said} {error}"
+            shape.hints[asked[0]] = shape.answers.pop(asked[0])
+            outcome = "chosen" if asked[0] == "value_column" and outcome != "asked" else "asked"
     is_right = np.shape(found) == np.shape(right) and np.allclose(found, right, 0, tolerance)
-    return "read" if is_right else f"misread: {seed} {shape.said}"
+    return outcome if is_right else f"misread: {seed} {shape.said}"
 
 
 def _prices(data, shape, folder):

@@ -9,6 +9,8 @@ from zoneinfo import ZoneInfo
 
 from openpyxl import Workbook
 
+from controller.settings.columns import Stated
+
 ZONE = ZoneInfo("Europe/Brussels")
 # A plain day, one whose day and month could be swapped, summer, and both changes of the clock.
 FIRST_DAYS = "2026-01-14", "2026-02-03", "2026-07-20", "2026-03-28", "2026-10-24"
@@ -28,6 +30,7 @@ class Shape:
     hints: dict = field(default_factory=dict)
     said: list = field(default_factory=list)
     divisors: dict = field(default_factory=dict)
+    answers: dict = field(default_factory=dict)  # to the options that the file may rightly ask for
 
     def pick(self, rng, *ways):
         self.said.append(way := rng.choice(ways))
@@ -83,6 +86,10 @@ def _times(rng, shape, step_s):
         shape.columns["Time zone"] = [each.tzname() for each in starts]
     if where == "fact":
         shape.facts["timezone"] = "Europe/Brussels"
+    if where == "nowhere":
+        shape.answers["timezone"] = "Europe/Brussels"
+    if date.startswith("%d/"):
+        shape.answers["date_order"] = "dmy"
 
     def cells(moments, form):
         return [each.strftime(form) for each in moments]
@@ -93,12 +100,12 @@ def _times(rng, shape, step_s):
         shape.columns |= date_in_parts(rng, starts, label)
     elif style == "quarters" and step_s == 900:
         anew = rng.random() < 0.5
+        part = rng.choice(["Interval", "Period"])
+        shape.answers["column"] = Stated(f"Hour{label}", times="end"), Stated(part, unit="15min")
         shape.columns |= {
             "Date": cells(starts, date),
             f"Hour{label}": [1 + s // 3600 for s in since_s],
-            rng.choice(["Interval", "Period"]): [
-                1 + (s % 3600 if anew else s) // 900 for s in since_s
-            ],
+            part: [1 + (s % 3600 if anew else s) // 900 for s in since_s],
         }
     elif style == "hour ranges" and step_s == 3600:
         ranges = [f"{s // 3600:02}-{s // 3600 + 1:02}" for s in since_s]
@@ -114,6 +121,7 @@ def _times(rng, shape, step_s):
         from_one = rng.random() < 0.5
         counted = [1 + each // 3600 for each in since_s]
         shape.columns[f"Hour{label}"] = counted if from_one else [each.hour for each in starts]
+        shape.answers["column"] = (Stated(f"Hour{label}", times="end" if from_one else "start"),)
     elif style in ("hour", "clock"):
         shape.columns |= {"Date": cells(starts, date), f"From{label}": cells(starts, "%H:%M")}
         if rng.random() < 0.5:
@@ -154,6 +162,7 @@ def _rivals(rng, shape):
         shape.hints["zone"] = "n0"
     elif rival != "no rival":
         shape.columns[rival] = [round(row[2] / 2, 2) for row in shape.rows]
+        shape.answers["value_column"] = name
 
 
 def _prices(rng, shape):
@@ -208,7 +217,9 @@ def _sheet(rng, shape, columns):
 
 def _text(rng, shape, columns):
     delimiter, file = shape.pick(rng, ",", ";", "\t"), io.StringIO()
+    shape.answers["decimal"] = "."
     if delimiter != "," and rng.random() < 0.5:
+        shape.answers["decimal"] = ","
         columns = {
             name: [
                 str(c).replace(".", ",") if isinstance(c, float) or "Wh" in str(c) else c

@@ -225,6 +225,11 @@ def test_a_price_per_something_else_is_refused():
         quote(table("t,price (EUR/GJ)", HOURS, PRICES), **MWH)
 
 
+def test_a_column_is_named_without_its_row_of_units():
+    body = table("t,a,b\n,ct/kWh,EUR/MWh", HOURS, [1, 2, 3], PRICES)
+    assert rows(quote(body, value_column="b").prices) == SPANS
+
+
 def test_one_of_many_nodes():
     body = [{"t": t, "node": f"N{n}", "price": p + n - 70} for t, _, p in SPANS for n in range(300)]
     assert rows(quote(body, **MWH, zone="N70").prices) == SPANS

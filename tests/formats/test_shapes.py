@@ -18,7 +18,7 @@ from controller.formats.tables.history_files import read_history
 from controller.formats.tables.quantities import Choices
 from controller.formats.tables.table import Hints
 from controller.formats.tables.weather_file import read_weather
-from tests.formats.shape_trials import trial
+from tests.formats.shape_trials import RIGHT, trial
 from tests.formats.test_messages import new_inbox
 from tests.formats.test_price_sources import HOURS, SPANS, quote, rows
 from tests.wire import T0, heatflock
@@ -35,8 +35,8 @@ def table(header, *columns):
 @pytest.mark.parametrize(("kind", "files"), [("prices", 600), ("weather", 200), ("history", 200)])
 def test_a_series_in_any_shape_reads_back_equal_or_is_refused_with_the_cause(tmp_path, kind, files):
     outcomes = [trial(kind, seed, tmp_path) for seed in range(files)]
-    assert [each for each in outcomes if each not in ("read", "asked")] == []
-    # About a seventh of them lack their zone, the order of their dates, or the like.
+    assert [each for each in outcomes if each not in RIGHT] == []
+    # About a sixth of them lack their zone, the order of their dates, or the like.
     assert outcomes.count("asked") < 0.2 * files
 
 

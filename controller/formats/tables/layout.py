@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice, pairwise, zip_longest
 
 import numpy as np
@@ -39,10 +40,8 @@ def table_of_rows(rows: Iterator[Numbered], source: str, hints: Hints) -> Table:
     data = _rows_of_data(chain(head[first:], rows), own, len(header), time_column, source)
     columns, lines = _columns(data, len(header))
     title = " ".join(cell for row in beside for cell in row)
-    legend, factors = _legend(beside, own), _factors(scaling)
-    return Table(
-        source, header, columns, lines, hints, title, _facts(beside), legend=legend, factors=factors
-    )
+    table = Table(source, header, columns, lines, hints, title, _facts(beside))
+    return replace(table, bare_names=own, legend=_legend(beside, own), factors=_factors(scaling))
 
 
 def _first_row_of_data(rows: list[Row], source: str) -> tuple[int, int]:

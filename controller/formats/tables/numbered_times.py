@@ -69,12 +69,19 @@ def _whole_numbers(table: Table, column: int) -> Floats:
     return number
 
 
+def _stated_length_s(table: Table, column: int) -> int | None:
+    if not (unit := table.said(column).unit):
+        return None
+    if not (minutes := re.fullmatch(r"([1-9]\d?) ?min", unit)) or 60 % int(minutes[1]):
+        name = table.header[column]
+        raise table.error(f"--column: the unit of {name!r} must be like 15min, not {unit!r}")
+    return 60 * int(minutes[1])
+
+
 def _period_s(table: Table, column: int, highest: float, is_hours: bool) -> int:
     name = table.header[column]
-    if unit := table.said(column).unit:
-        if not (minutes := re.fullmatch(r"([1-9]\d?) ?min", unit)):
-            raise table.error(f"--column: the unit of {name!r} must be like 15min, not {unit!r}")
-        return 60 * int(minutes[1])
+    if length_s := _stated_length_s(table, column):
+        return length_s
     for in_a_day, period_s in PERIODS_S.items():
         if highest in in_a_day:
             return period_s
@@ -93,16 +100,19 @@ def _within_the_hour(table: Table, column: int, hour_s: Floats) -> tuple[Floats,
     number = _whole_numbers(table, column)
     pairs = np.unique(np.stack([hour_s, number], axis=1), axis=0)
     parts = int(np.unique(pairs[:, 0], return_counts=True)[1].max())
-    if parts == 1:
+    if length_s := _stated_length_s(table, column):
+        parts = HOUR_S // length_s
+    elif parts == 1:
         return 0 * number, HOUR_S
-    if parts not in PARTS_OF_AN_HOUR:
+    elif parts not in PARTS_OF_AN_HOUR:
         name = table.header[column]
         raise table.error(
-            f"{name!r} cuts an hour into {parts} parts; if it is no part of the time, give "
-            f"{table.advice(name, 'ignore')}"
+            f"{name!r} cuts an hour into {parts} parts; give their length, as in "
+            f"{table.advice(name, 'period, unit=15min')}, or else the same with ignore"
         )
     period_s = HOUR_S // parts
     # Quarters may also go by their minutes, as 0, 15, 30 and 45.
-    rank = np.unique(number, return_inverse=True)[1]
-    index = rank if rank.max() < parts else (number - (number.min() > 0)) % parts
+    by_minutes = not (number * 60 % period_s).any() and number.max() <= 60
+    index = number * 60 // period_s if by_minutes else number
+    index = (index - (index.min() > 0)) % parts
     return np.asarray(index * float(period_s)), period_s

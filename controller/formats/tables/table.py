@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
-from itertools import chain, islice
+from itertools import chain, islice, product
 from pathlib import PurePath
 from typing import Literal
 
@@ -74,6 +74,7 @@ class Table:
     row_name: str = "line"
     rows: Ints | None = None  # of the columns, if it is a part of them
     account: Account = field(default_factory=Account)
+    bare_names: Sequence[str] = ()  # the header, without what a row of units adds to it
     legend: dict[int, str] = field(default_factory=dict)  # what the title says of each column
     factors: dict[int, float] = field(default_factory=dict)  # from a row of divisors or factors
     stated: dict[int, Stated] = field(default_factory=dict)
@@ -126,8 +127,9 @@ class Table:
 
     def find(self, name: str) -> int | None:
         """The column of this name, with or without its unit, or of this number."""
-        for same in str.strip, words, lambda text: words(re.sub(r"[(\[].*", "", text)):
-            found = [i for i, each in enumerate(self.header) if same(each) == same(name)]
+        likenesses = str.strip, words, lambda text: words(re.sub(r"[(\[].*", "", text))
+        for names, same in product((self.header, self.bare_names), likenesses):
+            found = [i for i, each in enumerate(names) if same(each) == same(name)]
             if len(found) == 1:
                 return found[0]
         return int(name) - 1 if name.isdecimal() and 0 < int(name) <= len(self.header) else None
