@@ -55,6 +55,10 @@ PRICE_FILES = {
         table("date,hour,quarter,price", DATES, [0, 0, 0, 1, 1, 1], [1, 2, 3] * 2, PRICES),
         15,
     ),
+    "a stray zone": (
+        table("t,tz,price", [f"2025-01-06 0{n}:00" for n in range(6)], ["UTC"] * 5 + ["?"], PRICES),
+        60,
+    ),
     "a range that disagrees": (
         table(
             "t,slot,price",

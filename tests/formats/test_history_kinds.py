@@ -122,7 +122,9 @@ def test_the_user_says_whether_the_tank_is_inside(read):
     assert read(inside, "heating_kw: power") == KW[1:].tolist()
 
 
-@pytest.mark.parametrize("name", ["Heizleistung [W]", "Heating capacity (kW)", "Power (BTU/h)"])
+@pytest.mark.parametrize(
+    "name", ["Heizleistung [W]", "Heating capacity (kW)", "Q_hp (kW)", "Power (BTU/h)"]
+)
 def test_heat_alone_is_refused(read, name):
     with pytest.raises(InputError, match="heat that the unit gives off"):
         read(with_room(name, KW))
@@ -144,6 +146,11 @@ def test_electricity_that_may_be_heat_gets_a_warning(read, content, warning):
 def test_marks_for_no_value_may_be_many(read):
     read(with_room("power_kw,outdoor", KW, [-999] * 6 + AIR[6:]))
     assert read.history.buildings[0].outdoor_c.values.tolist() == AIR[6:]
+
+
+def test_a_full_register_is_no_power(read):
+    read(with_room("power_w", [65535, *(1000 * KW[1:])]))
+    assert np.nanmax(read.history.buildings[0].power_kw[0].values) == KW.max()
 
 
 def test_whole_files_stay_apart_and_share_one_of_weather(read):

@@ -215,9 +215,10 @@ def test_cents_of_any_currency(name, unit, currency, per_mwh):
     assert (found.currency, found.per_mwh[0]) == (currency, per_mwh)
 
 
-def test_a_dearer_cost_is_a_rival_whatever_the_price_is_called():
+@pytest.mark.parametrize("name", ["cost", "Bezug"])
+def test_a_dearer_cost_is_a_rival_whatever_the_price_is_called(name):
     with pytest.raises(InputError, match="several columns of prices"):
-        quote(table("t,pv_price,cost", HOURS, [30, 20, 40], [90, 85, 99]), **MWH)
+        quote(table(f"t,pv_price,{name}", HOURS, [30, 20, 40], [90, 85, 99]), **MWH)
 
 
 def test_a_price_per_something_else_is_refused():
@@ -228,6 +229,13 @@ def test_a_price_per_something_else_is_refused():
 def test_a_column_is_named_without_its_row_of_units():
     body = table("t,a,b\n,ct/kWh,EUR/MWh", HOURS, [1, 2, 3], PRICES)
     assert rows(quote(body, value_column="b").prices) == SPANS
+
+
+@pytest.mark.parametrize("label", ["H{}", "HE{:02}"])
+def test_an_hour_may_have_letters_before_its_number(label):
+    body = table("date,hour,price", ["2025-01-06"] * 24, map(label.format, range(1, 25)), DAY[:24])
+    found = quote(body, **MWH, timezone="UTC").prices
+    assert (found.start_s[0], found.per_mwh.tolist()) == (T0, list(DAY[:24]))
 
 
 def test_one_of_many_nodes():
@@ -247,9 +255,9 @@ def test_nines_far_from_all_else_are_no_price():
 
 def test_another_encoding_is_asked_for_and_then_read():
     data = table("日時,価格、東京(円/kWh)", HOURS, [8, 9]).encode("shift_jis")
-    with pytest.raises(InputError, match="--encoding shift_jis"):
+    with pytest.raises(InputError, match="--encoding cp932"):
         parse_quote(data, "input", Hints())
-    found = parse_quote(data, "input", Hints(encoding="shift_jis")).prices
+    found = parse_quote(data, "input", Hints(encoding="cp932")).prices
     assert (found.currency, list(found.per_mwh)) == ("JPY", [8000, 9000])
     with pytest.raises(InputError, match="no known encoding"):
         parse_quote(data, "input", Hints(encoding="runes"))

@@ -64,6 +64,11 @@ KINDS = {
     "an epoch beside local time": table(
         "Timestamp,Europe/Oslo,temp,ghi", TIMES, [rfc3339(t + 3600)[:-1] for t in TIMES], AIR_C, SUN
     ),
+    "a zone in a column of unknown name": table(
+        "time,Vyöhyke,temp,ghi", [each[:-1] for each in STAMPS], ["UTC"] * 24, AIR_C, SUN
+    ),
+    "a zone as a number": "Source,Time Zone,Local Time Zone\nOwn,0,-6\n"
+    + table("time,temp,ghi,wind", [each[:-1] for each in STAMPS], AIR_C, SUN, range(24)),
     "dated metadata": "From,To,Height\n2001-01-01,2009-12-31,4\n2010-01-01,2025-12-31,6\n\n"
     + table("Date,temp,ghi", STAMPS, AIR_C, SUN),
     "EPW": epw(in_chicago(), -6),
@@ -94,6 +99,14 @@ def test_each_kind_gives_the_same_weather(read, kind):
 def test_a_mark_for_no_value_leaves_its_row_out(read, mark):
     found = read(table("time,temp", STAMPS, [mark] * 4 + AIR_C[4:]))
     assert found[:2].tolist() == [TIMES[4:], AIR_C[4:]]
+
+
+@pytest.mark.parametrize("name", ["ghi_btu_ft2", "solar_lux", "solar_minutes", "radiation (Ly)"])
+def test_sunshine_in_another_unit_is_refused_until_it_is_converted(read, name):
+    content = table(f"time,temp,{name}", STAMPS, AIR_C, [w / 2 for w in SUN])
+    with pytest.raises(InputError, match="no unit of this quantity"):
+        read(content)
+    assert read(content, f"{name}: unit=W/m², scale=2")[2].tolist() == SUN
 
 
 def test_fahrenheit_follows_the_history_only_if_its_values_do(read):

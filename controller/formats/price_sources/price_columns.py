@@ -20,7 +20,7 @@ COSTS = r"\b(cost|rate|tariff?|tarief)\b"
 BUYING = r"\b(unit|buy|buying|purchase|import)\b|bezug|inkoop|afname|achat"
 # A supplier sells what a home buys, so these never settle it alone.
 SELLING = r"\b(sell|selling|sale|sales|prod|production|return|vente)\b"
-SELLING += r"|inject|einspeis|teruglever|verk[oa]"
+SELLING += r"|inject|einspeis|teruglever|verk[oa]|verg(ü|ue)t|outgoing"
 
 
 def price_column(table: Table, times: TimeColumns) -> tuple[int, str | None]:
@@ -56,12 +56,7 @@ def _with_the_other_side(table: Table, best: list[int], candidates: list[int]) -
         return best
     if best[0] not in paid:
         # Whatever the other is called, a home pays more than it is paid.
-        costs = [
-            each
-            for each in table.matching(COSTS)
-            if each in candidates and each not in _named(table)
-        ]
-        costs = [each for each in costs if each != best[0]]
+        costs = set(table.matching(f"{COSTS}|{BUYING}")) & set(candidates) - {*_named(table), *best}
         return sorted({*best, *(each for each in costs if _is_dearer(table, each, best[0]))})
     others = [each for each in candidates if table.sample(each, 1) and not _counts(table, each)]
     if len(others) < 2 and not table.hints.zone:

@@ -42,6 +42,8 @@ PER_AREA = re.compile(r"\b([km]?(?:wh?|j))(?:atts?|oules?)?(?: per)? ?(c?m) ?2\b
 BRACKETED = re.compile(r"\[([^]]*)]|(?<= )\(([^)]*)\)")
 # A fraction, or a degree of some kind, is a unit whatever else it says.
 FOREIGN = re.compile(r"(in )?(%|k?va(rh?)?|m?[av]|hz|k?lu?x|k?btu.*|ly|hp|[^ ]{1,5}/[^ ]{1,6}|°.*)")
+# These need no brackets to be units, of light, of sunny time or of another system.
+NO_IRRADIANCE = re.compile(r"\b(k?btu|k?lu?x|ly|langleys?|k?cal|[uµ]mol|percent|pct|minutes$)\b")
 DURATION = re.compile(r"h|hours?|min|minutes|s")
 BEFORE_A_UNIT = r" ?(°|deg|gra[ad]|[cfk]\b|[km]?wh?\b|[km]?j\b|ct\b|cent|eur\b)"
 FRACTION = re.compile(
@@ -74,9 +76,11 @@ def unit_named(text: str, known: dict[str, Scale] = UNITS) -> str | None:
 
 
 def foreign_unit(name: str, known: dict[str, Scale]) -> str | None:
-    """A unit in the name's brackets that is not among these."""
+    """A unit in the name that is not among these."""
     if unit_of(name, known):
         return None
+    if known is SUN_UNITS and (found := NO_IRRADIANCE.search(words(name))):
+        return found[0]
     for found in BRACKETED.finditer(name):
         text = (found[1] or found[2] or "").strip()
         if known is TEMPERATURE_UNITS and (len(text) == 1 and text != "%"):

@@ -11,6 +11,7 @@ from controller.formats.tables.time_columns import (
     HOUR_RANGE,
     PERIOD_NAMES,
     START_NAMES,
+    WHOLE,
     TimeColumns,
     hour_columns,
 )
@@ -58,11 +59,14 @@ def count_of(table: Table, columns: TimeColumns, date_s: Floats) -> Count:
     if columns.part is not None and period_s == HOUR_S:
         within_s, period_s = _within_the_hour(table, columns.part, date_s + start_s)
         start_s += within_s
-        is_elapsed = period_s < HOUR_S and table.numbers(columns.part).max() > 60
+        is_elapsed = period_s < HOUR_S and _whole_numbers(table, columns.part).max() > 60
     return Count(start_s, period_s, from_one, is_elapsed)
 
 
 def _whole_numbers(table: Table, column: int) -> Floats:
+    labels, place = table.labels(column)
+    if all(found := list(map(WHOLE.fullmatch, labels))):
+        return np.array([float(each[1]) for each in found if each])[place]
     number = table.numbers(column)
     if (wrong := ~((number >= 0) & (number % 1 == 0))).any():
         raise table.error(f"{table.header[column]!r} has no whole number", int(wrong.argmax()))

@@ -20,7 +20,7 @@ NOT_GLOBAL = (
 # Heat delivered, and the water side of the plant, look like what we want but are not.
 HEAT = r"thermal|thermisch|therm\b|\bheat\b(?! pump)|yield|output|produc|generat|deliver|capacity"
 HEAT += r"|w(ä|ae)rme(?!pump)|warmte(?!pomp)|heiz(leistung|energie)|erzeug|abgegeben|ertrag"
-HEAT += r"|environment|ambient|earned|umwelt|umgebung|\bk?btu"
+HEAT += r"|environment|ambient|earned|umwelt|umgebung|\bk?btu|^q\b"
 HEAT += r"|\b(k?wh?)?th\b|thermiq|t[eé]rmic|v[äa]rme(?!p)|afgegeven|avgiven|k(ä|ae)lte"
 NOT_THE_WHOLE_HEAT = r"environment|ambient|earned|yield|umwelt|umgebung|ertrag|water|dhw|solar|pv"
 DRAWN = r"\bele[ck]|\bel\b|consum|input|aufnahme|aufgenommen|strom|stroom"

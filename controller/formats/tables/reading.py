@@ -55,7 +55,7 @@ def kind_of(data: bytes, source: str, encoding: str | None = None) -> str:
         begin = text.opened(data, source, encoding).read(4096).lstrip("\ufeff \t\n")
     except text.EncodingError as error:
         raise InputError(
-            f"{error}; name its encoding, as in --encoding shift_jis, gbk or cp1250"
+            f"{error}; name its encoding, as in --encoding cp932 for Shift JIS, gbk or cp1250"
         ) from None
     if not begin:
         raise InputError(f"{source}: is empty")

@@ -22,7 +22,7 @@ PLAUSIBLE: dict[str, tuple[float, float]] = {
     "solar": (-20, 1500),
 }
 PLAUSIBLE |= dict.fromkeys(POWERS, (-0.05, 100))
-# What services and loggers write for no value. Those that could be a reading are kept.
+# What services and loggers write for no value. Short ones that could be a reading are kept.
 NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9900, 9999, 9999.9, 99999, 999999]
 MARKS = [*NINES, *(-each for each in NINES), -127, -32768, -32767, -3276.8, 32767, 3276.7, 65535]
 
@@ -119,6 +119,8 @@ class Sensor:
         return (
             f"{self.name!r} is implausible in {units}, which gives {value:g} {made}{when}; state "
             f"its unit, scale or mark for no value, as in {self.advice(remedy)}"
+            + ", or the same with scale=0.1 for tenths"
+            * (remedy == "unit=F")
         )
 
     @property
@@ -146,7 +148,8 @@ class Sensor:
             usual = next(iter(known.values())).name
             raise self.table.error(
                 f"{self.name!r} is in {foreign}, which is no unit of this quantity; if it is the "
-                f"right column, convert it as in {self.advice(f'unit={usual}, scale=FACTOR')}"
+                f"right column, convert it as in {self.advice(f'unit={usual}, scale=FACTOR')}, "
+                "and if not, give the same with ignore"
             )
         return None
 
@@ -191,7 +194,7 @@ def _drop_marks(cells: Floats, quantity: str, scale: Scale, factor: float) -> st
         high = np.inf  # a meter passes every number
     found = []
     for mark in MARKS:
-        if mark > -999 and low <= (mark * factor - scale.zero) * scale.factor <= high:
+        if -999 < mark < 32767 and low <= (mark * factor - scale.zero) * scale.factor <= high:
             continue
         # Among readings that are as large, as in a wrong unit, it is just another.
         if (rows := cells == mark).any() and not _has_neighbours(cells, mark):

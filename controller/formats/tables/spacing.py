@@ -26,7 +26,10 @@ def lengths_s(start_s: Floats, hold: bool = False) -> Floats:
     """Unless the rows `hold` until the next, a longer step that stands alone is a gap."""
     distinct_s, place = np.unique(start_s, return_inverse=True)
     if distinct_s.size == 1:
-        raise InputError("one price alone does not tell how long it holds; give it an end")
+        raise InputError(
+            "one price alone does not tell how long it holds; give it an end, or name the rest of "
+            "the time, as in --column 'NAME: hour'"
+        )
     steps_s = np.diff(distinct_s)
     if not hold and steps_s.size:
         padded_s = np.pad(steps_s, 2, constant_values=np.inf)

@@ -22,7 +22,7 @@ NOT_THE_ROWS_OWN = r"\b(id|created|updated|published|modified|issued|reported|su
 HOUR_NAMES = r"\b(hours?|hr|he|hh|stunde|uur|heure|h?ora|time|tid)\b"
 PERIOD_NAMES = r"\b(period|periodo|quarter|interval|kwartier|viertelstunde)\b"
 MINUTE_NAMES = r"^(minutes?|minuten|minuut|minuto|min|mi|mn)$"
-WHOLE = re.compile(r"\d{1,4}")
+WHOLE = re.compile(r"(?:HE?|[PQ])? ?(\d{1,4})", re.IGNORECASE)  # as in 7, H7 or HE07
 HOUR_RANGE = re.compile(r"(\d\d?)(?::00)?\s*[-–]\s*(\d\d?)(?::00)?")
 CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?"
 CLOCK_ONLY = re.compile(
@@ -128,7 +128,7 @@ def _with_numbers(table: Table, columns: TimeColumns, chosen: list[int]) -> Time
 
 def _counts_a_day(table: Table, column: int) -> bool:
     labels = table.labels(column)[0]
-    numbers = {int(each) for each in labels if WHOLE.fullmatch(each)}
+    numbers = {int(found[1]) for found in map(WHOLE.fullmatch, labels) if found}
     return 23 <= len(numbers) <= 300 and min(numbers) <= 1 and max(numbers) <= len(numbers) + 1
 
 

@@ -18,6 +18,7 @@ OFFSET_IN_CELL = re.compile(
     r":\d\d(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$|^(\d{9}|1[0-8]\d{8,})(\.\d+)?$"
 )
 OFFSET = re.compile(r"(?:\b(?:UTC|GMT) ?|^)([+-])(\d\d?)(?::?(\d\d))?\b", re.IGNORECASE)
+UNIVERSAL = re.compile(r"(UTC|GMT)( ?[+-][\d:]+)?")
 OFFSETS_H = {
     "UTC": 0,
     "GMT": 0,
@@ -77,7 +78,13 @@ def zone_in_name(name: str) -> list[tzinfo]:
 
 
 def zone_columns(table: Table) -> list[int]:
-    return [each for each in table.matching(ZONE_NAMES) if table.holds(each, _is_a_zone)]
+    """A column that says UTC needs no name that is understood."""
+    named = table.matching(ZONE_NAMES)
+    return [
+        each
+        for each in range(len(table.header))
+        if table.holds(each, _is_a_zone if each in named else UNIVERSAL.fullmatch)
+    ]
 
 
 def offsets_in_column(table: Table, column: int, wall_s: Floats) -> Floats | None:
@@ -90,7 +97,9 @@ def offsets_in_column(table: Table, column: int, wall_s: Floats) -> Floats | Non
         rows = np.flatnonzero(place == number)
         if not (zones := zone_in_name(name)):
             raise table.error(
-                f"{name!r:.40} in {table.header[column]!r} is no time zone", int(rows[0])
+                f"{name!r:.40} in {table.header[column]!r} is no time zone; to go by --timezone, "
+                f"give {table.advice(table.header[column], 'ignore')}",
+                int(rows[0]),
             )
         found[rows] = offsets_s(zones[0], wall_s[rows])
     table.account.notes["time zone"] = f"from {table.header[column]!r}"
@@ -116,9 +125,8 @@ def zone_of(table: Table, columns: Sequence[int], wall_s: Floats, row: int) -> t
     if zones and option and differ(zones[0], option):
         table.account.warn(f"--timezone {option} contradicts {where}, which was used")
     if not (zone := zones[0] if zones else option):
-        cause = (
-            f"{table.cell(columns[0], row)!r:.60} has no UTC offset; name its zone with --timezone"
-        )
+        stamp = " ".join(table.cell(each, row) for each in columns)
+        cause = f"{stamp!r:.60} has no UTC offset; name its zone with --timezone"
         raise NoZoneError(str(table.error(cause, row)))
     table.account.notes["time zone"] = f"{zone}, from {where if zones else 'the option'}"
     return zone
@@ -134,7 +142,11 @@ def _stated(table: Table, columns: Sequence[int]) -> tuple[list[tzinfo], str]:
     # Open-Meteo keeps one offset throughout, whatever zone it names.
     if re.fullmatch(r"-?[1-5]?\d{1,4}", seconds := table.facts.get("utc offset seconds", "")):
         texts.append(str(timezone(timedelta(seconds=int(seconds)))))
-    texts += [value for key, value in table.facts.items() if re.search(ZONE_NAMES, key)]
+    texts += [
+        f"+{value}" if "time" in key and value.isdecimal() else value
+        for key, value in table.facts.items()
+        if re.search(ZONE_NAMES, key)
+    ]
     texts += re.findall(r"\b(?:times?|zeiten) (?:are )?in \S+", table.title, re.IGNORECASE)
     return next(((zones, repr(text)) for text in texts if (zones := zone_in_name(text))), ([], ""))
 
