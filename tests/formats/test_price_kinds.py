@@ -5,6 +5,7 @@ import pytest
 from controller.base import InputError, rfc3339
 from controller.formats.price_sources import parse_quote
 from controller.formats.tables.table import Hints, hints_of
+from controller.settings.columns import parse_stated
 from controller.settings.connections import PriceSettings
 from tests.formats.test_price_sources import HOURS, SPANS, quote, rows
 from tests.formats.test_shapes import PRICES, UTC, table
@@ -236,6 +237,11 @@ def test_an_hour_may_have_letters_before_its_number(label):
     body = table("date,hour,price", ["2025-01-06"] * 24, map(label.format, range(1, 25)), DAY[:24])
     found = quote(body, **MWH, timezone="UTC").prices
     assert (found.start_s[0], found.per_mwh.tolist()) == (T0, list(DAY[:24]))
+
+
+def test_a_misspelt_part_of_a_date_is_refused():
+    with pytest.raises(InputError, match="no file has a column 'yaer'"):
+        quote(table("t,price", HOURS, PRICES), **MWH, column=(parse_stated("yaer: year"),))
 
 
 def test_one_of_many_nodes():

@@ -21,6 +21,7 @@ CELLS = {
     "month": re.compile(r"0?[1-9]|1[0-2]|[A-Za-z]{3,9}"),
     "day": re.compile(r"0?[1-9]|[12]\d|3[01]"),
 }
+JOINED_DATE = "date"  # the name that the column of years then has
 NUMBER = re.compile(r"[-−]?\d")
 SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # 1982 to 2091
 FRACTION = re.compile(r"0([.,]\d+)?")
@@ -119,7 +120,7 @@ def _joined(places: list[int], header: Row, row: Row) -> Row:
     if len(row) > max(places):
         parts = [row[n].strip() for n in places]
         if [cell.strip() for cell in row] == header:
-            row[places[0]] = "date"
+            row[places[0]] = JOINED_DATE
         elif parts[0].isdecimal() and len(parts[0]) in (2, 4) and parts[2].isdecimal():
             row[places[0]], row[places[1]], row[places[2]] = spelt_date(*parts), "", ""
     return row

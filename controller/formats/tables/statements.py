@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from controller.base import InputError
+from controller.formats.tables.split_dates import JOINED_DATE
 from controller.formats.tables.table import Account, Hints, Table
-from controller.settings.columns import DATE_PARTS, OF_TIMES, Stated
+from controller.settings.columns import OF_TIMES, Stated
 
 
 def statements_for(table: Table, meanings: Iterable[str]) -> list[Stated]:
@@ -18,7 +19,10 @@ def statements_for(table: Table, meanings: Iterable[str]) -> list[Stated]:
 
 def as_stated(table: Table, meanings: Iterable[str]) -> Table:
     for each in statements_for(table, meanings):
-        if (column := table.find(each.name)) is not None:
+        column = table.find(each.name)
+        if column is None and each.meaning == "year":
+            column = table.find(JOINED_DATE)
+        if column is not None:
             table = with_statement(table, column, each)
     return table
 
@@ -36,8 +40,7 @@ def with_statement(table: Table, column: int, stated: Stated) -> Table:
 def require_heeded(hints: Hints, accounts: Iterable[Account]) -> None:
     heeded = {each for account in accounts for each in account.heeded}
     for each in hints.column:
-        # The parts of a date are joined before there is a table.
-        if each not in heeded and each.meaning not in DATE_PARTS:
+        if each not in heeded:
             use = f" that can be the {each.meaning}" if each.meaning else ""
             files = f"file named {each.file!r}" if each.file else "file"
             raise InputError(f"--column: no {files} has a column {each.name!r}{use}")
