@@ -1,5 +1,8 @@
 """Prices whose time, unit or column takes more than a glance."""
 
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import pytest
 
 from controller.base import InputError, rfc3339
@@ -242,6 +245,18 @@ def test_an_hour_may_have_letters_before_its_number(label):
 def test_a_misspelt_part_of_a_date_is_refused():
     with pytest.raises(InputError, match="no file has a column 'yaer'"):
         quote(table("t,price", HOURS, PRICES), **MWH, column=(parse_stated("yaer: year"),))
+
+
+@pytest.mark.parametrize(
+    ("date", "zones"),
+    [("2026-10-25", ["CEST"] * 3 + ["CET"] * 22), ("2026-03-29", ["+01:00"] * 2 + ["+02:00"] * 21)],
+)
+def test_numbered_hours_run_on_through_a_change_in_a_column_of_zones(date, zones):
+    numbers = range(1, len(zones) + 1)
+    body = table("date,hour,time zone,price", [date] * len(zones), numbers, zones, numbers)
+    found = quote(body, **MWH, times="end").prices
+    midnight_s = datetime.fromisoformat(date).replace(tzinfo=ZoneInfo("Europe/Paris")).timestamp()
+    assert found.start_s.tolist() == [midnight_s + 3600 * (n - 1) for n in numbers]
 
 
 def test_one_of_many_nodes():

@@ -177,16 +177,23 @@ class RowTimes:
             and (count.from_one or count.is_elapsed)
         ):
             # A day that has as many numbers as periods counts them from midnight, across a change.
-            midnight_s, next_s = (
-                clock_changes.offsets_s(self._zone, self._wall_s + s) for s in (0, DAY_S)
-            )
             day = np.unique(self._wall_s, return_inverse=True)[1]
+            midnight_s, next_s = self._offsets_at_midnights(day, count.since_midnight_s)
             last_s = np.zeros(day.size)
             np.maximum.at(last_s, day, count.since_midnight_s + count.period_s)
             last_s = np.ceil(last_s / HOUR_S) * HOUR_S
             counted = (last_s[day] == DAY_S + midnight_s - next_s) | count.is_elapsed
             self._offset_s[counted] = midnight_s[counted]
         self._wall_s += count.since_midnight_s
+
+    def _offsets_at_midnights(self, day: Ints, since_s: Floats) -> list[Floats]:
+        """Before and after each row's day. A column of zones has them in its first and last row."""
+        stated_s = np.full(day.size, np.nan)
+        self._take_offsets(self._wall_s + since_s, stated_s, of_ends=False)
+        if np.isnan(stated_s).any():
+            return [clock_changes.offsets_s(self._zone, self._wall_s + s) for s in (0, DAY_S)]
+        order, counts = np.lexsort((since_s, day)), np.bincount(day)
+        return [stated_s[order[at]][day] for at in (counts.cumsum() - counts, counts.cumsum() - 1)]
 
     def _take_offsets(self, wall_s: Floats, offset_s: Floats, *, of_ends: bool) -> None:
         """From a column of zones, for the times that have none."""
