@@ -10,6 +10,7 @@ from controller.base import InputError
 from controller.formats.tables.cells import is_time
 from controller.formats.tables.column import Column
 from controller.formats.tables.layout import MOST_COLUMNS, UNIT_CELL
+from controller.formats.tables.split_dates import date_parts, spelt_date
 from controller.formats.tables.table import Hints, Table, words
 
 DEEPEST, LONGEST_LABEL, MOST_CELLS = 12, 100, 20_000_000
@@ -59,8 +60,13 @@ class _Search:
                     around[key] = value
 
 
-def table_of_json(body: object, source: str, hints: Hints) -> Table | None:
-    """Lists that have like keys, or as many rows, are one table. Of several, the longest counts."""
+def table_of_json(
+    body: object, source: str, hints: Hints, every_list: bool = False
+) -> Table | None:
+    """Lists that have like keys, or as many rows, are one table. Of several, the longest counts.
+
+    With `every_list`, one shared key is enough, as sensors share only that of their times.
+    """
     search = _Search()
     parts = list(search.parts(body, (), {}))
     if not parts:
@@ -72,7 +78,7 @@ def table_of_json(body: object, source: str, hints: Hints) -> Table | None:
     akin = {
         other
         for other, size in sizes.items()
-        if other <= keys or other >= keys or size == sizes[keys]
+        if other <= keys or other >= keys or size == sizes[keys] or (every_list and other & keys)
     }
     kept = [part for part in parts if frozenset(part.columns) in akin]
     names = list(dict.fromkeys(name for part in kept for name in (*part.columns, *part.around)))
@@ -138,14 +144,29 @@ def _records(rows: list[Any], around: dict[str, str]) -> Lists:
     hourly = any(words(key) in ("hour", "time") for key in rows[0]) and any(
         map(_is_time, around.values())
     )
-    if not (hourly or any(map(_is_time, rows[0].values()))):
+    if not (hourly or any(map(_is_time, rows[0].values())) or _date_keys(rows[0])):
         return {}
     keys = list(dict.fromkeys(key for row in rows for key in row))[: MOST_COLUMNS + 1]
     return (
-        {key: [row.get(key) for row in rows] for key in keys}
+        _with_dates({key: [row.get(key) for row in rows] for key in keys})
         if len(keys) * len(rows) <= MOST_CELLS
         else {}
     )
+
+
+def _date_keys(record: dict[str, Any]) -> list[str]:
+    """Those of its year, its month and its day, if its date is in parts."""
+    keys = list(record)
+    return [keys[n] for n in date_parts(keys, [str(each) for each in record.values()], [])]
+
+
+def _with_dates(columns: Lists) -> Lists:
+    if not (keys := _date_keys({key: each[0] for key, each in columns.items()})):
+        return columns
+    dates = [
+        spelt_date(*map(str, parts)) for parts in zip(*map(columns.__getitem__, keys), strict=False)
+    ]
+    return columns | {key: [None] * len(dates) for key in keys} | {keys[0]: dates}
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -162,6 +183,7 @@ def _parallel_lists(body: dict[str, Any]) -> Lists:
         for k, v in body.items()
         if isinstance(v, list) and v and not isinstance(v[0], dict | list)
     }
+    lists = _with_dates(lists)
     size = max((len(each) for each in lists.values() if _is_time(each[0])), default=0)
     found = {key: each for key, each in lists.items() if len(each) == size}
     return found if len(found) > 1 else {}

@@ -148,7 +148,9 @@ def _moment(cell: str, day_first: bool) -> datetime:
         if not re.search(r"\d{4}|[A-Za-z]{3}", cell) or len(re.findall(r"\d+|[A-Za-z]+", cell)) < 3:
             raise
         # It also reads "UTC+1" the POSIX way, as an hour behind.
-        return parser.parse(re.sub(r"(UTC|GMT)(?=[+-])", "", cell), tzinfos=ZONE_OFFSETS_S)
+        return parser.parse(
+            re.sub(r"(UTC|GMT)(?=[+-])|(?<=[+-]\d{4}) UTC$", "", cell), tzinfos=ZONE_OFFSETS_S
+        )
 
 
 def _day_first(table: Table, blocks: Blocks) -> bool:
@@ -167,8 +169,10 @@ def _day_first(table: Table, blocks: Blocks) -> bool:
         # Nobody writes the month first with dots.
         if unclear is None and match[2] != "." and int(match[1]) != int(match[3]):
             unclear = row, cell
-    if table.matching(r"^mtu\b"):
+    if table.matching(r"^mtu\b|\bdd mm yy"):
         return True
+    if table.matching(r"\bmm dd yy"):
+        return False
     if unclear and not table.hints.date_order:
         cause = f"{unclear[1]!r} may have the day or the month first"
         raise table.error(f"{cause}; give --date-order dmy or mdy", unclear[0])
