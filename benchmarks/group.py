@@ -26,7 +26,7 @@ MEMBERS = {
     "terraced": FleetSpec(150, house="terraced", whole_home=True),
 }
 MOVE_SHARE = 0.015  # of the whole cap
-MOST_MOVES_BY_DAYS = {4: 2, 14: 0}  # the long run is too slow for a search
+MOST_MOVES_BY_DAYS = {4: 2, 14: 1}  # the long run is too slow for a wide search
 
 
 def together(fleets: list[Homes], cap_kw: float) -> list[Outcome]:
@@ -56,10 +56,8 @@ def measure(data: Path, days: int, most_moves: int) -> Iterable[list[str]]:
             if not sum(split)
         }
     ranked = sorted(splits, key=lambda split: sum(each.cost for each in splits[split]))
-    shown = {ranked[0]: "The split by own peaks"}
-    if most_moves:
-        among = f"of {len(splits)} fixed splits"
-        shown = {ranked[0]: f"The cheapest {among}", ranked[-1]: f"The dearest {among}"}
+    among = f"of {len(splits)} fixed splits"
+    shown = {ranked[0]: f"The cheapest {among}", ranked[-1]: f"The dearest {among}"}
     for split, name in shown.items():
         percents = (f"{100 * share:.1f}" for share in own_shares + MOVE_SHARE * np.array(split))
         yield [f"{name}: {' / '.join(percents)} %", *cells(splits[split], cap_kw)]

@@ -106,6 +106,9 @@ def measure(fleet: Homes, only: str) -> Iterator[list[str]]:
             for first, call in asked
             if call
         ]
+        if not found:
+            yield [row, f"0 of {len(asked)}", *"–" * (len(COLUMNS) - 2)]
+            continue
         offered_kw, met, by_twin_kw, by_plan_kw, below_kh, worst_kh, above_kh = np.transpose(found)
         yield [
             *(row, f"{len(found)} of {len(asked)}", f"{offered_kw.mean():.0f}", f"{met.sum():.0f}"),

@@ -15,7 +15,7 @@ import numpy as np
 
 from controller.base import InputError, Ints
 from controller.ensemble.dispatch.commands import VALID_SLOTS, Commands, Reason
-from controller.ensemble.dispatch.draw import FURTHEST_TERMS, Terms
+from controller.ensemble.dispatch.draw import Terms
 from controller.ensemble.dispatch.hand_back import Doubts
 from controller.ensemble.homes.roster import Roster
 from controller.ensemble.homes.slot import Slot
@@ -29,7 +29,7 @@ from controller.ensemble.outside.weather import WeatherForecast
 from controller.ensemble.planning.clearing import Clearing
 from controller.ensemble.planning.flexibility import Offer
 from controller.ensemble.planning.home_plans import HomePlans
-from controller.ensemble.planning.load import Bid, Context, Load, Loads, MainLoad, Taken, bid_kw
+from controller.ensemble.planning.load import Bid, Context, Load, Loads, MainLoad, Taken
 from controller.ensemble.planning.planner import Planner
 from controller.ensemble.planning.power_forecast import PowerForecast
 from controller.ensemble.planning.situation import Situation
@@ -237,9 +237,8 @@ class Bidding:
             drawn[load] if load in drawn else load.hand_back(controller.doubts(slot), cap_kw)
             for load in controller.loads
         ]
-        joined = _joined(controller.loads, commands).only(slot.known)
         return Committed(
-            self.planned, clearing, joined, () if self.planned.in_mid_slot else self.bids
+            self.planned, clearing, _joined(controller.loads, commands).only(slot.known)
         )
 
     def _drawn(self, terms: Terms) -> dict[Load, Commands | None]:
@@ -265,17 +264,12 @@ class Committed:
     planned: Planned
     clearing: Clearing | None  # of all that share a limit with it
     commands: Commands
-    bids: tuple[Bid, ...] = ()  # from which they were drawn, if that was the slot's first draw
 
     def publish(self) -> Report:
         """A large ensemble then keeps to this forecast, and its interval is judged later."""
         planner, situation = self.planned.controller.planner, self.planned.situation
         if not (self.clearing and situation):
             return Report(PowerForecast(), None)
-        if self.bids:
-            slot = self.planned.slot
-            reached_kw = (bid_kw(self.bids, each, len(slot.roster)) for each in FURTHEST_TERMS)
-            planner.reach.learn(slot, *reached_kw)
         self.clearing.price_the_limits()
         return Report(planner.publish(situation, self.clearing), situation.by_home())
 

@@ -44,9 +44,6 @@ class Terms(NamedTuple):
         return Terms(factor * self.price, factor * self.unlimited_price, self.last_resort)
 
 
-FURTHEST_TERMS = Terms(HIGHEST_PRICE, last_resort=True), Terms(-HIGHEST_PRICE)
-
-
 def cleared_terms(
     power_kw: Sequence[Callable[[Terms], float]], promises: Sequence[Bound], limits: Sequence[Bound]
 ) -> list[Terms]:

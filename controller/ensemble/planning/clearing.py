@@ -14,7 +14,7 @@ from controller.ensemble.dispatch.draw import Terms, cleared_terms
 from controller.ensemble.planning import rollout
 from controller.ensemble.planning.corridor import Corridor
 from controller.ensemble.planning.flexibility import Extremes
-from controller.ensemble.planning.load import Bid, bid_kw
+from controller.ensemble.planning.load import Bid, Taken
 from controller.ensemble.planning.policy import Claim, Trajectory
 from controller.ensemble.planning.rollout import Party, Rollout
 from controller.ensemble.planning.shadow import Shadow, tight_margin_k
@@ -94,8 +94,10 @@ class Clearing:
         ]
 
     def _bid_kw(self, at: int, bids: Sequence[Bid], shared: Terms) -> float:
-        homes = len(self.situations[at].conditions[-1].slot.roster)
-        return bid_kw(bids, shared.times(self._times[at]), homes)
+        terms = shared.times(self._times[at])
+        nothing = Taken(np.zeros(len(self.situations[at].conditions[-1].slot.roster)))
+        taken = reduce(lambda before, bid: bid.taken(terms, before), bids, nothing)
+        return float(taken.power_kw.sum())
 
     def _over(self, situation: Situation) -> list[Shared]:
         at = self.situations.index(situation)

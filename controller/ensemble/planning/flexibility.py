@@ -6,12 +6,12 @@ import numpy as np
 
 from controller.base import Floats, Ints
 from controller.ensemble.planning.horizon import Plan, Problem
-from controller.ensemble.planning.reach import Margins
-from controller.ensemble.planning.reserve import CAP, FLOOR
+from controller.ensemble.planning.reserve import CAP, FLOOR, Errors
 from controller.ensemble.planning.rollout import Masses
 from controller.markov.modal import Kernel
 
 HOURS = (1, 2, 4)
+HELD_BACK_SHARE = 0.2  # of how far the model can move the power, for its errors
 
 
 @dataclass(frozen=True)
@@ -93,12 +93,12 @@ def _furthest_rung(problem: Problem, step: int, more: bool) -> Ints:
 
 
 def offers(
-    reach: Extremes, slot_h: float, planned_kw: Floats, spare_kw: Floats, margins: Margins
+    reach: Extremes, slot_h: float, planned_kw: Floats, spare_kw: Floats, errors: Errors
 ) -> tuple[Offer, ...]:
     """Arrays are the whole ensemble's, from the next boundary on."""
     lengths = {hours: round(hours / slot_h) for hours in HOURS}
     return tuple(
-        offer(hours, reach, planned_kw[:slots], spare_kw[:slots], margins)
+        offer(hours, reach, planned_kw[:slots], spare_kw[:slots], errors)
         for hours, slots in lengths.items()
         if 0 < slots <= reach[0].power_kw.size
     )
@@ -109,15 +109,19 @@ def offer(
     reach: Extremes,
     planned_kw: Floats,
     spare_kw: Floats,
-    margins: Margins,
+    errors: Errors,
     unsure_kw: float = 0.0,
 ) -> Offer:
     """For the slots of `planned_kw`. `unsure_kw` is how far the plan itself may be off."""
     (least, most), slots, mean_kw = reach, planned_kw.size, float(planned_kw.mean())
-    # A limit holds for every slot, so the worst one counts.
-    max_kw = margins.limit_kw(CAP, float((planned_kw + least.power_kw[:slots]).max()))
+    least_kw = planned_kw + least.power_kw[:slots]
     most_kw = planned_kw + np.minimum(most.power_kw[:slots], spare_kw)
-    min_kw = margins.limit_kw(FLOOR, float(most_kw.min()))
+    # A limit holds for every slot, so the worst one counts.
+    low_kw, high_kw = float(least_kw.max()), float(most_kw.min())
+    low_kw += HELD_BACK_SHARE * max(mean_kw - low_kw, 0.0)
+    high_kw -= HELD_BACK_SHARE * max(high_kw - mean_kw, 0.0)
+    max_kw = float(low_kw + errors.reserve_kw(CAP, low_kw))
+    min_kw = max(float(high_kw - errors.reserve_kw(FLOOR, high_kw)), 0.0)
     shed_kw, add_kw = max(mean_kw - unsure_kw - max_kw, 0.0), max(min_kw - unsure_kw - mean_kw, 0.0)
     shed_share = (max_kw - mean_kw) / float(least.power_kw[:slots].mean()) if shed_kw else 0.0
     add_share = (min_kw - mean_kw) / float(most.power_kw[:slots].mean()) if add_kw else 0.0

@@ -8,8 +8,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from controller.base import Bools, Floats, Ints
 from controller.ensemble.dispatch.commands import Commands
 from controller.ensemble.dispatch.draw import Terms
@@ -68,14 +66,6 @@ class Bid:
     taken: Callable[[Terms, Taken], Taken]
     # Draws its commands, which are None if no home has this load. Without it, it is handed back.
     commit: Callable[[Terms, Taken], tuple[Commands | None, Taken]] | None = None
-
-
-def bid_kw(bids: Sequence[Bid], terms: Terms, homes: int) -> float:
-    """What all of an ensemble's loads would take."""
-    taken = Taken(np.zeros(homes))
-    for bid in bids:
-        taken = bid.taken(terms, taken)
-    return float(taken.power_kw.sum())
 
 
 class Load(Stateful, ABC):

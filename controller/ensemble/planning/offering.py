@@ -9,7 +9,6 @@ from controller.ensemble.outside.limits import Limit
 from controller.ensemble.planning import rollout
 from controller.ensemble.planning.clearing import Clearing, solved_under
 from controller.ensemble.planning.flexibility import Extreme, Offer, offer
-from controller.ensemble.planning.reach import Margins
 from controller.ensemble.planning.rollout import Party, Rollout, highest_shadow
 from controller.ensemble.planning.situation import Situation
 from controller.markov.rationing import Bound
@@ -26,9 +25,7 @@ def window_of(situation: Situation, start_s: float, end_s: float) -> slice:
     return slice(int(inside[0]), int(inside[-1]) + 1)
 
 
-def offer_in(
-    clearing: Clearing, situation: Situation, window: slice, margins: Margins, unsure_kw: float
-) -> Offer:
+def offer_in(clearing: Clearing, situation: Situation, window: slice, unsure_kw: float) -> Offer:
     """`unsure_kw` is how far the plan's own power in that window may be off."""
     steps, at = clearing.steps, clearing.situations.index(situation)
     planned, parties = clearing.trajectory(situation, steps), clearing.parties(steps)
@@ -54,7 +51,7 @@ def offer_in(
 
     reach = pushed(1, Bound((at,), most=0.0)), pushed(-1, Bound((at,), least=np.inf))
     hours = float(situation.start_s[1] - situation.start_s[0]) * len(called) / HOUR_S
-    given = planned.planned_kw[window], planned.spare_kw[window], margins, unsure_kw
+    given = planned.planned_kw[window], planned.spare_kw[window], situation.errors, unsure_kw
     return offer(hours, reach, *given)
 
 

@@ -21,7 +21,6 @@ from controller.ensemble.planning.offering import offer_in, window_of
 from controller.ensemble.planning.outlook import Outlook
 from controller.ensemble.planning.policy import Conditions
 from controller.ensemble.planning.power_forecast import PowerForecast
-from controller.ensemble.planning.reach import Reach
 from controller.ensemble.planning.reserve import Reserve
 from controller.ensemble.planning.shadow import ShadowPrices
 from controller.ensemble.planning.situation import Situation
@@ -65,7 +64,7 @@ class Planner(Stateful):
         relevant = settings.model_dump_json(exclude=SETTINGS_BESIDE_THE_PLAN)
         self._settings_digest = digest(relevant, PLAN_SLOTS)
         self.commitment = CommittedForecast(settings.firm_premium)
-        self.reserve, self.reach, self.shadow = Reserve(slot_s), Reach(slot_s), ShadowPrices()
+        self.reserve, self.shadow = Reserve(slot_s), ShadowPrices()
         self._limits = NO_LIMITS
         self._in_a_capped_group = False
         self._most_kw = np.inf  # that the homes can draw
@@ -187,10 +186,7 @@ class Planner(Stateful):
         self.commitment.make(start_s, power_kw)
         rated_kw = float(now.slot.roster.rated_kw @ now.slot.known)
         low_kw, high_kw = self.intervals.around(now.slot.time_s, power_kw, rated_kw)
-        margins = self.reach.margins(now.slot, situation.errors)
-        later = self._slot_s / HOUR_S, power_kw[1:], whole.spare_kw[1:], margins
-        if whole.extremes:
-            self.reach.expect(now.slot, *(power_kw[1] + at.power_kw[0] for at in whole.extremes))
+        later = self._slot_s / HOUR_S, power_kw[1:], whole.spare_kw[1:], situation.errors
         return PowerForecast(
             price=self._rates[0, ahead] * (np.nan if self._flat else 1),
             power_kw=power_kw,
@@ -211,8 +207,7 @@ class Planner(Stateful):
         window, slot = window_of(situation, start_s, end_s), situation.conditions[-1].slot
         power_kw = clearing.trajectory(situation, clearing.steps).planned_kw[:HORIZON_SLOTS]
         half_kw = self.intervals.half_kw(power_kw, float(slot.roster.rated_kw @ slot.known))
-        margins = self.reach.margins(slot, situation.errors)
-        return offer_in(clearing, situation, window, margins, float(half_kw[window].mean()))
+        return offer_in(clearing, situation, window, float(half_kw[window].mean()))
 
     def _limit_kw(self, start_s: Floats) -> Floats:
         return self._limits.cap_kw(start_s, self._slot_s, self._settings.max_kw)

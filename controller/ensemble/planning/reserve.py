@@ -57,12 +57,13 @@ class Errors:
 
 
 class Reserve(Stateful):
+    key = "reserve"
     # A slot's place follows from its time, so that those of several ensembles line up.
     _slots: Floats = kept("slots", np.full((4, KEPT_SLOTS), np.nan))
     _expected: Floats = kept("expected", np.full(3, np.nan))
 
-    def __init__(self, slot_s: int, key: str = "reserve") -> None:
-        self._slot_s, self.key = slot_s, key
+    def __init__(self, slot_s: int) -> None:
+        self._slot_s = slot_s
 
     def expect(self, start_s: float, power_kw: float, limits_price: float) -> None:
         self._expected = np.array([start_s + self._slot_s, np.sign(limits_price), power_kw])
