@@ -109,8 +109,9 @@ def _booking(
     from controller.ensemble.homes.bookings import Booking
     from controller.formats.messages.bookings import WISHES
 
-    if old and wishes == [None] * len(wishes):
-        wishes = [getattr(old, name) for name in WISHES]
+    if old:
+        given = zip(WISHES, wishes, strict=True)
+        wishes = [getattr(old, name) if wish is None else wish for name, wish in given]
     if wishes == [None] * len(wishes) or not (until or old):
         raise InputError(f"--id: there is no such booking to change, and {NEEDS}")
     start_s = (

@@ -12,7 +12,10 @@ from controller.formats.text import read_text
 from controller.formats.validation import explain
 from controller.settings import MqttSettings, Settings
 
-FILE_KEYS = ("model", "password_file", "token_file", "ca_file", "cert_file", "key_file")
+FILE_KEYS = (
+    *("model", "password_file", "token_file", "client_secret_file"),
+    *("ca_file", "cert_file", "key_file"),
+)
 
 
 def load_settings(path: Path) -> Settings:

@@ -12,7 +12,6 @@ blueprint:
     climate:
       name: Thermostat
       description: >-
-        Switch its own weekly programme off, since each step would count as yours.
         Leave it out for a water heater alone.
       default: []
       selector:

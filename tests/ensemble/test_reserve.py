@@ -23,10 +23,14 @@ def after(slot, errors_kw, prices, first=0):
 
 
 @pytest.mark.parametrize("side", [CAP, FLOOR])
-def test_one_new_error_in_a_hundred_exceeds_it_however_skewed_they_are(slot, side):
-    errors_kw = np.random.default_rng(0).gamma(2, 10, 21_300) - 30
-    reserve_kw = after(slot, errors_kw[:1300], [side] * 1300).reserve_kw(side, 300)
-    assert 0.005 < np.mean(side * errors_kw[1300:] > reserve_kw) < 0.017
+@pytest.mark.parametrize("shape", [2, 50], ids=["skewed", "nearly normal"])
+def test_few_new_errors_exceed_what_a_hundred_slots_have_taught(slot, side, shape):
+    def exceeded(errors_kw):
+        reserve_kw = after(slot, side * errors_kw[:100], [side] * 100).reserve_kw(side, 300)
+        return np.mean(errors_kw[100:] > reserve_kw)
+
+    errors_kw = 10 * (np.random.default_rng(0).gamma(shape, 1, (20, 5000)) - shape)
+    assert 0.002 < np.mean([exceeded(each) for each in errors_kw]) < 0.008
 
 
 def test_the_errors_of_free_slots_count_only_until_a_cap_has_had_enough_of_its_own(slot):

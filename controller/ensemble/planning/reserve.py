@@ -15,7 +15,9 @@ from controller.ensemble.state import Stateful, kept
 
 CAP, FLOOR = 1, -1  # the sign of a limit's price, and of the error that breaks it
 KEPT_SLOTS = 1344
-QUANTILE = 0.99
+RISK = 0.005  # that a slot breaks its limit
+# Few errors lie so far out, so an exponential tail is fitted to this share of the largest.
+TAIL_SHARE = 0.2
 LEAST_SLOTS = 48  # free slots make up this number, the latest first
 FIRST_ERROR = 2.5  # in units of `_scale_kw`, until there are so many
 
@@ -52,8 +54,10 @@ class Errors:
             return FIRST_ERROR
         alike = pressed == side
         chosen = np.lexsort((end_s, alike))[-max(int(alike.sum()), LEAST_SLOTS) :]
-        errors = side * (actual_kw - expected_kw) / self._scale_kw(expected_kw)
-        return max(float(np.quantile(errors[chosen], QUANTILE)), 0.0)
+        errors = (side * (actual_kw - expected_kw) / self._scale_kw(expected_kw))[chosen]
+        edge = np.quantile(errors, 1 - TAIL_SHARE)
+        mean_excess = (errors - edge).clip(0).mean() / TAIL_SHARE
+        return max(float(edge + mean_excess * np.log(TAIL_SHARE / RISK)), 0.0)
 
 
 class Reserve(Stateful):
