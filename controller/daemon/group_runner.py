@@ -51,7 +51,10 @@ class GroupRunner:
         self.power_forecast = group.power_forecast(forecasts, unplanned_kw, time_s)
         if not self.currency:
             unknown = np.nan * self.power_forecast.price
-            self.power_forecast = replace(self.power_forecast, price=unknown, shadow_price=unknown)
+            offers = tuple(map(_without_costs, self.power_forecast.flexibility))
+            self.power_forecast = replace(
+                self.power_forecast, price=unknown, shadow_price=unknown, flexibility=offers
+            )
         self.usage, self.limits = sum((each.usage for each in members), Usage()), group.limits
         self.past.add_totals(time_s, self.usage.power_kw, self.power_forecast)
         self.report = {
@@ -134,12 +137,13 @@ class Together:
         if len(sent) < len(self.runners):
             raise InputError("there is no plan yet")
         planned = {key: replace(each.planned) for key, each in sent.items()}
-        groups = {each.name: each.group for each in self.groups}
         commands = {key: each.commands for key, each in sent.items()}
-        kept = keep_together(planned, list(groups.values()), commands)
-        if group := groups.get(name):
-            return group.offer([kept[each] for each in group.settings.ensembles], start_s, end_s)
-        return kept[name].offer(start_s, end_s)
+        kept = keep_together(planned, [each.group for each in self.groups], commands)
+        if name in kept:
+            return kept[name].offer(start_s, end_s)
+        named = next(each for each in self.groups if each.name == name)
+        offer = named.group.offer([kept[each.name] for each in named.members], start_s, end_s)
+        return offer if named.currency else _without_costs(offer)
 
     def has(self, name: str) -> bool:
         return any(each.name == name for each in self._named())
@@ -163,3 +167,7 @@ def in_turns(runners: dict[str, Runner], groups: dict[str, GroupRunner]) -> list
     together = Together([runners[n] for n in runners if n in grouped], list(groups.values()))
     alone = [Together([runners[n]], []) for n in runners if n not in grouped]
     return [together, *alone] if groups else alone
+
+
+def _without_costs(offer: Offer) -> Offer:
+    return replace(offer, shed_cost=np.nan, add_cost=np.nan)

@@ -58,6 +58,7 @@ def test_it_makes_lists_and_cancels(mosquitto, probe, tmp_path):
         later = ski.replace("Mon 2025-01-13 09:00", "Tue 2025-01-14 18:00")
         assert book("a", "--id", "ski", "--until", "2025-01-14 18:00").startswith(later)
         assert book("a", "--id", "ski", "--min", "14").startswith(later.replace("12 °", "14 °"))
+        assert "at least 14 °C" in book("a", "--id", "ski", "--max", "21")
         assert "no such booking to change" in book("a", "--id", "skii", "--min", "14")
         assert "18:00 EST is not after Mon" in book("a", "--id", "ski", "--from", "2025-01-20")
         assert "2024-01-14 00:00 EST is past" in book("a", "--id", "ski", "--until", "2024-01-14")

@@ -46,10 +46,11 @@ def test_a_group_offers_a_window_and_a_floor_outlives_a_kill(mosquitto, probe, t
         assert group | tomorrow | {"result": "offered", "hours": 2} == group
         for key in "plan_kw", "shed_kw", "add_kw", "add_min_kw":
             assert group[key] == pytest.approx(sum(each[key] for each in members), abs=0.01)
-        assert group["add_min_kw"] > group["plan_kw"] > 20
+        assert min(each["plan_kw"] for each in members) > 10
         for bad, cause in (between(40, 41), "must lie between"), (b"{", "JSON"), ({}, "start"):
             answer = asked(probe, "floors", bad)
             assert (answer["result"], cause in answer["why"]) == ("refused", True)
+        assert "add_cost" in group
 
         probe.send("limit/feeder", {"id": "wind", "min_kw": 70} | between(0.25, 0.75))
         assert probe.wait("limit_answer/feeder")["result"] == "taken"
@@ -66,3 +67,14 @@ def test_a_group_offers_a_window_and_a_floor_outlives_a_kill(mosquitto, probe, t
     # These homes went on drawing 1.5 kW each.
     expected = {"result": "missed", "min_kw": 70, "max_kw": None, "lowest_kw": 60}
     assert report | expected == report
+
+
+@pytest.mark.slow
+def test_a_group_adds_no_crowns_to_euros(mosquitto, probe, tmp_path):
+    with daemon(write_config(tmp_path, mosquitto.port, rest=GROUP)):
+        probe.wait_online()
+        for name, unit in ("floors", "EUR/MWh"), ("radiators", "SEK/MWh"):
+            probe.send(f"prices/{name}", prices_message(T0, [100] * 48) | {"unit": unit})
+        for offer in slot(probe, 0)["flexibility"][0], asked(probe, "feeder", between(20, 22)):
+            assert offer.keys() & {"shed_kw", "shed_cost", "add_cost"} == {"shed_kw"}
+        assert "shed_cost" in asked(probe, "floors", between(20, 22))

@@ -102,3 +102,10 @@ def test_an_error_speaks_the_unit_that_was_typed(load, text, said):
     with pytest.raises(InputError) as caught:
         load(f"[ensembles.a]\n{text}")
     assert said in str(caught.value)
+
+
+def test_a_clients_secret_is_found_beside_the_configuration(load, tmp_path):
+    (tmp_path / "secret").write_text("x")
+    openadr = "url = 'https://localhost'\nclient_id = 'a'\nclient_secret_file = 'secret'"
+    settings = load(f"[ensembles.homes]\n[openadr]\nversion = 3\nven_name = 'a'\n{openadr}")
+    assert settings.openadr.client_secret_file == tmp_path / "secret"

@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import repeat
-from math import isfinite
+from math import isfinite, isnan
 from typing import Any
 
 import numpy as np
@@ -119,7 +119,8 @@ def number(value: float) -> float | None:
 def rounded(record: Offer | Saving | Estimate) -> dict[str, float]:
     values = dict(vars(record))
     rough = mark(values.pop("rough", False))
-    return {name: round(value, 3) for name, value in values.items() if value is not None} | rough
+    known = {name: at for name, at in values.items() if at is not None and not isnan(at)}
+    return {name: round(value, 3) for name, value in known.items()} | rough
 
 
 def mark(rough: bool) -> dict[str, float]:

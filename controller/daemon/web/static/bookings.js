@@ -9,7 +9,7 @@ import { failure } from "./words.js";
 const AWAY_K = 5, GUESTS_K = 1.5, BATH_C = 52, HOT_WATER_H = 2;
 const WISHES = {
   comfort_min_c: ["at least", [5, 30]],
-  comfort_max_c: ["at most", [5, 35]],
+  comfort_max_c: ["at most", [5, 30]],
   tank_min_c: ["water at least", [30, 65]],
 };
 const KINDS = {

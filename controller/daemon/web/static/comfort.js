@@ -38,7 +38,7 @@ export class Comfort {
 
   reset() {
     const focused = this.ends?.findIndex(({ input }) => input === document.activeElement);
-    this.ends = Object.entries(ENDS).map(([key, label]) => temperatureField(label, this.wishes[key], [5, 35]));
+    this.ends = Object.entries(ENDS).map(([key, label]) => temperatureField(label, this.wishes[key], [5, 30]));
     this.fields.replaceChildren(...this.ends.map((each) => each.node));
     this.ends[focused]?.input.focus();
   }
