@@ -30,7 +30,7 @@ def test_few_new_errors_exceed_what_a_hundred_slots_have_taught(slot, side, shap
         return np.mean(errors_kw[100:] > reserve_kw)
 
     errors_kw = 10 * (np.random.default_rng(0).gamma(shape, 1, (20, 5000)) - shape)
-    assert 0.002 < np.mean([exceeded(each) for each in errors_kw]) < 0.008
+    assert 0.0005 < np.mean([exceeded(each) for each in errors_kw]) < 0.004
 
 
 def test_the_errors_of_free_slots_count_only_until_a_cap_has_had_enough_of_its_own(slot):

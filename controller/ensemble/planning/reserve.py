@@ -15,7 +15,7 @@ from controller.ensemble.state import Stateful, kept
 
 CAP, FLOOR = 1, -1  # the sign of a limit's price, and of the error that breaks it
 KEPT_SLOTS = 1344
-RISK = 0.005  # that a slot breaks its limit
+RISK = 0.002  # that a slot breaks its limit
 # Few errors lie so far out, so an exponential tail is fitted to this share of the largest.
 TAIL_SHARE = 0.2
 LEAST_SLOTS = 48  # free slots make up this number, the latest first
