@@ -102,8 +102,8 @@ def test_the_page_is_shown_only_through_ingress(supervisor, mosquitto, probe, br
     with supervisor.app(FORM | {"steer": True}, **TICKS):
         probe.wait_online()
         time = probe.slot(0, ["house"])["time"]
-        status, body = ask(supervisor.port, f"{PREFIX}/api/status", Host=HOME)
-        assert (status, json.loads(body)["online"]) == (200, True)
+        eventually(lambda: ask(supervisor.port, f"{PREFIX}/api/status", Host=HOME)[0] == 200)
+        assert json.loads(ask(supervisor.port, f"{PREFIX}/api/status", Host=HOME)[1])["online"]
         assert ask(supervisor.app_port, "/api/status")[0] == 403
 
         span = {"start": rfc3339(T0 + 86_400), "end": rfc3339(T0 + 4 * 86_400)}

@@ -173,7 +173,9 @@ def test_a_start_in_mid_slot_resumes_it(mosquitto, probe, tmp_path, slots_later)
         resumed = eventually(lambda: steered(probe))
         times = {(each["time"], each["valid_until"]) for each in resumed}
         assert times == {(rfc3339(boundary_s + 300), rfc3339(boundary_s + 1800))}
-        assert sum(each["setpoint_c"] < 20.2 for each in resumed) >= len(HOMES) / 2
+        # Power is cheap, so they would all be boosted but for the limit.
+        assert max(each["setpoint_c"] for each in resumed) <= 20.2
+        assert sum(each["reason"] == "limit" for each in resumed) >= len(HOMES) / 2
         assert probe.wait("plan/homes")["time"] == rfc3339(boundary_s)
 
 

@@ -56,7 +56,7 @@ class Served:
         self.market = StoredMarket(self.store).load()
 
     def kill(self):
-        for each in *self.runners.values(), *self.groups.values():
+        for each in self.runners.values():
             each.save()
         self.restart()
 

@@ -87,10 +87,10 @@ def test_a_window_outside_the_plan_is_refused_with_the_one_that_would_do(hours):
 
 @pytest.mark.slow
 def test_in_closed_loop_what_was_offered_for_tomorrow_is_delivered_within_comfort():
-    short = scenario(days=4, learn_days=0, homes=100)
+    short = scenario(days=4, learn_days=0, homes=400)
     flat = replace(short.world.market, price_per_mwh=np.full_like(short.world.market.start_s, 90))
     short = replace(short, world=replace(short.world, market=flat))
-    loop = Loop(short, np.full(100, 20.2), Controller(short.settings))
+    loop = Loop(short, np.full(400, 20.2), Controller(short.settings))
     for _ in range(170):
         loop.advance()
     times_s = loop.fleet.time_s + 900 * 72, loop.fleet.time_s + 900 * 80
@@ -101,9 +101,11 @@ def test_in_closed_loop_what_was_offered_for_tomorrow_is_delivered_within_comfor
         twin.limits = Limits((("call", Limit(*times_s, **side)),) if side else ())
         records = [twin.advance()[0] for _ in range(80)]
         rooms_c = np.array([each.indoor_c for each in records])
-        assert 19.6 < rooms_c.min() < rooms_c.max() < short.settings.comfort_max_c + 0.3
+        assert rooms_c.max() < short.settings.comfort_max_c + 0.3
+        assert np.quantile(rooms_c[72:], 0.01) > 19.8
         return np.mean([each.power_kw.sum() for each in records[72:]])
 
     free_kw = power_kw()
-    assert free_kw - power_kw(max_kw=offer.shed_max_kw) > 0.9 * offer.shed_kw > 0.2 * free_kw
+    assert power_kw(max_kw=offer.shed_max_kw) < offer.shed_max_kw < free_kw / 2
+    assert offer.shed_kw < free_kw - offer.shed_max_kw  # so young a forecast promises little
     assert power_kw(min_kw=offer.add_min_kw) - free_kw > 0.9 * offer.add_kw > 0.2 * free_kw

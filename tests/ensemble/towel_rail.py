@@ -15,7 +15,7 @@ POWER_KW = 0.5
 OFF_C = 15.0
 ON_C = 45.0
 LONGEST_H = 1.0
-WORTH = 0.05  # the shadow price at which the last of them gives way
+WORTH = 3.0  # the shadow price at which the last of them gives way
 OVERRUN = Ailment("rail_overrun", "not_following", "rails that ran too long", "It ran too long.")
 
 

@@ -11,7 +11,9 @@ from controller.settings.ensembles import EnsembleSettings, GroupSettings
 
 Settings = EnsembleSettings | GroupSettings
 
-MOST_RESERVE_SHARE = 0.25  # a few homes' errors are as large as their whole limit
+# A few homes' errors are as large as their whole limit, so a reserve takes at most these shares.
+TIMED_SHARE = 0.25
+STANDING_SHARE = 0.12  # what a standing cap leaves unused costs money every day
 
 
 def may_bind(
@@ -46,13 +48,16 @@ class Corridor:
         """`most_kw` is the most that the homes can draw."""
         slot_s, recovery_s = float(start_s[1] - start_s[0]), settings.recovery_h * HOUR_S
         recovery_kw = limits.that_can_bind(most_kw).recovery_kw(start_s, recovery_s, holding_kw)
-        cap_kw = np.minimum(limits.cap_kw(start_s, slot_s, settings.max_kw), recovery_kw)
-        floor_kw = limits.floor_kw(start_s, slot_s)
-        low_kw, high_kw = np.where(floor_kw > 0, floor_kw, -np.inf), cap_kw.copy()
-        if (floored := floor_kw > 0).any():
-            low_kw[floored] += _reserve_kw(errors, FLOOR, floor_kw[floored])
-        if (capped := cap_kw < np.inf).any():
-            high_kw[capped] -= _reserve_kw(errors, CAP, cap_kw[capped])
+        standing_kw = np.minimum(
+            recovery_kw, np.inf if settings.max_kw is None else settings.max_kw
+        )
+        timed_kw, floor_kw = limits.cap_kw(start_s, slot_s, None), limits.floor_kw(start_s, slot_s)
+        cap_kw = np.minimum(timed_kw, standing_kw)
+        low_kw = _inside(np.where(floor_kw > 0, floor_kw, -np.inf), FLOOR, errors, TIMED_SHARE)
+        high_kw = np.minimum(
+            _inside(timed_kw, CAP, errors, TIMED_SHARE),
+            _inside(standing_kw, CAP, errors, STANDING_SHARE),
+        )
         # Where there is no room for both reserves, the middle is the safest place.
         narrow = (low_kw > high_kw) & (floor_kw <= cap_kw)
         low_kw[narrow] = high_kw[narrow] = (floor_kw + cap_kw)[narrow] / 2
@@ -67,5 +72,9 @@ class Corridor:
         return np.stack([self.floor_kw, np.nan_to_num(self.cap_kw + 1e-3, posinf=0)])
 
 
-def _reserve_kw(errors: Errors, side: int, limit_kw: Floats) -> Floats:
-    return errors.reserve_kw(side, limit_kw).clip(max=MOST_RESERVE_SHARE * limit_kw)
+def _inside(limit_kw: Floats, side: int, errors: Errors, most_share: float) -> Floats:
+    aim_kw = limit_kw.astype(float)
+    if (limited := np.isfinite(limit_kw)).any():
+        given_kw = limit_kw[limited]
+        aim_kw[limited] -= side * errors.reserve_kw(side, given_kw).clip(max=most_share * given_kw)
+    return aim_kw

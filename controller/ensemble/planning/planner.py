@@ -34,6 +34,7 @@ RESOLVE_UNDER_A_LIMIT_SLOTS = 8  # each plan moves the limit's prices on by one 
 PLAN_SLOTS = HORIZON_SLOTS + RESOLVE_SLOTS - 1
 LEAST_REPORTING_SHARE = 0.9  # of the homes, for their total to count as the ensemble's
 FLAT_PER_MWH = 100.0
+UNSURE_SHARE = 0.5  # of a slot's half interval, since a window's errors partly cancel
 
 # A reload that changes only these keeps the plan.
 SETTINGS_BESIDE_THE_PLAN = {
@@ -203,11 +204,11 @@ class Planner(Stateful):
     def offer(
         self, situation: Situation, clearing: Clearing, start_s: float, end_s: float
     ) -> Offer:
-        """It changes nothing. What is offered leaves the forecast's own interval aside."""
+        """It changes nothing. It promises less by what the plan itself may be off."""
         window, slot = window_of(situation, start_s, end_s), situation.conditions[-1].slot
         power_kw = clearing.trajectory(situation, clearing.steps).planned_kw[:HORIZON_SLOTS]
         half_kw = self.intervals.half_kw(power_kw, float(slot.roster.rated_kw @ slot.known))
-        return offer_in(clearing, situation, window, float(half_kw[window].mean()))
+        return offer_in(clearing, situation, window, UNSURE_SHARE * float(half_kw[window].mean()))
 
     def _limit_kw(self, start_s: Floats) -> Floats:
         return self._limits.cap_kw(start_s, self._slot_s, self._settings.max_kw)
