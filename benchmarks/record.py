@@ -18,7 +18,7 @@ def merged(old: dict[str, Any] | None, new: dict[str, Any]) -> dict[str, Any]:
     """A run of only some rows leaves the others as they were, each with its own commit."""
     if not (old and "--only" in new["options"] and old["header"][1:] == new["header"][1:]):
         return new
-    named_by = 2 if new["header"][1] == "From" else 1
+    named_by = 2 if new["header"][1] in ("From", "Cap") else 1
     rows = {
         tuple(row[:named_by]): (row, measured_on)
         for table in (old, new)
